@@ -1,0 +1,1 @@
+"""Species, reactions, and the models built from them."""

@@ -1,0 +1,118 @@
+"""The physical conditions in a grid of cells."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, JaxchemWarning, require_known
+from ..physics import surface
+from ..physics.constants import MICRON, Quantity
+from ..physics.radiation import COLUMN_PER_MAGNITUDE
+from .named import NamedValues
+from .species import ELEMENT_ABUNDANCES
+from .values import checked, is_traced
+
+
+class ConditionInfo(NamedTuple):
+    unit: str
+    meaning: str
+    default: float | None = None
+    positive: bool = False
+
+
+CONDITIONS = dict(
+    n_H=ConditionInfo("cm-3", "density of hydrogen nuclei", positive=True),
+    T_gas=ConditionInfo("K", "gas temperature", positive=True),
+    T_dust=ConditionInfo("K", "dust temperature", positive=True),
+    A_V=ConditionInfo("mag", "visual extinction", 10.0),
+    chi=ConditionInfo("1", "ultraviolet field before extinction, in Draine units", 1.0),
+    zeta=ConditionInfo("s-1", "cosmic-ray ionisation rate of H2", 1.7e-17),
+    grain_radius_um=ConditionInfo("um", "grain radius", 0.1, positive=True),
+    dust_to_gas=ConditionInfo("1", "dust-to-gas mass ratio", 0.01, positive=True),
+    n_dust=ConditionInfo("cm-3", "number density of grains; overrides dust_to_gas", positive=True),
+    f_PAH=ConditionInfo("1", "PAH abundance in units of 3e-7", 1.0),
+    N_H2=ConditionInfo("cm-2", "shielding column of H2"),
+    N_HD=ConditionInfo("cm-2", "shielding column of HD"),
+    N_CO=ConditionInfo("cm-2", "shielding column of CO"),
+    N_C=ConditionInfo("cm-2", "shielding column of C"),
+)
+REQUIRED = ("n_H", "T_gas")
+_PAPER_RANGE = dict(n_H=(1e4, np.inf), T_gas=(10.0, 700.0), T_dust=(10.0, 700.0))
+
+
+class Conditions(NamedValues):
+    """Conditions in cells; arrays broadcast to any grid shape.
+
+    `n_H` (cm-3) and `T_gas` (K) are required. The others, with their defaults: `T_dust` (`T_gas`), `A_V` (10),
+    `chi` (1), `zeta` (1.7e-17), `grain_radius_um` (0.1), `dust_to_gas` (0.01), `n_dust`, `f_PAH` (1), and the
+    shielding columns `N_H2`, `N_HD`, `N_CO` and `N_C`, which are estimated from `A_V` unless given.
+    """
+
+    def __init__(self, n_H: Any = None, T_gas: Any = None, **others: Any) -> None:
+        given = {name: value for name, value in dict(n_H=n_H, T_gas=T_gas, **others).items() if value is not None}
+        if "G0" in given:
+            raise InputError("G0 is in Habing units, but jaxchem takes chi in Draine units: pass chi = G0/1.71")
+        for name in others:
+            require_known("condition", name, CONDITIONS)
+        for name in REQUIRED:
+            if name not in given:
+                raise InputError(f"the condition {name} is required")
+        values = {name: info.default for name, info in CONDITIONS.items() if info.default is not None} | given
+        self._store({name: checked(name, value, CONDITIONS[name].positive) for name, value in values.items()})
+        self.shape  # noqa: B018 (raises if the arrays do not broadcast)
+
+    def __getattr__(self, name: str) -> Quantity:
+        """A condition that was left out reads as its estimate, so that it follows those it is estimated from."""
+        if name in self.__dict__.get("_values", (name,)):
+            return super().__getattr__(name)
+        match name:
+            case "T_dust":
+                return self.T_gas
+            case "n_dust":
+                return None
+            case "N_H2":
+                return COLUMN_PER_MAGNITUDE * self.A_V / 2
+            case "N_HD":
+                return 2 * ELEMENT_ABUNDANCES["D"] * self.N_H2
+            case "N_CO":  # carbon turns into CO around A_V = 1
+                return ELEMENT_ABUNDANCES["C"] * COLUMN_PER_MAGNITUDE * self.A_V**3 / (1 + self.A_V**2)
+            case "N_C":
+                return 0 * self.A_V
+        return super().__getattr__(name)
+
+
+def power_law_grains(
+    n_H: Any,
+    a_min_um: Any = 0.005,
+    a_max_um: Any = 0.25,
+    slope: Any = 3.5,
+    dust_to_gas: Any = 0.01,
+    density: Any = 3.0,
+) -> dict[str, Quantity]:
+    """`grain_radius_um` and `n_dust` that give the area and mass of grains with dn/da ~ a^-slope.
+
+    Use it as `Conditions(n_H=n, T_gas=T, **power_law_grains(n, 0.05, 3000))`. `density` is in g/cm3.
+    """
+    sizes = checked("a_min_um", a_min_um, True), checked("a_max_um", a_max_um, True)
+    if not is_traced(sizes) and np.any(sizes[0] > sizes[1]):
+        raise InputError("a_min_um must not exceed a_max_um")
+    mass_radius = surface.size_moment(3, *sizes, slope) ** (1 / 3) * MICRON
+    return dict(
+        grain_radius_um=surface.size_moment(2, *sizes, slope) ** 0.5,
+        n_dust=checked("n_H", n_H, True) * surface.dust_abundance(mass_radius, dust_to_gas, density),
+    )
+
+
+def warn_outside_paper(cells: Conditions) -> None:
+    """One warning for all the cells that lie outside what Thi et al. modelled."""
+    if is_traced(cells):
+        return
+    outside = []
+    for name, (low, high) in _PAPER_RANGE.items():
+        values = np.asarray(getattr(cells, name))
+        if name in cells.as_dict() and np.any((values < low * (1 - 1e-9)) | (values > high * (1 + 1e-9))):
+            outside.append(f"{name} reaches {values.min() if values.min() < low else values.max():.3g}")
+    if outside:
+        message = "conditions lie outside the paper's range (n_H from 1e4 cm-3, 10-700 K), so rates are extrapolated: "
+        warnings.warn(message + ", ".join(outside), JaxchemWarning, stacklevel=4)

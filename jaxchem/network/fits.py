@@ -1,0 +1,52 @@
+"""Fitted gas-phase rate coefficients, as the UMIST and KIDA databases give them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..physics.constants import Quantity
+
+UMIST_ZETA = 1.36e-17  # the ionisation rate at which UMIST quotes its cosmic-ray reactions
+FORMULAS = ("arrhenius", "photo", "cosmic-ray", "cosmic-ray-photon", "ion-polar-1", "ion-polar-2")
+
+
+class Fit(NamedTuple):
+    """One temperature range of a rate coefficient. docs/equations.md lists the formulas."""
+
+    alpha: float
+    beta: float = 0.0
+    gamma: float = 0.0
+    T_min: float = 0.0
+    T_max: float = np.inf
+    formula: str = "arrhenius"
+
+
+class FitTable:
+    """Evaluates the fits of many reactions at once. A reaction without a fit gets 1."""
+
+    def __init__(self, fits: Sequence[Sequence[Fit]]) -> None:
+        ordered = [sorted(ranges, key=lambda fit: fit.T_min) or [Fit(1.0)] for ranges in fits]
+        flat = [fit for ranges in ordered for fit in ranges]
+        self._columns = np.array([fit[:5] for fit in flat], dtype=float).T
+        self._formula = np.array([fit.formula for fit in flat])
+        self._first = np.cumsum([0] + [len(ranges) for ranges in ordered[:-1]])
+        # A range serves until the next one starts, which closes the 1 K gaps between them.
+        self._switches = np.full((max(map(len, ordered)) - 1, len(ordered)), np.inf)
+        for reaction, ranges in enumerate(ordered):
+            self._switches[: len(ranges) - 1, reaction] = [fit.T_min for fit in ranges[1:]]
+
+    def __call__(self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity) -> Quantity:
+        alpha, beta, gamma, T_min, T_max = self._columns
+        photo, direct, induced, polar_1, polar_2 = (self._formula == name for name in FORMULAS[1:])
+        arrhenius = self._formula == "arrhenius"
+        held = jnp.minimum(jnp.maximum(T, T_min), T_max)
+        # A barrier keeps acting outside the range: holding it would dissociate H2 at 10 K.
+        exponent = -(gamma * arrhenius) / jnp.where(gamma > 0, T, held) - (gamma * photo) * A_V
+        exponent += (beta * (arrhenius | induced)) * jnp.log(held / 300)
+        factor = 1.0 * arrhenius + photo * chi + zeta / UMIST_ZETA * (direct + (induced * gamma) / (1 - albedo))
+        if polar_1.any() or polar_2.any():
+            q = gamma * jnp.sqrt(300 / held)
+            factor += beta * (polar_1 * (0.62 + 0.4767 * q) + polar_2 * (1 + 0.0967 * q + q**2 / 10.526))
+        return (alpha * factor * jnp.exp(exponent))[self._first + jnp.sum(self._switches <= T, axis=0)]

@@ -1,0 +1,55 @@
+"""Initial abundances: atomic gas and bare grains, unless the user says otherwise."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..errors import InputError
+from ..physics import pah
+from ..physics.constants import Quantity
+from .environment import Environment
+from .kinetics import Kinetics
+from .model import Model
+from .species import ELEMENT_ABUNDANCES, parse
+
+
+def _totals(model: Model, cell: Environment, elements: Mapping[str, Quantity]) -> dict[str, Quantity]:
+    sites = {site: share * cell.n_sites / cell.n_H for site, share in zip(model.switches.sites, cell.site_shares)}
+    return ELEMENT_ABUNDANCES | {"PAH": pah.INTERSTELLAR_ABUNDANCE * cell.f_PAH} | sites | dict(elements)
+
+
+def _held(given: Mapping[str, Quantity], element: str) -> Quantity:
+    return sum(parse(name).elements[element] * x for name, x in given.items() if element in parse(name).elements)
+
+
+def carrier(model: Model, element: str) -> str | None:
+    """The species that takes what the given abundances leave of an element: its atom, or else its ion."""
+    return next((name for name in (element, element + "+") if name in model.species), None)
+
+
+def initial_state(
+    kinetics: Kinetics, cell: Environment, given: Mapping[str, Quantity], elements: Mapping[str, Quantity]
+) -> jax.Array:
+    """The variables of one cell at the start."""
+    model = kinetics.model
+    totals, values = _totals(model, cell, elements), dict(given)
+    for element in kinetics.elements:
+        if (atom := carrier(model, element)) and atom not in given:
+            rest = totals.get(element, 0.0) - _held(given, element)
+            values[atom] = jnp.where(rest >= 0, rest, 0.0)
+    positions = np.array([model.index(name) for name in values])
+    return kinetics.complete(jnp.zeros(len(model.species)).at[positions].set(jnp.array(list(values.values()))))
+
+
+def check_initial(model: Model, cell: Environment, given: Mapping[str, Quantity]) -> None:
+    """Refuse a start that is charged, or that puts more atoms in chemisorption sites than there are sites."""
+    charges = [parse(name).charge * x for name, x in given.items() if name != "e-" and parse(name).charge]
+    net, slack = sum(charges), 1e-6 * sum(np.abs(charge) for charge in charges) + 1e-17
+    if np.any(net < -slack) or "e-" in given and np.any(np.abs(net - given["e-"]) > slack):
+        raise InputError("the initial abundances are not neutral; leave e- out and it is set from the ions")
+    totals = _totals(model, cell, {})
+    for site in model.switches.sites:
+        if site not in given and np.any(_held(given, site) > totals[site] * (1 + 1e-6)):
+            raise InputError(f"the initial {site}H# and {site}D# exceed the number of chemisorption sites")

@@ -1,0 +1,125 @@
+"""A model compiled to index arrays: E dy/dt = S flux(k, y), with flux = k x (up to three factors)."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..physics import surface
+from ..physics.constants import Quantity
+from .conditions import Conditions
+from .environment import Environment
+from .fits import FitTable
+from .model import Model
+from .parameters import Parameters
+from .reaction import ROUTES
+from .species import parse
+
+_FEWEST_ATOMS = 1e-15  # keeps 1/(H + D) finite, and is far above the default atol
+
+
+class Modifier(NamedTuple):
+    """A factor `function(y[source], a, b)`. Its two constants follow the rate coefficients in the vector k."""
+
+    function: Callable[[Quantity, Quantity, Quantity], Quantity]
+    source: str
+    constants: Callable[[Environment], tuple[Quantity, Quantity]]
+
+
+def _mantle(cell: Environment) -> tuple[Quantity, Quantity]:
+    return cell.n_sites / cell.n_H, cell.params.active_layers
+
+
+def _modifiers(model: Model) -> dict[str, Modifier]:
+    printed, used = model.switches.printed, {reaction.modifier for reaction in model.reactions}
+    found = {"per-atom": Modifier(lambda y, a, b: 1 / jnp.hypot(y, a), "atoms", lambda cell: (_FEWEST_ATOMS, 0.0))}
+    if any(parse(name).is_ice for name in model.species):
+        active = surface.active_fraction_as_printed if "active-layers" in printed else surface.active_fraction
+        late = "ice-blocking" in printed
+        found["active"] = Modifier(active, "ice", _mantle)
+        found["bare"] = Modifier(lambda y, a, b: surface.bare_fraction(y, a * b if late else a), "ice", _mantle)
+    return {name: modifier for name, modifier in found.items() if name in used}
+
+
+class Kinetics:
+    """The variables are the species, then sums that modifiers depend on, then (if asked) the H2 made by each route.
+
+    Electrons and the sums obey algebraic equations (E = 0), written with first-order pseudo-reactions. That holds
+    charge to rounding, and keeps the Jacobian sparse although the mantle couples all ices.
+    """
+
+    def __init__(self, model: Model, tallies: bool) -> None:
+        self.model, self.modifiers = model, _modifiers(model)
+        parsed = [parse(name) for name in model.species]
+        sums = dict(ice={s.name: 1 for s in parsed if s.is_ice}, atoms={n: 1 for n in ("H", "D") if n in model.species})
+        sums = {name: sums[name] for name in dict.fromkeys(modifier.source for modifier in self.modifiers.values())}
+        self.routes = [route for route in ROUTES if tallies and any(r.route == route for r in model.reactions)]
+        self.variables = [*model.species, *sums, *self.routes]
+        self.sums = sums | {"e-": {s.name: s.charge for s in parsed if s.charge and s.name != "e-"}}
+        self.differential = np.array([name not in self.sums for name in self.variables])
+
+        position = {name: i for i, name in enumerate([*self.variables, *self.modifiers])}
+        self.modifier_sources = [position[modifier.source] for modifier in self.modifiers.values()]
+        factors, changes = [], []
+        for reaction in model.reactions:
+            factors.append(reaction.reactants + ([reaction.modifier] if reaction.modifier in self.modifiers else []))
+            change = {name: count for name, count in reaction.changes.items() if name != "e-"}
+            if reaction.route in self.routes:
+                change[reaction.route] = change.get("H2", 0) + change.get("H2exc", 0)
+            changes.append(change)
+        for total, terms in self.sums.items():
+            for name, weight in (terms | {total: -1}).items():
+                factors.append([name])
+                changes.append({total: weight})
+        self.one = len(position)  # the index that stands for an absent factor
+        self.factors = np.array([[position[n] for n in names] + [self.one] * (3 - len(names)) for names in factors])
+        entries = [(position[n], column, count) for column, c in enumerate(changes) for n, count in c.items() if count]
+        self.rows, self.columns, self.counts = np.array(entries).T
+
+        self.elements = list(dict.fromkeys(element for species in parsed for element in species.elements))
+        self.composition = np.zeros((len(self.elements), len(self.variables)))
+        self.composition[:, : len(parsed)] = [[s.elements.get(e, 0) for s in parsed] for e in self.elements]
+
+    @cached_property
+    def _fits(self) -> FitTable:
+        return FitTable([reaction.fits for reaction in self.model.reactions])
+
+    def environment(self, conditions: Conditions, params: Parameters) -> Environment:
+        return Environment(conditions, params, self.model.switches)
+
+    def rate_coefficients(self, cell: Environment) -> jax.Array:
+        """In cgs, for one cell."""
+        reactions = self.model.reactions
+        laws = {law: i for i, law in enumerate(dict.fromkeys(reaction.law for reaction in reactions))}
+        values = jnp.stack([jnp.asarray(1.0 if law is None else law(cell), dtype=float) for law in laws])
+        fitted = self._fits(cell.T_gas, cell.chi, cell.A_V, cell.zeta, cell.params.albedo)
+        return fitted * np.array([r.scale for r in reactions]) * values[np.array([laws[r.law] for r in reactions])]
+
+    def coefficients(self, conditions: Conditions, params: Parameters, multipliers: Quantity | None) -> jax.Array:
+        """The vector k for one cell, for abundances relative to n_H and times in s."""
+        cell = self.environment(conditions, params)
+        order = np.array([len(reaction.reactants) for reaction in self.model.reactions])
+        rates = self.rate_coefficients(cell) * jnp.stack([jnp.ones(()), cell.n_H, cell.n_H**2])[order - 1]
+        constants = [value for modifier in self.modifiers.values() for value in modifier.constants(cell)]
+        return jnp.concatenate(
+            [
+                rates if multipliers is None else rates * multipliers,
+                np.ones(len(self.factors) - len(order)),
+                jnp.array(constants, dtype=float),
+            ]
+        )
+
+    def complete(self, abundances: jax.Array) -> jax.Array:
+        """All variables of one cell from its species: electrons from neutrality, the sums, and tallies at zero."""
+        matrix = np.eye(len(self.variables), len(self.model.species))
+        for total, terms in self.sums.items():
+            matrix[self.variables.index(total)] = [terms.get(name, 0) for name in self.model.species]
+        return matrix @ abundances
+
+
+@lru_cache(maxsize=64)
+def kinetics_of(model: Model, tallies: bool) -> Kinetics:
+    return Kinetics(model, tallies)

@@ -1,0 +1,174 @@
+"""A model: which species exist and which reactions join them."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+
+from ..errors import InputError, require_known, unknown
+from . import gas, grains, ices, pah_charge, pah_hydrogen
+from .database import GasNetwork, built_in
+from .reaction import Reaction
+from .species import canonical, parse
+from .switches import SWITCHES, Switches
+from .values import checked
+
+MODELS = ("phys-chem-pah", "phys-chem", "phys-pah", "phys", "cazaux", "jura")
+MAX_SPECIES = 5000
+MAX_REACTIONS = 200_000
+
+
+@jax.tree_util.register_static
+class Model:
+    """The static part of a problem: species, reactions and switches.
+
+    `name` says how H2 forms: on physisorption sites (`phys`), chemisorption sites (`chem`) and PAHs (`pah`), or by
+    the analytic `cazaux` or `jura` rate. `network` is `full`, `hydrogen` or the result of `read_rates`.
+    docs/models.md lists the switches, such as `eley_rideal=False`.
+    """
+
+    def __init__(self, name: str = "phys-chem-pah", network: str | GasNetwork = "full", **switches: Any) -> None:
+        require_known("model", name, MODELS)
+        for switch in switches:
+            require_known("switch", switch, SWITCHES)
+        self.name, self.switches = name, Switches(**switches)
+        self._gas = network if isinstance(network, GasNetwork) else built_in(network)
+        self._edits: tuple[tuple[tuple[Reaction, ...], tuple[str | int, ...]], ...] = ()
+        self._ices: tuple[tuple[str, float | None], ...] = ()
+        self._assemble()
+
+    @property
+    def network(self) -> str:
+        return self._gas.name
+
+    def edit(
+        self,
+        add: Iterable[Reaction] = (),
+        remove: Iterable[str | int] = (),
+        ices: Mapping[str, float | None] | None = None,
+    ) -> "Model":
+        """A copy with other reactions or ices.
+
+        A reaction in `add` replaces any with the same equation and process. `remove` takes equations, labels or the
+        paper's numbers. `ices` maps a gas species to its binding energy in K, or to None to remove its ice.
+        """
+        edited = copy.copy(self)
+        edited.__dict__.pop("_hash", None)
+        energies = {
+            canonical(name.removesuffix("#")): None if value is None else float(checked(f"ice {name}", value, True))
+            for name, value in (ices or {}).items()
+        }
+        edited._ices = tuple((dict(self._ices) | energies).items())
+        edited._edits += ((tuple(add), (remove,) if isinstance(remove, str | int) else tuple(remove)),)
+        edited._assemble()
+        return edited
+
+    def find(self, key: str | int) -> list[int]:
+        """Positions in `reactions` of those with this equation, label or number in the paper."""
+        return _find(self.reactions, key)
+
+    def index(self, species: str) -> int:
+        require_known("species", canonical(species), self.species)
+        return self.species.index(canonical(species))
+
+    def _gas_species(self) -> list[str]:
+        names = [*gas.HYDROGEN_SPECIES, *self._gas.species, *(["HDO"] if "H2O" in self._gas.species else [])]
+        added = [name for additions, _ in self._edits for reaction in additions for name in sorted(reaction.species)]
+        return list(dict.fromkeys([*names, *(n for n in added if parse(n).in_gas and not n.startswith("PAH"))]))
+
+    def _freezing(self, gas_species: list[str], pahs: list[str]) -> list[str]:
+        chosen = dict(self._ices)
+        for name in chosen:
+            require_known("gas species to freeze", name, [n for n in gas_species + pahs if not parse(n).charge])
+            if name in ("H", "D"):
+                raise InputError(f"{name}# is no ice; set the parameter E_bind_phys instead")
+        usual = [] if self.network == "hydrogen" else [*(n for n in ices.MOLECULAR_ICES if n in gas_species), *pahs]
+        return [name for name in dict.fromkeys([*usual, *chosen]) if chosen.get(name, True) is not None]
+
+    def _standard_reactions(self, gas_species: list[str]) -> Iterator[Reaction]:
+        parts, switches = self.name.split("-"), self.switches
+        pahs = [load.name for load in pah_hydrogen.loads(switches)] if "pah" in parts else ["PAH"]
+        adatoms = ["H", "D"] if "phys" in parts else []
+        energies = {name: energy for name, energy in self._ices if energy is not None}
+        yield from ices.physisorption(adatoms + self._freezing(gas_species, pahs), energies)
+        yield from grains.physisorbed(switches) if "phys" in parts else grains.analytic_formation(self.name)
+        if "chem" in parts:
+            yield from grains.chemisorbed(switches)
+        if "pah" in parts:
+            yield from pah_hydrogen.hydrogenation(switches)
+        yield from pah_charge.charging(gas_species)
+        yield from gas.gas_phase(self._gas.reactions)
+
+    def _assemble(self) -> None:
+        gas_species = self._gas_species()
+        known = set(gas_species)
+
+        def present(name: str) -> bool:
+            if "D" in parse(name).elements and not self.switches.deuterium:
+                return False
+            return name in known or not parse(name).in_gas or name.startswith("PAH")
+
+        reactions = [r for r in self._standard_reactions(gas_species) if all(map(present, r.species))]
+        for additions, removals in self._edits:
+            dropped = {position for key in removals for position in _find(reactions, key)}
+            reactions = _with_additions([r for i, r in enumerate(reactions) if i not in dropped], additions)
+        others = [name for reaction in reactions for name in reaction.reactants + reaction.products]
+        self.species = tuple(dict.fromkeys([*filter(present, gas_species), *others]))
+        self.reactions = tuple(_distinct(sorted(reactions, key=lambda reaction: reaction.number or MAX_REACTIONS)))
+        if len(self.species) > MAX_SPECIES or len(reactions) > MAX_REACTIONS:
+            raise InputError(f"a network may have up to {MAX_SPECIES} species and {MAX_REACTIONS} reactions")
+        for reaction in self.reactions:
+            reaction.check()
+
+    @property
+    def changed_switches(self) -> dict[str, Any]:
+        values = {field.name: (getattr(self.switches, field.name), field.default) for field in fields(Switches)}
+        return {name: value for name, (value, default) in values.items() if value != default}
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.name, self.switches, self.species, self.reactions))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        compared = ("_hash", "name", "switches", "species", "reactions")
+        return self is other or isinstance(other, Model) and all(getattr(self, n) == getattr(other, n) for n in compared)
+
+    def __repr__(self) -> str:
+        switches = "".join(f", {name}={value!r}" for name, value in self.changed_switches.items())
+        counts = f"{len(self.species)} species, {len(self.reactions)} reactions"
+        return f"Model({self.name!r}, network={self.network!r}{switches}): {counts}"
+
+
+def _find(reactions: Iterable[Reaction], key: str | int) -> list[int]:
+    reactions = list(reactions)
+    if found := [position for position, reaction in enumerate(reactions) if reaction.matches(key)]:
+        return found
+    raise unknown("reaction", key, (reaction.equation for reaction in reactions))
+
+
+def _with_additions(reactions: list[Reaction], additions: Iterable[Reaction]) -> list[Reaction]:
+    for new in additions:
+        if not isinstance(new, Reaction):
+            raise InputError(f"add takes Reaction objects, but got {new!r:.60}")
+        sides = new.sides
+        same = [old for old in reactions if old.process == new.process and old.sides == sides]
+        inherited = same[0] if same else gas.annotated(new)
+        new = replace(new, **{name: getattr(new, name) or getattr(inherited, name) for name in ("number", "route", "modifier")})
+        # A new fit keeps its shielding.
+        reactions = [old for old in reactions if old not in same] + [gas.annotated(new) if new.fits else new]
+    return reactions
+
+
+def _distinct(reactions: Iterable[Reaction]) -> Iterator[Reaction]:
+    """Rate files list some reactions twice, as two terms of one rate. Each needs a label of its own."""
+    seen: Counter[str] = Counter()
+    for reaction in reactions:
+        seen[reaction.label] += 1
+        yield reaction if seen[reaction.label] == 1 else replace(reaction, process=f"{reaction.process} {seen[reaction.label]}")

@@ -1,0 +1,83 @@
+"""What a species' name says about its atoms, charge and mass."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+
+from ..errors import InputError
+from ..physics.constants import MASS_D, MASS_H
+
+ATOMIC_MASSES = dict(
+    H=MASS_H, D=MASS_D, He=4.0026, Li=6.94, C=12.0, N=14.0031, O=15.9949, F=18.998, Ne=20.18, Na=22.99, Mg=24.305,
+    Al=26.982, Si=28.085, P=30.974, S=32.06, Cl=35.45, Ar=39.948, K=39.098, Ca=40.078, Ti=47.867, Fe=55.845,
+)  # fmt: skip
+CIRCUMCORONENE_MASS = 54 * 12.0 + 18 * MASS_H
+
+# Per H nucleus. Kamp et al. (2017), with D from Linsky et al. (1995) and F, P, Cl from McElroy et al. (2013).
+_LOG_ABUNDANCES = dict(He=10.984, C=8.14, N=7.9, O=8.48, Ne=7.95, Na=3.36, Mg=4.03, Si=4.24, S=5.27, Ar=6.08, Fe=3.24)
+ELEMENT_ABUNDANCES = dict(H=1.0, D=1.5e-5, F=2e-8, P=3e-9, Cl=4e-9) | {
+    element: 10 ** (value - 12) for element, value in _LOG_ABUNDANCES.items()
+}
+
+# First and second, in eV (NIST).
+IONISATION_POTENTIALS = dict(
+    H=(13.598,), He=(24.587, 54.418), C=(11.260, 24.383), N=(14.534, 29.601), O=(13.618, 35.121),
+    Ne=(21.565, 40.963), Na=(5.139, 47.286), Mg=(7.646, 15.035), Si=(8.152, 16.346), S=(10.360, 23.338),
+    Ar=(15.760, 27.630), Fe=(7.902, 16.199),
+)  # fmt: skip
+
+ALIASES = {"N2H+": "HN2+", "PAHD": "PAH-D", "PAH++": "PAH2+", "PAH+++": "PAH3+", "e": "e-", "E-": "e-"}
+
+_NAME = re.compile(r"(?P<site>\*\d*)?(?P<core>PAH-?|[a-z]-)?(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)(?P<tail>#|\+*|-*)")
+
+
+@dataclass(frozen=True)
+class Species:
+    """`elements` also counts the pseudo-elements: `PAH`, and chemisorption sites such as `*`."""
+
+    name: str
+    elements: dict[str, int]
+    charge: int
+
+    @property
+    def mass(self) -> float:
+        """In amu, with a PAH taken as circumcoronene."""
+        masses = ATOMIC_MASSES | {"PAH": CIRCUMCORONENE_MASS}
+        return sum(masses.get(element, 0.0) * count for element, count in self.elements.items())
+
+    @property
+    def in_gas(self) -> bool:
+        return not self.name.endswith("#") and not self.name.startswith("*")
+
+    @property
+    def is_ice(self) -> bool:
+        """Part of the mantle. Hydrogen is not: it does not build layers."""
+        return self.name.endswith("#") and any(e not in ("H", "D") and e[0] != "*" for e in self.elements)
+
+
+def canonical(name: str) -> str:
+    return ALIASES.get(name, name)
+
+
+@cache
+def parse(name: str) -> Species:
+    """Read names such as `H3+`, `C++`, `e-`, `CO#`, `*H#`, `PAH-H2+`, `H2exc` and `c-C3H2`."""
+    special = {"e-": ({}, -1), "PAH-": ({"PAH": 1}, -1), "PAH2+": ({"PAH": 1}, 2), "PAH3+": ({"PAH": 1}, 3)}
+    if name in special:
+        return Species(name, *special[name])
+    match = _NAME.fullmatch(name.removesuffix("exc"))
+    if not match:
+        raise InputError(f"cannot read the species {name!r} as a chemical formula")
+    elements: Counter[str] = Counter()
+    for element, count in re.findall(r"([A-Z][a-z]?)(\d*)", match["atoms"]):
+        if element not in ATOMIC_MASSES:
+            raise InputError(f"the species {name!r} holds the unknown element {element!r}")
+        elements[element] += int(count or 1)
+    if match["site"]:
+        elements[match["site"]] = 1
+    if (match["core"] or "").startswith("PAH"):
+        elements["PAH"] = 1
+    if not elements:
+        raise InputError(f"cannot read the species {name!r} as a chemical formula")
+    return Species(name, dict(elements), match["tail"].count("+") - match["tail"].count("-"))

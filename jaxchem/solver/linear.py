@@ -1,0 +1,153 @@
+"""LU factors of a sparse matrix whose pattern is known in advance.
+
+Weakly coupled variables are eliminated first, in a few rounds. Those of one round do not touch each other, so a
+round is a handful of gathers. What remains is treated as dense.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .dense import PANEL, GaussJordan, PivotedLU
+from .sums import RowSum, kernel, take
+
+_ROUNDS = 4
+_FEWEST_PIVOTS = 4  # a smaller round costs more in kernel calls than it saves
+_LARGEST_UNPIVOTED = 96  # beyond it the lanes overflow the cache, and LAPACK wins
+
+
+def _choose_rounds(pattern: np.ndarray, most: int) -> list[list[int]]:
+    """Independent sets of pivots, cheapest first by Markowitz's count."""
+    pattern, left = pattern.copy(), np.ones(len(pattern), bool)
+    rounds: list[list[int]] = []
+    while len(rounds) < most:
+        cost = (pattern[:, left].sum(1) - 1) * (pattern[left].sum(0) - 1)
+        chosen, free = [], left & (cost <= left.sum() ** 2 / 16)
+        for pivot in np.argsort(cost, kind="stable"):
+            if free[pivot] and len(chosen) < left.sum() - 1:
+                chosen.append(int(pivot))
+                free &= ~(pattern[pivot] | pattern[:, pivot])
+        if len(chosen) < _FEWEST_PIVOTS:
+            break
+        left[chosen] = False
+        for pivot in chosen:
+            pattern |= np.outer(pattern[:, pivot] & left, pattern[pivot] & left)
+        rounds.append(chosen)
+    return rounds
+
+
+class _Round(NamedTuple):
+    pivots: np.ndarray
+    gather: np.ndarray  # positions in the matrix of the round's entries: pivots, then L, then U
+    update: "_Products"  # of earlier L and U, to subtract from those entries
+    divisor: np.ndarray  # the pivot of each U entry
+    forward: "_Products"
+    backward: "_Products"
+
+
+class _Products:
+    """Sums of left[a] right[b] into rows, from a list of (row, a, b)."""
+
+    def __init__(self, triples: list[tuple[int, int, int]], size: int) -> None:
+        rows, self._left, self._right = np.array(triples, dtype=int).reshape(-1, 3).T
+        self._sum = RowSum(rows, size)
+
+    def subtract_from(self, source: jax.Array, rows: np.ndarray, left: Any, right: Any, times: Any = None) -> jax.Array:
+        """source[rows] less the sums, times the first rows of `times` if it is given."""
+        return self._sum(
+            lambda i: take(left, self._left[i]) * take(right, self._right[i]),
+            lambda total: (take(source, rows) - total) * (1.0 if times is None else times),
+        )
+
+
+def _append(pool: jax.Array | None, values: jax.Array) -> jax.Array:
+    return values if pool is None else kernel(lambda: jnp.concatenate([pool, values]))
+
+
+class SparseLU:
+    """`rows` and `columns` list the entries, diagonal included. The values end with two more rows: 0 and 1."""
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int, safe: bool) -> None:
+        zero, one = len(rows), len(rows) + 1
+        position = np.full((size, size), zero)
+        position[rows, columns] = np.arange(len(rows))
+        filled = position != zero
+        rounds = _choose_rounds(filled, 0 if safe else _ROUNDS)
+        tail = np.setdiff1d(np.arange(size), [pivot for pivots in rounds for pivot in pivots])
+        # Eliminating the least coupled first keeps cancellation for the last few pivots.
+        tail = tail[np.argsort((filled.sum(0) * filled.sum(1))[tail], kind="stable")]
+        self._dense: Any = PivotedLU if safe or len(tail) > _LARGEST_UNPIVOTED else GaussJordan
+        padding = -len(tail) % PANEL if self._dense is GaussJordan else 0
+        self._tail = np.concatenate([tail, np.full(padding, tail[0])])
+
+        forward_order = [*(pivot for pivots in rounds for pivot in pivots), *tail]
+        early = {variable: i for i, variable in enumerate(forward_order)}
+        backward_order = [*self._tail, *(pivot for pivots in reversed(rounds) for pivot in pivots)]
+        late = {variable: i for i, variable in reversed(list(enumerate(backward_order)))}
+        self._unsort = np.array([late[variable] for variable in range(size)])
+
+        stored = np.full((size, size), -1)  # where each entry of L and U lies in the pool
+        done, left, pool_size = np.zeros(size, bool), np.ones(size, bool), 0
+
+        def updates(entries: list[tuple[int, int]], slots: Any, count: int) -> _Products:
+            lower, upper = (stored >= 0) & done, ((stored >= 0) & done[:, None]).T.copy()
+            triples = [
+                (slot, stored[i, p], stored[p, j])
+                for slot, (i, j) in zip(slots, entries)
+                for p in np.flatnonzero(lower[i] & upper[j])
+            ]
+            return _Products(triples, count)
+
+        def substitution(variables: Any, known: np.ndarray, place: dict[int, int], count: int) -> _Products:
+            pairs = [(n, i, j) for n, i in enumerate(variables) for j in np.flatnonzero((stored[i] >= 0) & known)]
+            return _Products([(n, stored[i, j], place[j]) for n, i, j in pairs], count)
+
+        self._rounds: list[_Round] = []
+        for pivots in rounds:
+            left[pivots] = False
+            lower = [(i, p) for p in pivots for i in np.flatnonzero(filled[:, p] & left)]
+            upper = [(p, j) for p in pivots for j in np.flatnonzero(filled[p] & left)]
+            entries = [(p, p) for p in pivots] + lower + upper
+            update = updates(entries, range(len(entries)), len(entries))
+            forward = substitution(pivots, done, early, len(pivots))
+            where = tuple(np.array(entries).T)
+            stored[where] = pool_size + np.arange(len(entries))
+            divisor = np.array([len(pivots)] * (len(pivots) + len(lower)) + [pivots.index(p) for p, _ in upper])
+            backward = substitution(pivots, left, late, len(pivots))
+            self._rounds.append(_Round(np.array(pivots), position[where], update, divisor, forward, backward))
+            for pivot in pivots:
+                filled |= np.outer(filled[:, pivot] & left, filled[pivot] & left)
+            done[pivots], pool_size = True, pool_size + len(entries)
+
+        width = len(self._tail)
+        gather = np.where(np.eye(width, dtype=bool), one, zero)
+        gather[: len(tail), : len(tail)] = position[np.ix_(tail, tail)].T
+        self._gather = gather.ravel()
+        slots = [column * width + row for column in range(len(tail)) for row in range(len(tail))]
+        self._update = updates([(i, j) for j in tail for i in tail], slots, width**2)
+        self._forward = substitution(tail, done, early, width)
+
+    def factor(self, values: jax.Array, scale: jax.Array) -> Any:
+        """A = L U with a unit diagonal in U. `scale` is the size of each variable, which guides pivoting."""
+        pool, reciprocals = None, []
+        for step in self._rounds:
+            entries = step.update.subtract_from(values, step.gather, pool, pool)
+            inverse = kernel(lambda: jnp.concatenate([1 / entries[: len(step.pivots)], values[-1:]]))  # noqa: B023
+            pool = _append(pool, kernel(lambda: entries * take(inverse, step.divisor)))  # noqa: B023
+            reciprocals.append(inverse[:-1])
+        dense = self._update.subtract_from(values, self._gather, pool, pool)
+        width = len(self._tail)
+        return pool, reciprocals, self._dense.factor(dense.reshape(width, width, -1), take(scale, self._tail))
+
+    def solve(self, factors: Any, vector: jax.Array) -> jax.Array:
+        pool, reciprocals, dense = factors
+        known, parts = None, []
+        for step, reciprocal in zip(self._rounds, reciprocals):
+            parts.append(step.forward.subtract_from(vector, step.pivots, pool, known, reciprocal))
+            known = _append(known, parts[-1])
+        solution = self._dense.solve(dense, self._forward.subtract_from(vector, self._tail, pool, known))
+        for step, part in zip(reversed(self._rounds), reversed(parts)):
+            solution = _append(solution, step.backward.subtract_from(part, np.arange(len(part)), pool, solution))
+        return take(solution, self._unsort)

@@ -1,0 +1,72 @@
+"""What the integrator is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import diffrax
+import jax
+import numpy as np
+
+from .system import System
+
+KVAERNO = dict(kvaerno3=diffrax.Kvaerno3, kvaerno4=diffrax.Kvaerno4, kvaerno5=diffrax.Kvaerno5)
+
+
+class Status(IntEnum):
+    OK = 0
+    STEP_LIMIT = 1
+    STEP_TOO_SMALL = 2
+    INVALID_INPUT = 3
+
+
+STATUS_TEXT = np.array(["ok", "step limit reached", "step size underflow", "invalid input"])
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """The static part. `schedule(drive, t)` gives one cell's k at a time; without it, `drive` is k itself.
+
+    `marks` are rows g: the integrator lands on the first time that each g.y rises to its level, and then stops.
+    """
+
+    system: System
+    method: str
+    max_steps: int
+    schedule: Callable[[Any, jax.Array], jax.Array] | None = None
+    marks: tuple[tuple[float, ...], ...] = ()
+
+    def coefficients(self, drive: Any, t: jax.Array) -> jax.Array:
+        return drive if self.schedule is None else jax.vmap(self.schedule, in_axes=-1, out_axes=-1)(drive, t)
+
+
+class Accuracy(NamedTuple):
+    rtol: jax.Array
+    atol: jax.Array
+    totals: jax.Array  # of each conserved quantity
+
+
+class Problem(NamedTuple):
+    """Every leaf has the lanes on its last axis. Times are in s."""
+
+    drive: Any
+    y0: jax.Array
+    times: jax.Array  # of output, ascending
+    stops: jax.Array  # that no step may cross: the output times and any kinks in the drive, ascending
+    levels: jax.Array  # of the marks
+    rtol: jax.Array
+    atol: jax.Array
+    valid: jax.Array
+
+
+class Outcome(NamedTuple):
+    """The state at each output time, or at each mark if there are any. A failed lane holds its initial state."""
+
+    y: jax.Array
+    slope: jax.Array
+    times: jax.Array
+    reached: jax.Array  # each mark; one that is not reached holds the last output time
+    status: jax.Array
+    accepted: jax.Array
+    rejected: jax.Array

@@ -1,0 +1,108 @@
+"""One step of a Kvaerno method for a batch of lanes, with Newton's iteration judged on the state."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .problem import KVAERNO, Accuracy, Scheme
+from .sums import RowSum, kernel, take
+from .system import System
+
+_EPSILON = float(np.finfo(float).eps)
+_MAX_ITERATIONS = 8
+_NEWTON_TOLERANCE = 0.03  # of the error tolerance
+_LEAK_PER_STEP = 2e-13  # of a conserved total, so that thousands of steps hold it to 1e-9
+
+
+class Tableau(NamedTuple):
+    lower: np.ndarray
+    gamma: float
+    nodes: np.ndarray
+    predictor: np.ndarray
+
+
+@cache
+def tableau_of(method: str) -> Tableau:
+    """Diffrax's tableau as square arrays. Stage 0 is explicit, and the last two are the two solutions."""
+    source = KVAERNO[method].tableau
+    lower, predictor = np.zeros((2, source.num_stages, source.num_stages))
+    for stage, (row, guess) in enumerate(zip(source.a_lower, source.a_predictor), 1):
+        lower[stage, :stage], predictor[stage, :stage] = row, guess
+    return Tableau(lower, float(source.a_diagonal[-1]), np.concatenate([[0.0], source.c]), predictor)
+
+
+class Step(NamedTuple):
+    stages: jax.Array  # the state at each; the last is the result
+    slope: jax.Array
+    converged: jax.Array
+    iterations: jax.Array
+
+
+def weighted(weights: jax.Array, arrays: jax.Array) -> jax.Array:
+    terms = [weights[j] * arrays[j] for j in range(len(arrays))]
+    return sum(terms[1:], terms[0])
+
+
+@cache
+def _conservation_sums(system: System) -> tuple[np.ndarray, RowSum, np.ndarray, RowSum]:
+    composition = system.kinetics.composition
+    element, variable = np.nonzero(composition)
+    return variable, RowSum(element, len(composition), composition[element, variable]), element, RowSum(variable, system.size)
+
+
+def _leak(system: System, change: jax.Array, totals: jax.Array) -> jax.Array:
+    """The largest relative change of a conserved total."""
+    variable, by_element, _, _ = _conservation_sums(system)
+    return jnp.max(by_element(lambda i: take(change, variable[i]), lambda total: jnp.abs(total) / totals), axis=0)
+
+
+def rounding_grid(system: System, matrix: jax.Array, y: jax.Array, slope: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
+    """A bound on each row's terms for `System.rhs`, or zero in lanes where plain sums lose nothing that matters."""
+    # Terms cancel only where formation balances destruction, and the diagonal gives the size of that.
+    turnover = jnp.abs(system.diagonal(matrix) * y) * system.mass
+    return jnp.where(_leak(system, turnover, totals) * h * _EPSILON > _LEAK_PER_STEP / 4, 1e3 * (turnover + jnp.abs(slope)), 0.0)
+
+
+def kvaerno_step(
+    scheme: Scheme, drive: Any, accuracy: Accuracy, t: jax.Array, h: jax.Array, y: jax.Array, slope: jax.Array, live: jax.Array
+) -> Step:
+    """Lanes that are not `live` do not hold up the others. A lane's result never depends on its neighbours."""
+    system, tableau = scheme.system, tableau_of(scheme.method)
+    shift = 1 / (tableau.gamma * h)
+    scale = accuracy.atol + accuracy.rtol * jnp.abs(y)
+    matrix = system.matrix(y, scheme.coefficients(drive, t), shift)
+    factors = system.lu.factor(matrix, scale)
+    grid = kernel(lambda: rounding_grid(system, matrix, y, slope, h, accuracy.totals))
+
+    def solve_stage(stage: jax.Array, carry: Any) -> Any:
+        changes, slopes, converged, rate, iterations = carry
+        k = scheme.coefficients(drive, t + jnp.asarray(tableau.nodes)[stage] * h)
+        explicit = kernel(lambda: h * weighted(jnp.asarray(tableau.lower)[stage], slopes))
+        guess = kernel(lambda: explicit + weighted(jnp.asarray(tableau.predictor)[stage], slopes) / shift)
+        inverse_scale = kernel(lambda: 1 / jnp.maximum(scale, accuracy.rtol * jnp.abs(y + guess)))
+
+        def iterate(state: Any) -> Any:
+            change, busy, converged, last_size, rate, count, iterations = state
+            f = system.rhs(y + change, k, grid)
+            update = system.lu.solve(factors, kernel(lambda: f - system.mass * (change - explicit) * shift))
+            change = kernel(lambda: jnp.where(busy, change + update, change))
+            size = jnp.sqrt(jnp.mean((update * inverse_scale) ** 2, axis=0))
+            rate = jnp.where(busy & (count > 0), jnp.maximum(size / (last_size + 1e-300), 0.3 * rate), rate)
+            remaining = size * jnp.minimum(1.0, 2 * rate)
+            done = (remaining < _NEWTON_TOLERANCE) & (_leak(system, change, accuracy.totals) < _LEAK_PER_STEP)
+            hopeless = ~(size < 1e30) | (count + 1 >= _MAX_ITERATIONS) | (count > 1) & (rate > 1) & (size > 1)
+            converged &= ~(busy & ~done & hopeless)
+            return change, busy & ~done & ~hopeless, converged, size, rate, count + 1, iterations + busy
+
+        start = (guess, converged, converged, jnp.zeros_like(h), rate, 0, iterations)
+        change, _, converged, _, rate, _, iterations = jax.lax.while_loop(lambda state: jnp.any(state[1]), iterate, start)
+        # The slope comes from the stage equation. Evaluating f would multiply the Newton error by the stiffness.
+        return changes.at[stage].set(change), slopes.at[stage].set((change - explicit) * shift), converged, rate, iterations
+
+    empty = jnp.zeros((len(tableau.nodes), *y.shape))
+    start = (empty, empty.at[0].set(slope), live, jnp.ones_like(h), jnp.zeros(h.shape, int))
+    changes, slopes, converged, _, iterations = jax.lax.fori_loop(1, len(tableau.nodes), solve_stage, start)
+    return Step(y + changes, slopes[-1], converged, iterations)

@@ -1,0 +1,144 @@
+"""The right-hand side f = S flux(k, y), its analytic Jacobian, and its derivative with respect to k."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..network.kinetics import Kinetics
+from .linear import SparseLU
+from .sums import RowSum, kernel, take
+
+
+class System:
+    """Arrays are (variable, lane) or (coefficient, lane). `safe` factors the whole matrix with pivoting."""
+
+    def __init__(self, kinetics: Kinetics, safe: bool) -> None:
+        self.kinetics, self.safe, self.size = kinetics, safe, len(kinetics.variables)
+        self.mass = kinetics.differential.astype(float)[:, None]
+        self._fluxes = len(kinetics.factors)
+        self._to_rows = RowSum(kinetics.rows, self.size, kinetics.counts.astype(float))
+
+        # One partial derivative for each factor of each flux.
+        self._flux_of, slot = np.nonzero(kinetics.factors != kinetics.one)
+        self._factor, *self._others = (kinetics.factors[self._flux_of, (slot + n) % 3] for n in range(3))
+        variable = np.array([*range(self.size), *kinetics.modifier_sources])[self._factor]
+        first = np.searchsorted(kinetics.columns, np.arange(self._fluxes + 1))
+        terms = [(p, e) for p, flux in enumerate(self._flux_of) for e in range(first[flux], first[flux + 1])]
+        self._partial, entry = np.array(terms).T
+        keys = kinetics.rows[entry] * self.size + variable[self._partial]
+        diagonal = np.arange(self.size) * (self.size + 1)
+        pattern, where = np.unique(np.concatenate([diagonal, keys]), return_inverse=True)
+        self.pattern = np.divmod(pattern, self.size)
+        self._diagonal = where[: self.size]
+        self._to_entries = RowSum(where[self.size :], len(pattern) + 2, -kinetics.counts[entry].astype(float))
+
+    @cached_property
+    def lu(self) -> SparseLU:
+        return SparseLU(*self.pattern, self.size, self.safe)
+
+    @cached_property
+    def transposed_lu(self) -> SparseLU:
+        return SparseLU(*self.pattern[::-1], self.size, self.safe)
+
+    def _modifiers(self, y: jax.Array, k: jax.Array) -> jax.Array:
+        """The factors that follow the variables: each modifier, and then 1."""
+        constants = k[self._fluxes :]
+        pairs = enumerate(zip(self.kinetics.modifiers.values(), self.kinetics.modifier_sources))
+        values = [modifier.function(y[source], constants[2 * i], constants[2 * i + 1]) for i, (modifier, source) in pairs]
+        return jnp.stack([*values, jnp.ones_like(y[0])])
+
+    def _factors(self, y: jax.Array, k: jax.Array) -> jax.Array:
+        modifiers = kernel(lambda: self._modifiers(y, k))
+        return kernel(lambda: jnp.concatenate([y, modifiers]))
+
+    def _product(self, x: jax.Array) -> jax.Array:
+        a, b, c = (take(x, column) for column in self.kinetics.factors.T)
+        return a * b * c
+
+    def plain_fluxes(self, y: jax.Array, k: jax.Array) -> jax.Array:
+        """The fluxes in ordinary JAX operations, which any transformation can pass through."""
+        return k[: self._fluxes] * self._product(jnp.concatenate([y, self._modifiers(y, k)]))
+
+    def plain_rhs(self, y: jax.Array, k: jax.Array) -> jax.Array:
+        terms = self.plain_fluxes(y, k)[self.kinetics.columns] * self.kinetics.counts[:, None].astype(float)
+        return jax.ops.segment_sum(terms, self.kinetics.rows, self.size)
+
+    def rhs(self, y: jax.Array, k: jax.Array, grid: jax.Array) -> jax.Array:
+        """f, summed without rounding loss in the rows and lanes where `grid` exceeds the terms; 0 sums plainly.
+
+        Adding and subtracting `grid` rounds each term to a common unit, so those parts add exactly.
+        """
+        x = self._factors(y, k)
+        flux = kernel(lambda: k[: self._fluxes] * self._product(x))
+
+        def term(i: np.ndarray) -> jax.Array:
+            return take(flux, self.kinetics.columns[i])
+
+        def coarse(i: np.ndarray) -> jax.Array:
+            unit = take(grid, self.kinetics.rows[i])
+            return (term(i) + unit) - unit
+
+        def compensated() -> jax.Array:
+            return self._to_rows(coarse) + self._to_rows(lambda i: term(i) - coarse(i))
+
+        return jax.lax.cond(jnp.any(grid > 0), compensated, lambda: self._to_rows(term))
+
+    def matrix(self, y: jax.Array, k: jax.Array, shift: jax.Array) -> jax.Array:
+        """The entries of shift E - J in the order of `pattern`, followed by a 0 and a 1."""
+        x = self._factors(y, k)
+        slopes = kernel(lambda: jax.jvp(lambda y: self._modifiers(y, k), (y,), (jnp.ones_like(y),))[1])
+        chain = kernel(lambda: jnp.concatenate([jnp.ones_like(y), slopes]))
+        partials = kernel(
+            lambda: take(k, self._flux_of) * take(x, self._others[0]) * take(x, self._others[1]) * take(chain, self._factor)
+        )
+        shifted, unit = np.zeros((2, len(self.pattern[0]) + 2, 1))
+        shifted[self._diagonal], unit[-1] = self.mass, 1.0
+        return self._to_entries(lambda i: take(partials, self._partial[i]), lambda total: total + shifted * shift + unit)
+
+    def diagonal(self, matrix: jax.Array) -> jax.Array:
+        return take(matrix, self._diagonal)
+
+    def dense_jacobian(self, y: jax.Array, k: jax.Array) -> jax.Array:
+        entries = -self.matrix(y, k, jnp.zeros(y.shape[1]))[:-2]
+        return jnp.zeros((self.size, *y.shape)).at[self.pattern].set(entries)
+
+    def push_coefficients(self, y: jax.Array, k: jax.Array, dk: jax.Array) -> jax.Array:
+        """(df/dk) dk."""
+        x = self._factors(y, k)
+        moved = kernel(lambda: jax.jvp(lambda k: self._modifiers(y, k), (k,), (dk,))[1])
+        dx = kernel(lambda: jnp.concatenate([jnp.zeros_like(y), moved]))
+        change = kernel(lambda: jax.jvp(lambda k, x: k[: self._fluxes] * self._product(x), (k, x), (dk, dx))[1])
+        return self._to_rows(lambda i: take(change, self.kinetics.columns[i]))
+
+    @cached_property
+    def _transposed_sums(self) -> tuple[RowSum, np.ndarray, RowSum]:
+        modified = np.flatnonzero(self._factor >= self.size)
+        to_modifiers = RowSum(self._factor[modified] - self.size, len(self.kinetics.modifiers) + 1)
+        return RowSum(self.kinetics.columns, self._fluxes, self.kinetics.counts.astype(float)), modified, to_modifiers
+
+    def pull_coefficients(self, y: jax.Array, k: jax.Array, weights: jax.Array) -> jax.Array:
+        """(df/dk)^T weights."""
+        to_fluxes, modified, to_modifiers = self._transposed_sums
+        x = self._factors(y, k)
+        per_flux = to_fluxes(lambda i: take(weights, self.kinetics.rows[i]))
+        on_rates = kernel(lambda: per_flux * self._product(x))
+        if not len(modified):
+            return on_rates
+
+        def through_modifier(i: np.ndarray) -> jax.Array:
+            flux, others = self._flux_of[modified[i]], [take(x, other[modified[i]]) for other in self._others]
+            return take(per_flux, flux) * take(k, flux) * others[0] * others[1]
+
+        def of_constants(constants: jax.Array) -> Any:
+            return self._modifiers(y, jnp.concatenate([k[: self._fluxes], constants]))
+
+        (on_constants,) = jax.vjp(of_constants, k[self._fluxes :])[1](to_modifiers(through_modifier))
+        return jnp.concatenate([on_rates, on_constants])
+
+
+@lru_cache(maxsize=64)
+def system_of(kinetics: Kinetics, safe: bool) -> System:
+    return System(kinetics, safe)

@@ -111,3 +111,6 @@ class Law:
 
     def __hash__(self) -> int:
         return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"{self._key[0].__module__}.{self._key[0].__name__}{self._key[1]}"

@@ -1,6 +1,6 @@
 """Initial abundances: atomic gas and bare grains, unless the user says otherwise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +41,13 @@ def initial_state(
             values[atom] = jnp.where(rest >= 0, rest, 0.0)
     positions = np.array([model.index(name) for name in values])
     return kinetics.complete(jnp.zeros(len(model.species)).at[positions].set(jnp.array(list(values.values()))))
+
+
+def restart_from(species: Sequence[str], abundances: Quantity) -> dict[str, Quantity]:
+    """A start from earlier abundances. Electrons and free sites follow from the rest; noise below zero is dropped."""
+    free = [name for name in species if name == "e-" or name.startswith("*") and not name.endswith("#")]
+    positive = abundances * (abundances >= 0)
+    return {name: positive[..., i] for i, name in enumerate(species) if name not in free}
 
 
 def check_initial(model: Model, cell: Environment, given: Mapping[str, Quantity]) -> None:

@@ -1,5 +1,6 @@
 """A model compiled to index arrays: E dy/dt = S flux(k, y), with flux = k x (up to three factors)."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -82,6 +83,13 @@ class Kinetics:
         self.elements = list(dict.fromkeys(element for species in parsed for element in species.elements))
         self.composition = np.zeros((len(self.elements), len(self.variables)))
         self.composition[:, : len(parsed)] = [[s.elements.get(e, 0) for s in parsed] for e in self.elements]
+
+    @cached_property
+    def structure(self) -> str:
+        """A digest of all but the coefficients. Models that share it share a compiled solver."""
+        arrays = self.factors, self.rows, self.columns, self.counts, self.differential, self.composition
+        forms = list(self.modifiers), self.modifier_sources, self.model.switches.printed
+        return hashlib.sha256(repr(([array.tolist() for array in arrays], forms)).encode()).hexdigest()
 
     @cached_property
     def _fits(self) -> FitTable:

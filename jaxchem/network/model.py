@@ -1,6 +1,7 @@
 """A model: which species exist and which reactions join them."""
 
 import copy
+import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, replace
@@ -10,16 +11,16 @@ from typing import Any
 import jax
 
 from ..errors import InputError, require_known, unknown
+from ..limits import MAX_REACTIONS, MAX_SPECIES
 from . import gas, grains, ices, pah_charge, pah_hydrogen
 from .database import GasNetwork, built_in
+from .environment import Law
 from .reaction import Reaction
 from .species import canonical, parse
 from .switches import SWITCHES, Switches
 from .values import checked
 
 MODELS = ("phys-chem-pah", "phys-chem", "phys-pah", "phys", "cazaux", "jura")
-MAX_SPECIES = 5000
-MAX_REACTIONS = 200_000
 
 
 @jax.tree_util.register_static
@@ -57,7 +58,8 @@ class Model:
         paper's numbers. `ices` maps a gas species to its binding energy in K, or to None to remove its ice.
         """
         edited = copy.copy(self)
-        edited.__dict__.pop("_hash", None)
+        for cached in "_hash", "fingerprint":
+            edited.__dict__.pop(cached, None)
         energies = {
             canonical(name.removesuffix("#")): None if value is None else float(checked(f"ice {name}", value, True))
             for name, value in (ices or {}).items()
@@ -128,6 +130,16 @@ class Model:
     def changed_switches(self) -> dict[str, Any]:
         values = {field.name: (getattr(self.switches, field.name), field.default) for field in fields(Switches)}
         return {name: value for name, (value, default) in values.items() if value != default}
+
+    @cached_property
+    def fingerprint(self) -> str | None:
+        """A digest that is the same in every process, or None if a rate law is the user's own function."""
+        laws = [reaction.law for reaction in self.reactions if reaction.law]
+        if not all(isinstance(law, Law) or getattr(law, "__module__", "") == gas.__name__ for law in laws):
+            return None
+        names = [law if isinstance(law, Law) else law.__name__ for law in laws]
+        reactions = [(r.label, r.law is None, r.fits, r.scale, r.route, r.modifier) for r in self.reactions]
+        return hashlib.sha256(repr((self.name, self.switches, self.species, reactions, names)).encode()).hexdigest()
 
     @cached_property
     def _hash(self) -> int:

@@ -12,6 +12,7 @@ from .problem import Accuracy
 
 _SAFETY = 0.85
 _MOST_NEGATIVE = 5.0  # in units of atol
+_LONGEST_FIRST_STEP = 1e-3  # s; the first stage is explicit, so a longer one would amplify rounding in derivatives
 _MARK_TOLERANCE = 1e-5  # relative; a Newton step outside squares it
 
 
@@ -20,7 +21,7 @@ class ControlState(NamedTuple):
     last_error: jax.Array
     reached: jax.Array
     mark_times: jax.Array
-    mark_states: jax.Array
+    states: jax.Array  # at each mark or output time; diffrax's own saving would add a host callback
     stuck: jax.Array
 
 
@@ -28,6 +29,7 @@ class Controller(diffrax.AbstractStepSizeController):
     """For one cell, whose state is the pair (y, slope)."""
 
     accuracy: Accuracy
+    times: jax.Array
     stops: jax.Array
     levels: jax.Array
     marks: tuple[tuple[float, ...], ...] = eqx.field(static=True)
@@ -42,15 +44,16 @@ class Controller(diffrax.AbstractStepSizeController):
 
     def _landing(self, t: jax.Array, h: jax.Array) -> jax.Array:
         stop = jnp.min(jnp.where(self.stops > t, self.stops, jnp.inf))
+        stop = jnp.where(stop < jnp.inf, stop, t)
         return jnp.where(t + 1.05 * h >= stop, stop, t + jnp.minimum(h, (stop - t) / 2))
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any) -> Any:
         y, slope = y0
         fastest = jnp.max(jnp.abs(slope) / (self.accuracy.atol + self.accuracy.rtol * jnp.abs(y)))
-        h = jnp.minimum(1e3 / fastest, 1e-3 * t1)
+        h = jnp.minimum(1e3 / fastest, _LONGEST_FIRST_STEP)
         count = len(self.marks)
         ahead, near = self._distance(y)
-        state = ControlState(h, jnp.ones(()), ahead <= near, jnp.zeros(count), jnp.stack([y0] * max(count, 1))[:count], jnp.array(False))
+        state = ControlState(h, jnp.ones(()), ahead <= near, jnp.zeros(count), jnp.broadcast_to(y0, (count or len(self.times), *y0.shape)), jnp.array(False))
         return self._landing(t0, h), state
 
     def adapt_step_size(self, t0: Any, t1: Any, y0: Any, y1: Any, args: Any, y_error: Any, error_order: Any, state: Any) -> Any:
@@ -69,9 +72,11 @@ class Controller(diffrax.AbstractStepSizeController):
             keep, limit, state = self._approach_marks(t1, h, y0, y1, keep, state)
             next_h = jnp.minimum(wanted, limit)
             result = diffrax.RESULTS.where(jnp.all(state.reached), diffrax.RESULTS.event_occurred, result)
+        else:
+            state = state._replace(states=jnp.where((keep & (t0 < self.times))[:, None, None], y1, state.states))
         t = jnp.where(keep, t1, t0)
         t_next = self._landing(t, next_h)
-        stuck = ~(t_next > t) | ~(next_h > 1e-200)
+        stuck = (~(t_next > t) | ~(next_h > 1e-200)) & (t < self.times[-1])
         result = diffrax.RESULTS.where(stuck, diffrax.RESULTS.dt_min_reached, result)
         return keep, t, t_next, False, state._replace(wanted=wanted, last_error=jnp.where(keep, error, 2.0), stuck=stuck), result
 
@@ -88,5 +93,5 @@ class Controller(diffrax.AbstractStepSizeController):
         return keep, limit, state._replace(
             reached=state.reached | landed,
             mark_times=jnp.where(follow, t1, state.mark_times),
-            mark_states=jnp.where(follow[:, None, None], y1, state.mark_states),
+            states=jnp.where(follow[:, None, None], y1, state.states),
         )

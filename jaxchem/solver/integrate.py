@@ -1,6 +1,5 @@
 """`diffrax.diffeqsolve` for each lane, with a step that runs all the lanes together."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,30 +8,15 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from .compilation import compiled
 from .control import Controller
+from .lanes import in_lanes, vmap_into_lanes
 from .problem import KVAERNO, Accuracy, Outcome, Problem, Scheme, Status
 from .step import kvaerno_step
 
 
-def _vmap_into_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Make `jax.vmap` widen the last axis of every array, where by default it would add a first one."""
-    wrapped = jax.custom_batching.custom_vmap(function)
-
-    @wrapped.def_vmap
-    def rule(size: int, batched: Any, *args: Any) -> Any:
-        def merge(x: jax.Array, is_batched: bool) -> jax.Array:
-            x = jnp.moveaxis(x, 0, -1) if is_batched else jnp.broadcast_to(x[..., None], (*x.shape, size))
-            return x.reshape(*x.shape[:-2], x.shape[-2] * size)
-
-        results = wrapped(*jax.tree.map(merge, list(args), list(batched)))
-        results = jax.tree.map(lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], -1, size), -1, 0), results)
-        return results, jax.tree.map(lambda _: True, results)
-
-    return wrapped
-
-
 def _advance(scheme: Scheme, drive: Any, accuracy: Accuracy, t: Any, h: Any, state: jax.Array, live: Any) -> Any:
-    step = kvaerno_step(scheme, drive, accuracy, t, h, state[0], state[1], live)
+    step = kvaerno_step(scheme, drive, accuracy, t, h, state[0], state[1], live, False)
     error = jnp.where(step.converged, step.stages[-1] - step.stages[-2], jnp.inf)
     return jnp.stack([step.stages[-1], step.slope]), error
 
@@ -57,7 +41,7 @@ class LaneKvaerno(diffrax.AbstractAdaptiveSolver):
     def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any) -> Any:
         drive, accuracy = args
         one_lane = jax.tree.map(lambda x: x[..., None], (drive, accuracy, t0, t1 - t0, y0, t1 > t0))
-        y1, error = _vmap_into_lanes(partial(_advance, self.scheme))(*one_lane)
+        y1, error = vmap_into_lanes(partial(_advance, self.scheme))(*one_lane)
         return y1[..., 0], error[..., 0], dict(y0=y0, y1=y1[..., 0]), None, diffrax.RESULTS.successful
 
 
@@ -65,36 +49,35 @@ def accuracy_of(scheme: Scheme, problem: Problem) -> Accuracy:
     return Accuracy(problem.rtol, problem.atol, scheme.system.kinetics.composition @ problem.y0 + 1e3 * problem.atol)
 
 
-def _solve_cell(scheme: Scheme, record: bool, problem: Problem, accuracy: Accuracy, slope: jax.Array) -> Any:
-    saved = dict(output=diffrax.SubSaveAt(t1=True) if scheme.marks else diffrax.SubSaveAt(ts=problem.times))
-    if record:
-        saved["steps"] = diffrax.SubSaveAt(t0=True, steps=True, fn=lambda t, y, args: ())
-    start, end = jnp.stack([problem.y0, slope]), problem.times[-1]
+def _solve_cell(scheme: Scheme, problem: Problem, accuracy: Accuracy, slope: jax.Array) -> Outcome:
+    start = jnp.stack([problem.y0, slope])
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, state, args: jnp.stack([state[1], jnp.zeros_like(state[1])])),
         LaneKvaerno(KVAERNO[scheme.method](), scheme),
         t0=0.0,
-        t1=jnp.where(problem.valid, end, 0.0),
+        t1=jnp.where(problem.valid, problem.times[-1], 0.0),
         dt0=None,
         y0=start,
         args=(problem.drive, accuracy),
-        saveat=diffrax.SaveAt(subs=saved, controller_state=True),
-        stepsize_controller=Controller(accuracy, problem.stops, problem.levels, scheme.marks),
+        saveat=diffrax.SaveAt(t0=True, steps=True, fn=lambda t, y, args: t > 0, controller_state=True),
+        stepsize_controller=Controller(accuracy, problem.times, problem.stops, problem.levels, scheme.marks),
         adjoint=diffrax.ForwardMode(),  # a plain loop; derivatives.py supplies both modes
-        max_steps=scheme.max_steps,
+        max_steps=scheme.max_steps + len(problem.stops),
         throw=False,
     )
     control = solution.controller_state
     finished = (solution.result == diffrax.RESULTS.successful) | (solution.result == diffrax.RESULTS.event_occurred)
     failure = jnp.where(control.stuck, Status.STEP_TOO_SMALL, Status.STEP_LIMIT)
     status = jnp.where(problem.valid, jnp.where(finished, Status.OK, failure), Status.INVALID_INPUT)
-    states, times = (control.mark_states, control.mark_times) if scheme.marks else (solution.ys["output"], problem.times)
-    states = jnp.where((status == Status.OK) & (times > 0)[:, None, None], states, start)
+    states = jnp.where(status == Status.OK, control.states, start)
+    times = control.mark_times if scheme.marks else problem.times
     counts = solution.stats["num_accepted_steps"], solution.stats["num_rejected_steps"]
-    return Outcome(states[:, 0], states[:, 1], times, control.reached, status, *counts), solution.ts.get("steps")
+    return Outcome(states[:, 0], states[:, 1], times, control.reached, status, *counts, solution.ts)
 
 
-def integrate(scheme: Scheme, problem: Problem, slope: jax.Array, record: bool) -> tuple[Outcome, jax.Array | None]:
-    """The outcome and, if `record`, the ends of the accepted steps from t = 0, padded with infinity."""
-    solve = jax.vmap(partial(_solve_cell, scheme, record), in_axes=-1, out_axes=-1)
+@compiled
+@in_lanes
+def integrate(scheme: Scheme, problem: Problem, slope: jax.Array) -> Outcome:
+    """Solve every lane from `problem.y0`, where dy/dt is `slope`."""
+    solve = jax.vmap(partial(_solve_cell, scheme), in_axes=-1, out_axes=-1)
     return solve(problem, accuracy_of(scheme, problem), slope)

@@ -13,8 +13,9 @@ import numpy as np
 from .dense import PANEL, GaussJordan, PivotedLU
 from .sums import RowSum, kernel, take
 
-_ROUNDS = 4
-_FEWEST_PIVOTS = 4  # a smaller round costs more in kernel calls than it saves
+_ROUNDS = 5
+_FEWEST_PIVOTS = 3  # a smaller round costs more in kernel calls than it saves
+_DEAREST_PIVOT = 2500  # products; a dearer one is cheaper in the dense block
 _LARGEST_UNPIVOTED = 96  # beyond it the lanes overflow the cache, and LAPACK wins
 
 
@@ -24,7 +25,7 @@ def _choose_rounds(pattern: np.ndarray, most: int) -> list[list[int]]:
     rounds: list[list[int]] = []
     while len(rounds) < most:
         cost = (pattern[:, left].sum(1) - 1) * (pattern[left].sum(0) - 1)
-        chosen, free = [], left & (cost <= left.sum() ** 2 / 16)
+        chosen, free = [], left & (cost <= min(left.sum() ** 2 / 2, _DEAREST_PIVOT))
         for pivot in np.argsort(cost, kind="stable"):
             if free[pivot] and len(chosen) < left.sum() - 1:
                 chosen.append(int(pivot))

@@ -26,19 +26,27 @@ STATUS_TEXT = np.array(["ok", "step limit reached", "step size underflow", "inva
 
 @dataclass(frozen=True)
 class Scheme:
-    """The static part. `schedule(drive, t)` gives one cell's k at a time; without it, `drive` is k itself.
+    """The static part. Without a `schedule`, `drive` is k itself.
 
+    `schedule(drive, t, start)` gives one cell's k at time t, in a step from `start`. A stage can lie beyond the end
+    of its step, so the schedule continues the smooth piece that `start` is in.
     `marks` are rows g: the integrator lands on the first time that each g.y rises to its level, and then stops.
     """
 
     system: System
     method: str
     max_steps: int
-    schedule: Callable[[Any, jax.Array], jax.Array] | None = None
+    schedule: Callable[[Any, jax.Array, jax.Array], jax.Array] | None = None
     marks: tuple[tuple[float, ...], ...] = ()
 
-    def coefficients(self, drive: Any, t: jax.Array) -> jax.Array:
-        return drive if self.schedule is None else jax.vmap(self.schedule, in_axes=-1, out_axes=-1)(drive, t)
+    @property
+    def fingerprint(self) -> str | None:
+        schedule = "constant" if self.schedule is None else getattr(self.schedule, "fingerprint", None)
+        settings = self.system.safe, self.method, self.max_steps, self.marks
+        return schedule and repr((self.system.kinetics.structure, schedule, settings))
+
+    def coefficients(self, drive: Any, t: jax.Array, start: jax.Array) -> jax.Array:
+        return drive if self.schedule is None else jax.vmap(self.schedule, in_axes=-1, out_axes=-1)(drive, t, start)
 
 
 class Accuracy(NamedTuple):
@@ -70,3 +78,4 @@ class Outcome(NamedTuple):
     status: jax.Array
     accepted: jax.Array
     rejected: jax.Array
+    steps: jax.Array  # the ends of the accepted steps from t = 0, padded with infinity

@@ -1,6 +1,6 @@
 """One step of a Kvaerno method for a batch of lanes, with Newton's iteration judged on the state."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -66,20 +66,24 @@ def rounding_grid(system: System, matrix: jax.Array, y: jax.Array, slope: jax.Ar
     return jnp.where(_leak(system, turnover, totals) * h * _EPSILON > _LEAK_PER_STEP / 4, 1e3 * (turnover + jnp.abs(slope)), 0.0)
 
 
+@partial(jax.jit, static_argnums=(0, 8))  # so that it is traced once
 def kvaerno_step(
-    scheme: Scheme, drive: Any, accuracy: Accuracy, t: jax.Array, h: jax.Array, y: jax.Array, slope: jax.Array, live: jax.Array
+    scheme: Scheme, drive: Any, accuracy: Accuracy, t: jax.Array, h: jax.Array, y: jax.Array, slope: jax.Array, live: jax.Array, persist: bool = False
 ) -> Step:
-    """Lanes that are not `live` do not hold up the others. A lane's result never depends on its neighbours."""
+    """Lanes that are not `live` do not hold up the others. A lane's result never depends on its neighbours.
+
+    A lane gives up at the first stage that does not converge, unless it is to `persist`.
+    """
     system, tableau = scheme.system, tableau_of(scheme.method)
     shift = 1 / (tableau.gamma * h)
     scale = accuracy.atol + accuracy.rtol * jnp.abs(y)
-    matrix = system.matrix(y, scheme.coefficients(drive, t), shift)
+    matrix = system.matrix(y, scheme.coefficients(drive, t, t), shift)
     factors = system.lu.factor(matrix, scale)
     grid = kernel(lambda: rounding_grid(system, matrix, y, slope, h, accuracy.totals))
 
     def solve_stage(stage: jax.Array, carry: Any) -> Any:
         changes, slopes, converged, rate, iterations = carry
-        k = scheme.coefficients(drive, t + jnp.asarray(tableau.nodes)[stage] * h)
+        k = scheme.coefficients(drive, t + jnp.asarray(tableau.nodes)[stage] * h, t)
         explicit = kernel(lambda: h * weighted(jnp.asarray(tableau.lower)[stage], slopes))
         guess = kernel(lambda: explicit + weighted(jnp.asarray(tableau.predictor)[stage], slopes) / shift)
         inverse_scale = kernel(lambda: 1 / jnp.maximum(scale, accuracy.rtol * jnp.abs(y + guess)))
@@ -97,7 +101,7 @@ def kvaerno_step(
             converged &= ~(busy & ~done & hopeless)
             return change, busy & ~done & ~hopeless, converged, size, rate, count + 1, iterations + busy
 
-        start = (guess, converged, converged, jnp.zeros_like(h), rate, 0, iterations)
+        start = (guess, live if persist else converged, converged, jnp.zeros_like(h), rate, 0, iterations)
         change, _, converged, _, rate, _, iterations = jax.lax.while_loop(lambda state: jnp.any(state[1]), iterate, start)
         # The slope comes from the stage equation. Evaluating f would multiply the Newton error by the stiffness.
         return changes.at[stage].set(change), slopes.at[stage].set((change - explicit) * shift), converged, rate, iterations

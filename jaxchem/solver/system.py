@@ -35,6 +35,12 @@ class System:
         self._diagonal = where[: self.size]
         self._to_entries = RowSum(where[self.size :], len(pattern) + 2, -kinetics.counts[entry].astype(float))
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and (self.kinetics.structure, self.safe) == (other.kinetics.structure, other.safe)
+
+    def __hash__(self) -> int:
+        return hash((self.kinetics.structure, self.safe))
+
     @cached_property
     def lu(self) -> SparseLU:
         return SparseLU(*self.pattern, self.size, self.safe)

@@ -1,0 +1,1 @@
+"""What users ask of a model: abundances, formation rates, sensitivities and fits."""

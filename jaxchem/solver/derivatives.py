@@ -1,0 +1,184 @@
+"""Derivatives of the integration, in forward and reverse mode, along the steps that the solver accepted.
+
+Differentiating a stage equation gives (shift E - J) dY = (df/dk) dk + shift E (dy + h sum_j a_j dF_j). The sweeps
+below solve that, or its transpose, with J at the stage itself. They redo the steps from the recorded times, so the
+states need not be stored.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .compilation import compiled
+from .integrate import accuracy_of, integrate
+from .lanes import in_lanes
+from .problem import Outcome, Problem, Scheme, Status
+from .step import kvaerno_step, tableau_of, weighted
+
+_STORED_VALUES = 500_000  # per lane, of stages; the reverse sweep redoes the steps that do not fit
+
+
+class _Path:
+    """The accepted steps of a batch. A failed lane has none."""
+
+    def __init__(self, scheme: Scheme, problem: Problem, outcome: Outcome) -> None:
+        self.scheme, self.problem, self.ends = scheme, problem, outcome.steps
+        self.accuracy, self.tableau = accuracy_of(scheme, problem), tableau_of(scheme.method)
+        self.lower, self.nodes = jnp.asarray(self.tableau.lower), jnp.asarray(self.tableau.nodes)
+        before_output = jnp.sum(outcome.steps < outcome.times[:, None], axis=1)
+        self.before_output = jnp.where(outcome.status == Status.OK, before_output, 0)[:, None]
+        self.length = self.before_output.max((0, 1))
+
+    def step(self, n: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        live = n < self.length
+        return jnp.where(live, self.ends[n], 0.0), jnp.where(live, self.ends[n + 1] - self.ends[n], 1.0), live
+
+    def redo(self, n: jax.Array, y: jax.Array, slope: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        t, h, live = self.step(n)
+        step = kvaerno_step(self.scheme, self.problem.drive, self.accuracy, t, h, y, slope, live, True)
+        return jnp.where(live, step.stages[-1], y), jnp.where(live, step.slope, slope), step.stages
+
+    def coefficients_at(self, t: jax.Array, h: jax.Array, stage: jax.Array) -> Any:
+        return lambda drive: self.scheme.coefficients(drive, t + self.nodes[stage] * h, t)
+
+    def scale(self, y: jax.Array) -> jax.Array:
+        return self.accuracy.atol + self.accuracy.rtol * jnp.abs(y)
+
+
+@in_lanes
+def _forward_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Outcome, tangents: Any) -> jax.Array:
+    path, system = _Path(scheme, problem, outcome), scheme.system
+    d_drive, dy0, d_slope0 = tangents
+
+    def advance(n: jax.Array, carry: Any) -> Any:
+        y, slope, dy, d_slope, outputs = carry
+        t, h, live = path.step(n)
+        shift = 1 / (path.tableau.gamma * h)
+        y, slope, stages = path.redo(n, y, slope)
+
+        def stage(i: jax.Array, carry: Any) -> Any:
+            k, dk = jax.jvp(path.coefficients_at(t, h, i), (problem.drive,), (d_drive,))
+            base = dy + h * weighted(path.lower[i], carry[1])
+            factors = system.lu.factor(system.matrix(stages[i], k, shift), path.scale(stages[i]))
+            moved = system.lu.solve(factors, system.push_coefficients(stages[i], k, dk) + system.mass * shift * base)
+            return moved, carry[1].at[i].set(system.mass * (moved - base) * shift)
+
+        moved, d_slopes = jax.lax.fori_loop(1, len(stages), stage, (dy, jnp.zeros_like(stages).at[0].set(d_slope)))
+        outputs = jnp.where(path.before_output == n + 1, moved, outputs)
+        return y, slope, jnp.where(live, moved, dy), jnp.where(live, d_slopes[-1], d_slope), outputs
+
+    start = problem.y0, slope, dy0, d_slope0, jnp.broadcast_to(dy0, outcome.y.shape)
+    return jnp.where(outcome.status == Status.OK, jax.lax.fori_loop(0, path.length.max(), advance, start)[-1], jnp.nan)
+
+
+@compiled
+@in_lanes
+def reverse_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Outcome, seeds: jax.Array) -> Any:
+    """Pull `seeds` on `outcome.y` back to the drive, the initial state and the initial slope."""
+    wanted = jnp.any(seeds != 0, axis=1)
+    path, system = _Path(scheme, problem, outcome._replace(times=jnp.where(wanted, outcome.times, 0.0))), scheme.system
+    stage_count, last = len(path.nodes), path.length.max()
+    capacity = min(max(_STORED_VALUES // (stage_count * system.size), 64), 1024)
+
+    def seeds_after(steps: Any) -> jax.Array:
+        return jnp.sum(jnp.where(path.before_output == steps, seeds, 0.0), axis=0)
+
+    def store(n: jax.Array, carry: Any) -> Any:
+        y, slope, stages = path.redo(n, *carry[:2])
+        return y, slope, carry[2].at[n % capacity].set(stages)
+
+    def retreat(n: jax.Array, stages: jax.Array, carry: Any) -> Any:
+        on_drive, on_end, on_slope = carry
+        t, h, live = path.step(n)
+        shift, on_end = 1 / (path.tableau.gamma * h), on_end + seeds_after(n + 1)
+
+        def stage(count: jax.Array, carry: Any) -> Any:
+            (on_drive, on_start, on_slopes), i = carry, stage_count - count
+            k, pull = jax.vjp(path.coefficients_at(t, h, i), problem.drive)
+            factors = system.transposed_lu.factor(system.matrix(stages[i], k, shift), 1 / path.scale(stages[i]))
+            weights = system.transposed_lu.solve(factors, shift * on_slopes[i] + jnp.where(count == 1, on_end, 0.0))
+            on_base = system.mass * shift * (weights - on_slopes[i])
+            (gained,) = pull(system.pull_coefficients(stages[i], k, weights))
+            on_drive = jax.tree.map(lambda total, more: total + jnp.where(live, more, 0.0), on_drive, gained)
+            return on_drive, on_start + on_base, on_slopes + path.lower[i][:, None, None] * (h * on_base)
+
+        start = on_drive, jnp.zeros_like(on_end), jnp.zeros_like(stages).at[-1].set(on_slope)
+        on_drive, on_start, on_slopes = jax.lax.fori_loop(1, stage_count, stage, start)
+        return on_drive, jnp.where(live, on_start, on_end), jnp.where(live, on_slopes[0], on_slope)
+
+    def segment(count: jax.Array, carry: Any) -> Any:
+        end = last - count * capacity
+        stored = jax.lax.fori_loop(0, end, store, (problem.y0, slope, carry[0]))[2]
+
+        def back(i: jax.Array, sums: Any) -> Any:
+            return retreat(end - 1 - i, stored[(end - 1 - i) % capacity], sums)
+
+        return stored, jax.lax.fori_loop(0, jnp.minimum(end, capacity), back, carry[1])
+
+    zeros = jax.tree.map(jnp.zeros_like, (problem.drive, problem.y0, slope))
+    start = jnp.zeros((capacity, stage_count, *slope.shape)), zeros
+    on_drive, on_start, on_slope = jax.lax.fori_loop(0, -(-last // capacity), segment, start)[1]
+    # A failed lane gives NaN if the result depends on it, and nothing if it was masked out.
+    poisoned = (outcome.status != Status.OK) & jnp.any(wanted, axis=0)
+    return jax.tree.map(lambda x: jnp.where(poisoned, jnp.nan, x), (on_drive, on_start + seeds_after(0), on_slope))
+
+
+@partial(jax.jit, static_argnums=0)
+def _linearised(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Outcome, tangents: Any) -> jax.Array:
+    """The forward sweep, with the reverse one as its transpose.
+
+    `custom_linear_solve` is JAX's one way to name a transpose that also works under `vmap`. It wants a square map,
+    so inputs and outputs share one vector.
+    """
+    leaves, structure = jax.tree.flatten((tangents, jnp.zeros_like(outcome.y)))
+    shapes, lanes = [leaf.shape for leaf in leaves], slope.shape[-1]
+
+    def pack(*parts: Any) -> jax.Array:
+        return jnp.concatenate([leaf.reshape(leaf.size // lanes, lanes) for leaf in jax.tree.leaves(parts)])
+
+    def unpack(vector: jax.Array) -> Any:
+        parts = jax.lax.split(vector, [int(np.prod(shape[:-1])) for shape in shapes])
+        return structure.unflatten([part.reshape(shape) for part, shape in zip(parts, shapes)])
+
+    def forward(_: Any, vector: jax.Array) -> jax.Array:
+        inputs = unpack(vector)[0]
+        return pack(jax.tree.map(jnp.zeros_like, inputs), _forward_sweep(scheme, problem, slope, outcome, inputs))
+
+    def reverse(_: Any, vector: jax.Array) -> jax.Array:
+        seeds = unpack(vector)[1]
+        return pack(reverse_sweep(scheme, problem, slope, outcome, seeds), jnp.zeros_like(seeds))
+
+    return unpack(jax.lax.custom_linear_solve(lambda vector: vector, pack(*leaves), forward, reverse))[1]
+
+
+@jax.custom_jvp
+def _first_order_only(values: Any) -> Any:
+    return values
+
+
+@_first_order_only.defjvp
+def _refuse(primals: Any, tangents: Any) -> Any:
+    raise NotImplementedError("jaxchem gives first derivatives only; use finite differences of the gradient")
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def solve(scheme: Scheme, problem: Problem, slope: jax.Array) -> Outcome:
+    """`integrate`, differentiable with respect to the drive, the start and the output times."""
+    return integrate(scheme, problem, slope)
+
+
+@solve.defjvp
+def _solve_jvp(scheme: Scheme, primals: Any, tangents: Any) -> Any:
+    (problem, slope), (change, d_slope) = _first_order_only(primals), tangents
+    outcome = integrate(scheme, problem, slope)
+    dy = _linearised(scheme, problem, slope, outcome, (change.drive, change.y0, d_slope))
+    if not scheme.marks:
+        dy += outcome.slope * change.times[:, None]
+
+    def zero(x: jax.Array) -> Any:
+        return jnp.zeros_like(x) if x.dtype == float else np.zeros(x.shape, jax.dtypes.float0)
+
+    return outcome, jax.tree.map(zero, outcome)._replace(y=dy)

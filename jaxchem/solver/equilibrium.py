@@ -1,0 +1,62 @@
+"""Newton's method for f(y) = 0 under the conservation laws."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from .system import System
+
+_ITERATIONS = 60
+_LONGEST_STEP = 1e32  # s; what changes more slowly counts as frozen, which keeps the matrix regular
+
+
+def _factor(system: System, y: jax.Array, k: jax.Array, h: jax.Array, atol: jax.Array) -> Any:
+    """E/h - J for each lane, bordered by the conservation laws and scaled."""
+    laws = system.kinetics.composition
+
+    def one(jacobian: jax.Array, y: jax.Array, h: jax.Array, atol: jax.Array) -> Any:
+        size = jnp.abs(y) + atol
+        matrix = (jnp.diag(system.mass[:, 0]) / h - jacobian) * size
+        # Each law frees one combination of rows, weighted towards those with the most turnover and thus rounding.
+        border = laws * jnp.abs(jnp.diag(matrix))
+        rows = 1 / jnp.abs(jnp.vstack([matrix, laws * size])).max(1)
+        border = border * border * rows[: len(y)]
+        border = border / (border.max(1, keepdims=True) + 1e-300)
+        bordered = jnp.hstack([rows[:, None] * jnp.vstack([matrix, laws * size]), jnp.vstack([border.T, 0 * laws @ laws.T])])
+        return jax.scipy.linalg.lu_factor(bordered), rows, size
+
+    return jax.vmap(one, in_axes=-1)(system.dense_jacobian(y, k), y, h, atol)
+
+
+def _correction(factors: Any, residual: jax.Array) -> jax.Array:
+    lu, rows, size = factors
+    return (jax.vmap(jax.scipy.linalg.lu_solve)(lu, rows * residual.T)[:, : size.shape[1]] * size).T
+
+
+def polish(
+    system: System, y: jax.Array, k: jax.Array, totals: jax.Array, age: jax.Array, rtol: jax.Array, atol: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The steady state near `y`, with its implicit derivative in `k` and `totals`, and whether it was found.
+
+    Each iteration is a linearised backward Euler step. They lengthen from `age` until they are Newton steps.
+    """
+    laws = system.kinetics.composition
+    start, fixed_k, fixed_totals, age, rtol, atol = jax.lax.stop_gradient((y, k, totals, age, rtol, atol))
+
+    def iterate(state: Any) -> Any:
+        y, h, found, count = state
+        turnover = jnp.abs(system.diagonal(system.matrix(y, fixed_k, 0 * h)) * y)
+        f = system.rhs(y, fixed_k, 1e3 * turnover)
+        change = _correction(_factor(system, y, fixed_k, h, atol), jnp.vstack([f, fixed_totals - laws @ y]))
+        small = jnp.all(jnp.abs(change) <= rtol * jnp.abs(y) + atol, axis=0)
+        # Damping keeps an iterate positive. The last one is not damped, so the totals hold.
+        moved = jnp.where(small, y + change, jnp.maximum(y + change, y / 100))
+        return jnp.where(found, y, moved), jnp.minimum(10 * h, _LONGEST_STEP), found | small & (h >= _LONGEST_STEP), count + 1
+
+    state = start, age, jnp.zeros(age.shape, bool), 0
+    root, _, found, _ = jax.lax.while_loop(lambda s: ~jnp.all(s[2]) & (s[3] < _ITERATIONS), iterate, state)
+    root = jnp.where(found, root, start)
+    factors = _factor(system, root, fixed_k, jnp.where(found, _LONGEST_STEP, 1.0), atol)
+    residual = jnp.vstack([system.plain_rhs(root, k), totals])
+    return root + _correction(factors, residual - jax.lax.stop_gradient(residual)), found

@@ -1,6 +1,8 @@
 """The error and the warning that jaxchem raises for its users' input."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -10,6 +12,14 @@ class InputError(ValueError):
 
 class JaxchemWarning(UserWarning):
     """The run goes on, but the user should know something about its input or result."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxchem."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JaxchemWarning, stacklevel=level)
 
 
 def nearest(name: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None:

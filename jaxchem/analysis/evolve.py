@@ -74,7 +74,7 @@ def _polished(task: Task, setup: Setup, y: jax.Array) -> tuple[jax.Array, jax.Ar
     return map_in_batches(lambda *batch: polish(system, *batch), CPU_LANES, *arguments)
 
 
-class _SteadyTask(Task):
+class SteadyTask(Task):
     def read(self, setup: Setup, outcome: Outcome) -> dict[str, jax.Array]:
         root, found = _polished(self, setup, outcome.y[-1])
         found &= outcome.status == Status.OK
@@ -115,5 +115,5 @@ def steady_state(
     """Integrate to `max_time_yr`, then solve dy/dt = 0 by Newton's method. Its derivatives are implicit."""
     require_constant(cells, "a steady state")
     request = make_request(model, cells, params, [max_time_yr], options)
-    results = execute(_SteadyTask, request)
+    results = execute(SteadyTask, request)
     return SteadyState(Record.of(request, results), results["values"], results["steady"])

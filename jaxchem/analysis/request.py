@@ -1,7 +1,6 @@
 """Checks a call's arguments, and lays them out with the cells on the last axis."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import InputError, JaxchemWarning, require_known
+from ..errors import InputError, require_known, warn
 from ..limits import MAX_CELLS, MAX_TIMES
 from ..network.conditions import Conditions, warn_outside_paper
 from ..network.environment import Environment
@@ -102,7 +101,7 @@ def _padded_times(times: Any) -> Any:
     return times[..., np.minimum(np.arange(padded), count - 1)]
 
 
-def _multipliers(model: Model, given: Any) -> Any:
+def multipliers_of(model: Model, given: Any) -> Any:
     count = len(model.reactions)
     if given is None or isinstance(given, Mapping):
         factors = np.ones(count)
@@ -144,8 +143,7 @@ def _check_start(model: Model, inputs: Inputs) -> None:
     check_initial(model, Environment(start, inputs.params, model.switches), inputs.initial)
     hydrogen = sum(parse(name).elements.get("H", 0) * value for name, value in inputs.initial.items())
     if "H" not in inputs.elements and np.any((hydrogen > 1.02) | ("H" in inputs.initial) & (hydrogen < 0.98)):
-        message = "the initial abundances do not hold one H nucleus per n_H; fully molecular gas has H2 = 0.5"
-        warnings.warn(message, JaxchemWarning, stacklevel=4)
+        warn("the initial abundances do not hold one H nucleus per n_H; fully molecular gas has H2 = 0.5")
 
 
 def _check_kinds(model: Any, cells: Any, params: Any) -> None:
@@ -161,7 +159,7 @@ def make_request(model: Model, cells: Any, params: Parameters | None, times_yr: 
     params = Parameters() if params is None else params
     _check_kinds(model, cells, params)
     options, times = Options.of(given), checked_times(times_yr)
-    multipliers = _multipliers(model, options.multipliers)
+    multipliers = multipliers_of(model, options.multipliers)
     initial, elements = _initial(model, options.initial), _elements(model, options.elements)
     shapes = {"cells": cells.shape, "params": params.shape, "times_yr": times.shape[:-1], "multipliers": multipliers.shape[:-1]}
     shape = common_shape(shapes | {f"initial {name}": np.shape(x) for name, x in [*initial.items(), *elements.items()]})

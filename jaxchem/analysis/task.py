@@ -76,6 +76,15 @@ class Task:
         return dict(values=outcome.y[:, : len(self.model.species)])
 
 
+@jax.custom_jvp
+def _replaced(value: jax.Array, stand_in: jax.Array) -> jax.Array:
+    """`stand_in`, with the derivative of `value`. The NaN of a failed cell must reach the input that caused it."""
+    return stand_in
+
+
+_replaced.defjvp(lambda primals, tangents: (primals[1], tangents[0]))
+
+
 def _sanitised(inputs: Inputs) -> tuple[Inputs, jax.Array]:
     """One cell's inputs with harmless stand-ins for bad values, which cannot be refused when they are traced."""
     checks = [jnp.all(jnp.diff(inputs.times_yr) >= 0)]
@@ -83,7 +92,7 @@ def _sanitised(inputs: Inputs) -> tuple[Inputs, jax.Array]:
     def mended(value: jax.Array, positive: bool = False, stand_in: float = 1.0) -> jax.Array:
         good = jnp.isfinite(value) & (value > 0 if positive else value >= 0)
         checks.append(jnp.all(good))
-        return jnp.where(good, value, stand_in)
+        return _replaced(value, jnp.where(good, value, stand_in))
 
     conditions = {n: mended(x, CONDITIONS[n].positive, 100.0) for n, x in inputs.conditions.as_dict().items()}
     params = {n: mended(x, describe(n).positive, 0.5) for n, x in inputs.params.as_dict().items()}

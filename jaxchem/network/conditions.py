@@ -1,11 +1,10 @@
 """The physical conditions in a grid of cells."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, JaxchemWarning, require_known
+from ..errors import InputError, require_known, warn
 from ..physics import surface
 from ..physics.constants import MICRON, Quantity
 from ..physics.radiation import COLUMN_PER_MAGNITUDE
@@ -115,4 +114,4 @@ def warn_outside_paper(cells: Conditions) -> None:
             outside.append(f"{name} reaches {values.min() if values.min() < low else values.max():.3g}")
     if outside:
         message = "conditions lie outside the paper's range (n_H from 1e4 cm-3, 10-700 K), so rates are extrapolated: "
-        warnings.warn(message + ", ".join(outside), JaxchemWarning, stacklevel=4)
+        warn(message + ", ".join(outside))

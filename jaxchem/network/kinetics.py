@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -131,3 +131,17 @@ class Kinetics:
 @lru_cache(maxsize=64)
 def kinetics_of(model: Model, tallies: bool) -> Kinetics:
     return Kinetics(model, tallies)
+
+
+def parameters_used(model: Model, params: Parameters) -> set[str]:
+    """The parameters that some rate law of the model reads."""
+    used = set()
+
+    class Recorder:
+        def __getattr__(self, name: str) -> Quantity:
+            used.add(name)
+            return getattr(params, name)
+
+    recorder: Any = Recorder()
+    jax.eval_shape(lambda: kinetics_of(model, False).coefficients(Conditions(1e4, 10.0), recorder, None))
+    return {name for name in params.as_dict() if name in used or name.startswith("site_weight")}

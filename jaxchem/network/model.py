@@ -127,6 +127,12 @@ class Model:
             reaction.check()
 
     @property
+    def edits(self) -> dict[str, Any]:
+        """What `edit` has changed, for the record."""
+        added = [[r.label, *map(repr, r.fits)] for additions, _ in self._edits for r in additions]
+        return dict(add=added, remove=[key for _, keys in self._edits for key in keys], ices=dict(self._ices))
+
+    @property
     def changed_switches(self) -> dict[str, Any]:
         values = {field.name: (getattr(self.switches, field.name), field.default) for field in fields(Switches)}
         return {name: value for name, (value, default) in values.items() if value != default}

@@ -1,5 +1,6 @@
 """One reaction: who takes part, how fast it goes, and where that figure comes from."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -88,6 +89,8 @@ class Reaction:
         """Refuse a reaction that has no rate, or that does not conserve elements, sites and charge."""
         if self.law is None and not self.fits:
             raise InputError(f"the reaction {self.equation} has no rate law")
+        if any(not (0 <= fit.alpha < math.inf and fit.T_min <= fit.T_max > 0) for fit in self.fits) or self.scale < 0:
+            raise InputError(f"the reaction {self.equation} has a negative rate or an empty temperature range")
         if len(self.reactants) + bool(self.modifier) > 3:
             raise InputError(f"the reaction {self.equation} has more than three reactants")
         surplus: Counter[str] = Counter()

@@ -24,7 +24,7 @@ def core_count() -> int:
 
 
 def select(inputs: Any, cells: np.ndarray) -> Any:
-    return jax.tree.map(lambda x: np.ascontiguousarray(x[..., cells % x.shape[-1]]), inputs)
+    return jax.tree.map(lambda x: x if x.shape[-1] == 1 else x[..., cells], inputs)
 
 
 def map_traced(function: Function, static: Any, inputs: Any, count: int) -> Any:
@@ -63,6 +63,7 @@ def map_concrete(
 
     def run(cells: np.ndarray) -> Any:
         batch = select(inputs, np.pad(cells, (0, size - len(cells)), mode="edge"))
+        batch = jax.tree.map(lambda x: np.ascontiguousarray(np.broadcast_to(x, (*x.shape[:-1], size))), batch)
         return jax.device_get(_on_all_devices((function, static), batch) if devices > 1 else function(static, batch))
 
     # A host without work repeats a batch, to learn the shapes that it will receive.

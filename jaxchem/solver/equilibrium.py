@@ -46,8 +46,7 @@ def polish(
 
     def iterate(state: Any) -> Any:
         y, h, found, count = state
-        turnover = jnp.abs(system.diagonal(system.matrix(y, fixed_k, 0 * h)) * y)
-        f = system.rhs(y, fixed_k, 1e3 * turnover)
+        f = system.rhs(y, fixed_k, 1e3 * system.turnover(y, fixed_k))
         change = _correction(_factor(system, y, fixed_k, h, atol), jnp.vstack([f, fixed_totals - laws @ y]))
         small = jnp.all(jnp.abs(change) <= rtol * jnp.abs(y) + atol, axis=0)
         # Damping keeps an iterate positive. The last one is not damped, so the totals hold.

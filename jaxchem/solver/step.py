@@ -59,11 +59,11 @@ def _leak(system: System, change: jax.Array, totals: jax.Array) -> jax.Array:
     return jnp.max(by_element(lambda i: take(change, variable[i]), lambda total: jnp.abs(total) / totals), axis=0)
 
 
-def rounding_grid(system: System, matrix: jax.Array, y: jax.Array, slope: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
+def _rounding_grid(system: System, y: jax.Array, k: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
     """A bound on each row's terms for `System.rhs`, or zero in lanes where plain sums lose nothing that matters."""
-    # Terms cancel only where formation balances destruction, and the diagonal gives the size of that.
-    turnover = jnp.abs(system.diagonal(matrix) * y) * system.mass
-    return jnp.where(_leak(system, turnover, totals) * h * _EPSILON > _LEAK_PER_STEP / 4, 1e3 * (turnover + jnp.abs(slope)), 0.0)
+    turnover = system.turnover(y, k)
+    matters = _leak(system, turnover, totals) * h * _EPSILON > _LEAK_PER_STEP
+    return kernel(lambda: jnp.where(matters, 1e3 * turnover, 0.0))
 
 
 @partial(jax.jit, static_argnums=(0, 8))  # so that it is traced once
@@ -77,9 +77,9 @@ def kvaerno_step(
     system, tableau = scheme.system, tableau_of(scheme.method)
     shift = 1 / (tableau.gamma * h)
     scale = accuracy.atol + accuracy.rtol * jnp.abs(y)
-    matrix = system.matrix(y, scheme.coefficients(drive, t, t), shift)
-    factors = system.lu.factor(matrix, scale)
-    grid = kernel(lambda: rounding_grid(system, matrix, y, slope, h, accuracy.totals))
+    k_start = scheme.coefficients(drive, t, t)
+    factors = system.lu.factor(system.matrix(y, k_start, shift), scale)
+    grid = _rounding_grid(system, y, k_start, h, accuracy.totals)
 
     def solve_stage(stage: jax.Array, carry: Any) -> Any:
         changes, slopes, converged, rate, iterations = carry

@@ -20,6 +20,7 @@ class System:
         self.mass = kinetics.differential.astype(float)[:, None]
         self._fluxes = len(kinetics.factors)
         self._to_rows = RowSum(kinetics.rows, self.size, kinetics.counts.astype(float))
+        self._sizes_to_rows = RowSum(kinetics.rows, self.size, np.abs(kinetics.counts).astype(float))
 
         # One partial derivative for each factor of each flux.
         self._flux_of, slot = np.nonzero(kinetics.factors != kinetics.one)
@@ -104,8 +105,11 @@ class System:
         shifted[self._diagonal], unit[-1] = self.mass, 1.0
         return self._to_entries(lambda i: take(partials, self._partial[i]), lambda total: total + shifted * shift + unit)
 
-    def diagonal(self, matrix: jax.Array) -> jax.Array:
-        return take(matrix, self._diagonal)
+    def turnover(self, y: jax.Array, k: jax.Array) -> jax.Array:
+        """The sum of the sizes of each row's terms."""
+        x = self._factors(y, k)
+        flux = kernel(lambda: jnp.abs(k[: self._fluxes] * self._product(x)))
+        return self._sizes_to_rows(lambda i: take(flux, self.kinetics.columns[i]))
 
     def dense_jacobian(self, y: jax.Array, k: jax.Array) -> jax.Array:
         entries = -self.matrix(y, k, jnp.zeros(y.shape[1]))[:-2]

@@ -1,0 +1,100 @@
+"""Grids and Sobol samples over conditions and parameters."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError, require_known
+from ..limits import MAX_CELLS
+from ..network.conditions import Conditions
+from ..network.model import Model
+from ..network.parameters import Parameters
+from ..network.species import canonical
+from ..network.values import checked
+from .formation import MAX_TIME_YR, formation_request
+from .job import Job
+from .outputs import is_abundance
+from .request import checked_times, make_request
+from .sampling import from_unit_interval, split_inputs
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _require_count(count: int) -> None:
+    if not 1 <= count <= MAX_CELLS:
+        raise InputError(f"the sweep has {count:,} cells ({count * 100 / 1e9:,.0f} GB or more), and may have {MAX_CELLS:,}")
+
+
+def _grid(over: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    axes = {name: np.atleast_1d(checked(name, values)) for name, values in over.items()}
+    for name, values in axes.items():
+        if values.ndim > 1 or len(np.unique(values)) < len(values):
+            raise InputError(f"the values of {name} must be one list, without repeats")
+    _require_count(math.prod(map(len, axes.values())))
+    return dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True)))
+
+
+def _sample(over: Mapping[str, Any], samples: int, seed: int) -> dict[str, np.ndarray]:
+    from scipy.stats import qmc
+
+    _require_count(samples)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # any count will do, not only a power of two
+        points = qmc.Sobol(len(over), rng=seed).random(samples).T
+    return {name: from_unit_interval(name, over[name], u) for name, u in zip(over, points)}
+
+
+def _names(given: str | Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(canonical, [given] if isinstance(given, str) else given)))
+
+
+def sweep(
+    model: Model,
+    over: Mapping[str, Any],
+    fixed: Mapping[str, float] | None = None,
+    params: Parameters | None = None,
+    *,
+    outputs: str | Iterable[str] = "R",
+    times_yr: Any = None,
+    gradients: str | Iterable[str] = (),
+    samples: int | None = None,
+    seed: int = 0,
+    path: str | Path | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> "xr.Dataset":
+    """Solve every combination of the values in `over`, whose keys are conditions or parameters.
+
+    With `samples`, `over` holds ranges, `(low, high)` or `(low, high, "log")`, and a Sobol sequence fills them.
+    `fixed` holds the other conditions. `outputs` are quantities of `formation`, and species at `times_yr`.
+    `gradients` names inputs, and adds d ln(output)/d ln(input). With `path` (.nc or .csv), the sweep is streamed to
+    disk and resumes if it was interrupted. `evolve` describes the options.
+    """
+    fixed, outputs, gradients = dict(fixed or {}), _names(outputs), _names(gradients)
+    if not over or not outputs:
+        raise InputError("a sweep needs at least one input to vary and one output")
+    for name, value in fixed.items():
+        if name in over or np.ndim(value):
+            raise InputError(f"{name} is fixed, so it must be one number and cannot also be swept")
+    varied = _grid(over) if samples is None else _sample(over, samples, seed)
+    conditions, changes = split_inputs(fixed | varied)
+    cells, params = Conditions(**conditions), (params or Parameters()).replace(**changes)
+    for name in gradients:
+        require_known("input (it must be a parameter or a given condition)", name, cells.as_dict() | params.as_dict())
+    species = tuple(name for name in outputs if is_abundance(model, name))
+    quantities = tuple(name for name in outputs if name not in species)
+    if species and times_yr is None:
+        raise InputError(f"the abundance of {species[0]} needs times: give times_yr (on the command line, --times)")
+    times = checked_times(times_yr) if species else None
+    if quantities:
+        request = formation_request(model, cells, params, MAX_TIME_YR, options)
+    if species:
+        request = make_request(model, cells, params, times, options)
+
+    job = Job(request, times, species, quantities, gradients)
+    dims = tuple(varied) if samples is None else ("cell",)
+    return job.run(dims, lambda data: data.set_coords(list(varied)), path, overwrite)

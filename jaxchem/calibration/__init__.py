@@ -1,0 +1,1 @@
+"""Fitting parameters to formation rates, efficiencies and abundances."""

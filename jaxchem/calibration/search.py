@@ -1,0 +1,125 @@
+"""The optimisers, which move all the starts together, and a state from which they resume."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+
+from .objective import Evaluation, Objective
+
+_SETTLED = 1e-5  # chi-square that a Gauss-Newton step could still gain
+_STALLED = 1e-2  # the same, accepted once steps gain nothing against the integrator's own error
+_PATIENCE = 25  # steps for the other starts to overtake a best one that has finished
+_MEMORY = 3  # L-BFGS steps before the preconditioner is renewed
+_LONGEST_MOVE = 1.0  # of ln(parameter)
+
+
+@dataclass
+class Search:
+    """All that a fit needs to go on. Arrays have the starts on their first axis."""
+
+    x: np.ndarray
+    best: np.ndarray
+    cost: np.ndarray
+    damping: np.ndarray
+    iteration: int = 0
+    optimizer: list[Any] = field(default_factory=list)  # the leaves of optax's state
+
+    @classmethod
+    def begin(cls, objective: Objective, starts: int, seed: int) -> "Search":
+        """The first start is the user's; the others scatter around it by about 40 %."""
+        scatter = 0.4 * np.random.default_rng(seed).normal(size=(starts, len(objective.start))) * (np.arange(starts) > 0)[:, None]
+        x = np.clip(objective.start + scatter, objective.low, objective.high)
+        return cls(x, x.copy(), np.full(starts, np.inf), np.full(starts, 1e-3))
+
+    def keep_better(self, x: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        better = cost < self.cost
+        self.best[better], self.cost[better] = x[better], cost[better]
+        self.iteration += 1
+        return better
+
+
+def descend(objective: Objective, search: Search, optimizer: optax.GradientTransformation, until: int) -> Iterator[None]:
+    """Step any optax optimiser, projected onto the bounds, and yield after each step."""
+    optimizer = optax.with_extra_args_support(optimizer)
+    state = jax.vmap(optimizer.init)(search.x)
+    state = jax.tree.structure(state).unflatten(
+        [np.asarray(old, new.dtype) for new, old in zip(jax.tree.leaves(state), search.optimizer or jax.tree.leaves(state))]
+    )
+
+    @jax.jit
+    @jax.vmap
+    def step(gradient: Any, value: Any, state: Any, x: Any) -> Any:
+        return optimizer.update(gradient, state, x, value=value, grad=gradient, value_fn=objective.half_cost)
+
+    while search.iteration < until:
+        found = objective.evaluate(search.x)
+        search.keep_better(search.x, found.cost)
+        usable = np.isfinite(found.cost)[:, None]
+        update, state = step(np.where(usable, found.gradient, 0.0), found.cost / 2, state, search.x)
+        search.x = np.clip(np.where(usable, search.x + np.asarray(update), search.best), objective.low, objective.high)
+        search.optimizer = [np.asarray(leaf) for leaf in jax.tree.leaves(state)]
+        yield
+
+
+def _whitening(objective: Objective, x: np.ndarray, found: Evaluation, damping: float) -> np.ndarray:
+    """W with W W^T the inverse of the damped Gauss-Newton matrix. Parameters pressed against a bound do not move."""
+    movable = ~((x <= objective.low) & (found.gradient > 0) | (x >= objective.high) & (found.gradient < 0))
+    curvatures, axes = np.linalg.eigh((found.jacobian * movable).T @ (found.jacobian * movable))
+    return movable[:, None] * axes / np.sqrt(np.maximum(curvatures, 0) + damping * (1 + found.cost) + 1e-3)
+
+
+def remaining_gain(objective: Objective, x: np.ndarray, found: Evaluation) -> float:
+    """How much a Gauss-Newton step would lower chi-square, on the scale of its scatter."""
+    if not np.isfinite(found.cost):
+        return np.inf
+    gain = np.sum((found.gradient @ _whitening(objective, x, found, 1e-2)) ** 2)
+    return float(gain / max(1.0, found.cost / len(found.residuals)))
+
+
+def has_converged(objective: Objective, x: np.ndarray, found: Evaluation) -> bool:
+    return remaining_gain(objective, x, found) < _STALLED
+
+
+def _polish_one(objective: Objective, search: Search, i: int, found: Evaluation) -> Any:
+    """Yields points to try, and is sent each one's evaluation, or None if it was no better."""
+    lbfgs = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
+    while _SETTLED < remaining_gain(objective, search.best[i], found) < np.inf and search.damping[i] < 1e4:
+        origin, whitening = search.best[i].copy(), _whitening(objective, search.best[i], found, search.damping[i])
+        z = np.zeros(len(origin))
+        state = lbfgs.init(z)
+        for count in range(_MEMORY):
+            direction, state = lbfgs.update(found.gradient @ whitening, state, z)
+            z = z - np.asarray(direction) / max(1.0, np.abs(whitening @ direction).max() / _LONGEST_MOVE)
+            trial = origin + whitening @ z
+            better = yield np.clip(trial, objective.low, objective.high)
+            if count == 0:
+                search.damping[i] = max(search.damping[i] / 10, 1e-6) if better else max(search.damping[i] * 30, 1e-2)
+            if better is None:
+                break
+            found = better
+            if np.any((trial < objective.low) | (trial > objective.high)):
+                break
+
+
+def polish(objective: Objective, search: Search, until: int) -> Iterator[None]:
+    """L-BFGS, preconditioned by the Gauss-Newton matrix, which the reverse pass gives at no further cost."""
+    found = objective.evaluate(search.best)
+    search.cost, patience = found.cost, search.iteration + _PATIENCE
+    walkers = [_polish_one(objective, search, i, found.of_start(i)) for i in range(len(search.best))]
+    trials = [next(walker, None) for walker in walkers]
+    while search.iteration < until and any(trial is not None for trial in trials):
+        if trials[search.cost.argmin()] is None and search.iteration > patience:
+            return
+        x = np.array([best if trial is None else trial for best, trial in zip(search.best, trials)])
+        found = objective.evaluate(x)
+        better = search.keep_better(x, found.cost)
+        for i, walker in enumerate(walkers):
+            try:
+                trials[i] = None if trials[i] is None else walker.send(found.of_start(i) if better[i] else None)
+            except StopIteration:
+                trials[i] = None
+        yield

@@ -1,0 +1,54 @@
+"""Disk models computed by ProDiMo (Woitke et al. 2009), read through prodimopy."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..physics.surface import size_moment
+from .text import number, read_bytes
+
+
+def is_prodimo(path: str | Path) -> bool:
+    return b"Mstar[Msun]=" in read_bytes(path, 1000)
+
+
+def _model(path: Path) -> Any:
+    try:
+        from prodimopy.read import read_prodimo
+    except ImportError:
+        raise InputError('reading ProDiMo models needs prodimopy: in the checkout, pip install ".[prodimo]"') from None
+    # prodimopy reports each optional file that it does not find.
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        try:
+            model = read_prodimo(str(path.parent), None, False, False, False, filename=path.name)
+            model.cdnmol  # noqa: B018 (computed, with a message, at its first use)
+        except Exception as error:
+            raise InputError(f"prodimopy cannot read {path}; is it whole? ({error!r:.100})") from None
+    return model
+
+
+def read_prodimo(path: str | Path) -> dict[str, dict[str, np.ndarray]]:
+    """The model's `conditions`, its `columns` (x_au, z_au) and its own `abundances`, each shaped (nx, nz)."""
+    header = dict(re.findall(r"(\w+)(?:\[[^\]]*\])?=\s*(\S+)", read_bytes(path, 1500).decode("latin-1")))
+    amin, amax, slope, f_PAH = (number(header.get(key, ""), f"{key} in {path}") for key in ("amin", "amax", "apow", "fPAH"))
+    model = _model(Path(path))
+    # damean is the radius of the mean mass. The area needs <a^2>, which newer files hold and older ones imply.
+    if model.da2mean is not None and np.all(model.da2mean > 0):
+        radius = model.da2mean
+    else:
+        by_mass = float(size_moment(3, amin, amax, slope)) ** (1 / 3)
+        radius = model.damean * float(size_moment(2, amin, amax, slope)) ** 0.5 / by_mass
+        if np.any(np.abs(model.damean / by_mass - 1) > 0.05):
+            warn(f"{path}: the dust has settled, and its area is estimated from the unsettled shape of its sizes")
+    conditions = dict(n_H=model.nHtot, T_gas=model.tg, T_dust=model.td, zeta=model.zetaCR, n_dust=model.nd)
+    # chiRT is the local field, so it must not be attenuated again.
+    conditions |= dict(chi=model.chiRT, A_V=0.0, grain_radius_um=radius, f_PAH=f_PAH)
+    names = [name for name in ("H2", "HD", "CO", "C") if name in model.spnames]
+    conditions |= {f"N_{name}": model.cdnmol[..., model.spnames[name]] for name in names}
+    abundances = {name: model.nmol[..., i] / model.nHtot for name, i in model.spnames.items()}
+    return dict(conditions=conditions, columns=dict(x_au=model.x, z_au=model.z), abundances=abundances)

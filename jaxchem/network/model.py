@@ -46,6 +46,11 @@ class Model:
     def network(self) -> str:
         return self._gas.name
 
+    @property
+    def skipped(self) -> tuple[str, ...]:
+        """The entries of the rate file that could not be used, each with the reason."""
+        return self._gas.skipped
+
     def edit(
         self,
         add: Iterable[Reaction] = (),

@@ -44,7 +44,8 @@ def _accepted(name: str, value: Any) -> bool:
 @cache
 def _installation() -> str:
     """All that machine code depends on besides the function. A cluster's nodes may share a home but not a CPU."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py"))]
+    folders = (Path(__file__).parents[1] / name for name in ("physics", "network", "solver", "analysis"))
+    sources = [path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py"))]
     cpu = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
     features = next((line for line in cpu if line.startswith(("flags", "Features"))), platform.processor())
     versions = [version(package) for package in ("jax", "jaxlib", "diffrax", "equinox")]

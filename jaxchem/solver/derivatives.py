@@ -17,6 +17,7 @@ from .integrate import accuracy_of, integrate
 from .lanes import in_lanes
 from .problem import Outcome, Problem, Scheme, Status
 from .step import kvaerno_step, tableau_of, weighted
+from .sums import take
 
 _STORED_VALUES = 500_000  # per lane, of stages; the reverse sweep redoes the steps that do not fit
 
@@ -44,6 +45,11 @@ class _Path:
     def coefficients_at(self, t: jax.Array, h: jax.Array, stage: jax.Array) -> Any:
         return lambda drive: self.scheme.coefficients(drive, t + self.nodes[stage] * h, t)
 
+    def matrix(self, y: jax.Array, k: jax.Array, h: jax.Array) -> tuple[jax.Array, jax.Array]:
+        system = self.scheme.system
+        replaced = system.laws.rows_to_replace(system.turnover(y, k), h, self.accuracy.totals)
+        return system.matrix(y, k, 1 / (self.tableau.gamma * h), replaced), replaced
+
     def scale(self, y: jax.Array) -> jax.Array:
         return self.accuracy.atol + self.accuracy.rtol * jnp.abs(y)
 
@@ -62,8 +68,10 @@ def _forward_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: 
         def stage(i: jax.Array, carry: Any) -> Any:
             k, dk = jax.jvp(path.coefficients_at(t, h, i), (problem.drive,), (d_drive,))
             base = dy + h * weighted(path.lower[i], carry[1])
-            factors = system.lu.factor(system.matrix(stages[i], k, shift), path.scale(stages[i]))
-            moved = system.lu.solve(factors, system.push_coefficients(stages[i], k, dk) + system.mass * shift * base)
+            matrix, replaced = path.matrix(stages[i], k, h)
+            source = system.push_coefficients(stages[i], k, dk) + system.mass * shift * base
+            source = jnp.where(replaced, take(system.laws.totals(dy), system.laws.law_of_row), source)
+            moved = system.lu.solve(system.lu.factor(matrix, path.scale(stages[i])), source)
             return moved, carry[1].at[i].set(system.mass * (moved - base) * shift)
 
         moved, d_slopes = jax.lax.fori_loop(1, len(stages), stage, (dy, jnp.zeros_like(stages).at[0].set(d_slope)))
@@ -98,8 +106,11 @@ def reverse_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: O
         def stage(count: jax.Array, carry: Any) -> Any:
             (on_drive, on_start, on_slopes), i = carry, stage_count - count
             k, pull = jax.vjp(path.coefficients_at(t, h, i), problem.drive)
-            factors = system.transposed_lu.factor(system.matrix(stages[i], k, shift), 1 / path.scale(stages[i]))
+            matrix, replaced = path.matrix(stages[i], k, h)
+            factors = system.transposed_lu.factor(matrix, 1 / path.scale(stages[i]))
             weights = system.transposed_lu.solve(factors, shift * on_slopes[i] + jnp.where(count == 1, on_end, 0.0))
+            on_start += system.laws.pull(jnp.where(replaced, weights, 0.0))
+            weights = jnp.where(replaced, 0.0, weights)
             on_base = system.mass * shift * (weights - on_slopes[i])
             (gained,) = pull(system.pull_coefficients(stages[i], k, weights))
             on_drive = jax.tree.map(lambda total, more: total + jnp.where(live, more, 0.0), on_drive, gained)

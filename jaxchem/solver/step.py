@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .conservation import EPSILON
 from .problem import KVAERNO, Accuracy, Scheme
-from .sums import RowSum, kernel, take
+from .sums import kernel, take
 from .system import System
 
-_EPSILON = float(np.finfo(float).eps)
 _MAX_ITERATIONS = 8
 _NEWTON_TOLERANCE = 0.03  # of the error tolerance
 _LEAK_PER_STEP = 2e-13  # of a conserved total, so that thousands of steps hold it to 1e-9
@@ -46,23 +46,9 @@ def weighted(weights: jax.Array, arrays: jax.Array) -> jax.Array:
     return sum(terms[1:], terms[0])
 
 
-@cache
-def _conservation_sums(system: System) -> tuple[np.ndarray, RowSum, np.ndarray, RowSum]:
-    composition = system.kinetics.composition
-    element, variable = np.nonzero(composition)
-    return variable, RowSum(element, len(composition), composition[element, variable]), element, RowSum(variable, system.size)
-
-
-def _leak(system: System, change: jax.Array, totals: jax.Array) -> jax.Array:
-    """The largest relative change of a conserved total."""
-    variable, by_element, _, _ = _conservation_sums(system)
-    return jnp.max(by_element(lambda i: take(change, variable[i]), lambda total: jnp.abs(total) / totals), axis=0)
-
-
-def _rounding_grid(system: System, y: jax.Array, k: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
+def _rounding_grid(system: System, turnover: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
     """A bound on each row's terms for `System.rhs`, or zero in lanes where plain sums lose nothing that matters."""
-    turnover = system.turnover(y, k)
-    matters = _leak(system, turnover, totals) * h * _EPSILON > _LEAK_PER_STEP
+    matters = jnp.max(system.laws.totals(turnover) / totals, axis=0) * h * EPSILON > _LEAK_PER_STEP
     return kernel(lambda: jnp.where(matters, 1e3 * turnover, 0.0))
 
 
@@ -78,8 +64,9 @@ def kvaerno_step(
     shift = 1 / (tableau.gamma * h)
     scale = accuracy.atol + accuracy.rtol * jnp.abs(y)
     k_start = scheme.coefficients(drive, t, t)
-    factors = system.lu.factor(system.matrix(y, k_start, shift), scale)
-    grid = _rounding_grid(system, y, k_start, h, accuracy.totals)
+    turnover = system.turnover(y, k_start)
+    replaced, grid = system.laws.rows_to_replace(turnover, h, accuracy.totals), _rounding_grid(system, turnover, h, accuracy.totals)
+    factors = system.lu.factor(system.matrix(y, k_start, shift, replaced), scale)
 
     def solve_stage(stage: jax.Array, carry: Any) -> Any:
         changes, slopes, converged, rate, iterations = carry
@@ -89,20 +76,24 @@ def kvaerno_step(
         inverse_scale = kernel(lambda: 1 / jnp.maximum(scale, accuracy.rtol * jnp.abs(y + guess)))
 
         def iterate(state: Any) -> Any:
-            change, busy, converged, last_size, rate, count, iterations = state
+            change, busy, converged, last_size, rate, count, iterations, leak = state
             f = system.rhs(y + change, k, grid)
-            update = system.lu.solve(factors, kernel(lambda: f - system.mass * (change - explicit) * shift))
+            residual = kernel(
+                lambda: jnp.where(replaced, -take(leak, system.laws.law_of_row), f - system.mass * (change - explicit) * shift)
+            )
+            update = system.lu.solve(factors, residual)
             change = kernel(lambda: jnp.where(busy, change + update, change))
             size = jnp.sqrt(jnp.mean((update * inverse_scale) ** 2, axis=0))
             rate = jnp.where(busy & (count > 0), jnp.maximum(size / (last_size + 1e-300), 0.3 * rate), rate)
             remaining = size * jnp.minimum(1.0, 2 * rate)
-            done = (remaining < _NEWTON_TOLERANCE) & (_leak(system, change, accuracy.totals) < _LEAK_PER_STEP)
+            leak = system.laws.totals(change)
+            done = (remaining < _NEWTON_TOLERANCE) & jnp.all(jnp.abs(leak) < _LEAK_PER_STEP * accuracy.totals, axis=0)
             hopeless = ~(size < 1e30) | (count + 1 >= _MAX_ITERATIONS) | (count > 1) & (rate > 1) & (size > 1)
             converged &= ~(busy & ~done & hopeless)
-            return change, busy & ~done & ~hopeless, converged, size, rate, count + 1, iterations + busy
+            return change, busy & ~done & ~hopeless, converged, size, rate, count + 1, iterations + busy, leak
 
-        start = (guess, live if persist else converged, converged, jnp.zeros_like(h), rate, 0, iterations)
-        change, _, converged, _, rate, _, iterations = jax.lax.while_loop(lambda state: jnp.any(state[1]), iterate, start)
+        start = (guess, live if persist else converged, converged, jnp.zeros_like(h), rate, 0, iterations, system.laws.totals(guess))
+        change, _, converged, _, rate, _, iterations, _ = jax.lax.while_loop(lambda state: jnp.any(state[1]), iterate, start)
         # The slope comes from the stage equation. Evaluating f would multiply the Newton error by the stiffness.
         return changes.at[stage].set(change), slopes.at[stage].set((change - explicit) * shift), converged, rate, iterations
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..network.kinetics import Kinetics
+from .conservation import Laws
 from .linear import SparseLU
 from .sums import RowSum, kernel, take
 
@@ -31,10 +32,11 @@ class System:
         self._partial, entry = np.array(terms).T
         keys = kinetics.rows[entry] * self.size + variable[self._partial]
         diagonal = np.arange(self.size) * (self.size + 1)
-        pattern, where = np.unique(np.concatenate([diagonal, keys]), return_inverse=True)
+        self.laws = Laws(kinetics.composition, np.bincount(kinetics.rows, minlength=self.size))
+        pattern, where = np.unique(np.concatenate([diagonal, keys, np.flatnonzero(self.laws.stand_ins)]), return_inverse=True)
         self.pattern = np.divmod(pattern, self.size)
         self._diagonal = where[: self.size]
-        self._to_entries = RowSum(where[self.size :], len(pattern) + 2, -kinetics.counts[entry].astype(float))
+        self._to_entries = RowSum(where[self.size :][: len(keys)], len(pattern) + 2, -kinetics.counts[entry].astype(float))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and (self.kinetics.structure, self.safe) == (other.kinetics.structure, other.safe)
@@ -93,17 +95,21 @@ class System:
 
         return jax.lax.cond(jnp.any(grid > 0), compensated, lambda: self._to_rows(term))
 
-    def matrix(self, y: jax.Array, k: jax.Array, shift: jax.Array) -> jax.Array:
-        """The entries of shift E - J in the order of `pattern`, followed by a 0 and a 1."""
+    def matrix(self, y: jax.Array, k: jax.Array, shift: jax.Array, replaced: jax.Array) -> jax.Array:
+        """The entries of shift E - J in the order of `pattern`, then a 0 and a 1. Laws stand in for `replaced` rows."""
         x = self._factors(y, k)
         slopes = kernel(lambda: jax.jvp(lambda y: self._modifiers(y, k), (y,), (jnp.ones_like(y),))[1])
         chain = kernel(lambda: jnp.concatenate([jnp.ones_like(y), slopes]))
         partials = kernel(
             lambda: take(k, self._flux_of) * take(x, self._others[0]) * take(x, self._others[1]) * take(chain, self._factor)
         )
-        shifted, unit = np.zeros((2, len(self.pattern[0]) + 2, 1))
-        shifted[self._diagonal], unit[-1] = self.mass, 1.0
-        return self._to_entries(lambda i: take(partials, self._partial[i]), lambda total: total + shifted * shift + unit)
+        shifted, unit, law = np.zeros((3, len(self.pattern[0]) + 2, 1))
+        shifted[self._diagonal], unit[-1], law[:-2, 0] = self.mass, 1.0, self.laws.stand_ins[self.pattern]
+        swap, rows = kernel(lambda: replaced.astype(float)), np.append(self.pattern[0], [0, 0])
+        return self._to_entries(
+            lambda i: take(partials, self._partial[i]),
+            lambda total: jnp.where(take(swap, rows) > 0, law, total + shifted * shift) + unit,
+        )
 
     def turnover(self, y: jax.Array, k: jax.Array) -> jax.Array:
         """The sum of the sizes of each row's terms."""
@@ -112,7 +118,7 @@ class System:
         return self._sizes_to_rows(lambda i: take(flux, self.kinetics.columns[i]))
 
     def dense_jacobian(self, y: jax.Array, k: jax.Array) -> jax.Array:
-        entries = -self.matrix(y, k, jnp.zeros(y.shape[1]))[:-2]
+        entries = -self.matrix(y, k, jnp.zeros(y.shape[1]), jnp.zeros(y.shape, bool))[:-2]
         return jnp.zeros((self.size, *y.shape)).at[self.pattern].set(entries)
 
     def push_coefficients(self, y: jax.Array, k: jax.Array, dk: jax.Array) -> jax.Array:

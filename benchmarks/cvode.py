@@ -1,0 +1,94 @@
+"""SUNDIALS CVODE with KLU, on a right-hand side and Jacobian generated as C.
+
+It needs gcc and Debian's libsundials-dev and libsuitesparse-dev.
+"""
+
+import ctypes
+import subprocess
+import tempfile
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jaxchem as jc
+from jaxchem.physics.constants import YEAR
+from jaxchem.solver.batch import core_count
+
+from .plain import PlainODE
+
+_LIBRARIES = "sundials_cvode sundials_nvecserial sundials_sunlinsolklu sundials_sunmatrixsparse klu m"
+_STATEMENTS = 200  # in one function; gcc takes minutes over a single long one
+
+
+def _function(name: str, result: str, scratch: int, setup: list[str], statements: list[str]) -> str:
+    arguments = f"const double *restrict y, const double *restrict k, double *restrict {result}"
+    parts = [statements[i : i + _STATEMENTS] for i in range(0, len(statements), _STATEMENTS)]
+    head = f"static __attribute__((noinline)) void {name}_%d({arguments}, const double *restrict m, double *restrict r)"
+    pieces = [f"{head % i} {{\n{chr(10).join(part)}\n}}\n" for i, part in enumerate(parts)]
+    calls = "".join(f"{name}_{i}(y, k, {result}, m, r);\n" for i in range(len(parts)))
+    return "".join(pieces) + f"static void {name}({arguments}) {{\ndouble m[] = {{{', '.join([*setup, '1'])}}}, r[{scratch}];\n{calls}}}\n"
+
+
+def _header(ode: PlainODE) -> str:
+    def product(reaction: int, factors: Any) -> str:
+        names = (f"y[{i}]" if i < ode.size else f"m[{i - ode.size}]" for i in factors if i != ode.kinetics.one)
+        return " * ".join([f"k[{reaction}]", *names])
+
+    by_reaction, partials = ode.stoichiometry.tocsc(), []
+    rows: Any = defaultdict(str)
+    entries = defaultdict(str, {(i, i): "" for i in range(ode.size)})
+    for reaction, factors in enumerate(ode.factors):
+        span = slice(*by_reaction.indptr[reaction : reaction + 2])
+        changes = list(zip(by_reaction.indices[span], by_reaction.data[span]))
+        for row, count in changes:
+            rows[row] += f"{count:+g} * r[{reaction}]"
+        for slot in np.flatnonzero(factors != ode.kinetics.one):
+            slope = f" * m[{factors[slot] - ode.size + len(ode.modifiers)}]" if factors[slot] >= ode.size else ""
+            for row, count in changes:
+                entries[ode.source[factors[slot]], row] += f"{count:+g} * r[{len(partials)}]"
+            partials.append(f"r[{len(partials)}] = {product(reaction, np.delete(factors, slot))}{slope};")
+    order = sorted(entries)
+    starts = np.searchsorted([column for column, _ in order], np.arange(ode.size + 1))
+    fluxes = [f"r[{i}] = {product(i, factors)};" for i, factors in enumerate(ode.factors)]
+    sums = [f"f[{i}] = {rows[i] or 0};" for i in range(ode.size)]
+    values = [f"J[{i}] = {entries[key] or 0};" for i, key in enumerate(order)]
+    return (
+        f"#define SIZE {ode.size}\n#define ENTRIES {len(order)}\n"
+        f"static const sunindextype column_starts[] = {{{', '.join(map(str, starts))}}};\n"
+        f"static const sunindextype rows[] = {{{', '.join(str(row) for _, row in order)}}};\n"
+        + _function("network_rhs", "f", len(fluxes), ode.modifiers, fluxes + sums)
+        + _function("network_jacobian", "J", len(partials), ode.modifiers + ode.slopes, partials + values)
+    )
+
+
+class Cvode:
+    def __init__(self, model: jc.Model) -> None:
+        self._ode, self._species = PlainODE(model), len(model.species)
+        with tempfile.TemporaryDirectory() as folder:
+            (Path(folder) / "network.h").write_text(_header(self._ode))
+            flags = ["-O3", "-march=native", "-shared", "-fPIC", f"-I{folder}", "-I/usr/include/suitesparse"]
+            libraries = [f"-l{name}" for name in _LIBRARIES.split()]
+            subprocess.run(["gcc", *flags, Path(__file__).with_suffix(".c"), "-o", f"{folder}/cvode.so", *libraries], check=True)
+            self._solve = ctypes.CDLL(f"{folder}/cvode.so").solve
+        whole, real, array = ctypes.c_int, ctypes.c_double, np.ctypeslib.ndpointer(float, flags="C")
+        self._solve.argtypes = [whole, whole, array, array, whole, array, real, real, whole, array]
+
+    def __call__(self, k: np.ndarray, y0: np.ndarray, times_yr: Any, rtol: float, atol: float, ordering: int = 0) -> np.ndarray:
+        """Abundances as (cell, time, species). `ordering` is KLU's: 0 for AMD, 1 for COLAMD.
+
+        Each core has an integrator of its own. They share nothing and run without the interpreter, like processes.
+        """
+        times, cores = np.array(times_yr) * YEAR, min(core_count(), len(k))
+        found = np.empty((len(k), len(times), self._ode.size))
+
+        def share(first: int) -> None:
+            rates, start, out = (np.ascontiguousarray(x[first::cores]) for x in (k, y0, found))
+            self._solve(*rates.shape, rates, start, len(times), times, rtol, atol, ordering, out)
+            found[first::cores] = out
+
+        with ThreadPoolExecutor(cores) as pool:
+            list(pool.map(share, range(cores)))
+        return found[..., : self._species]

@@ -1,0 +1,48 @@
+"""The `jaxchem` command. Exit status: 0 all well, 1 some cells failed, 2 bad input."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from ..errors import InputError, JaxchemWarning
+from . import analyse, inspect, solve
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in solve.cloud, solve.run, solve.formation, solve.sweep, solve.slab:
+    app.command()(command)
+for other in analyse.sensitivity, analyse.fit, inspect.explain, inspect.network, analyse.paper:
+    app.command()(other)
+
+
+@app.callback(invoke_without_command=True)
+def _root(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """H2 and HD formation on dust and PAHs. Start with: jaxchem cloud"""
+    if version:
+        from .. import __version__
+
+        print(f"jaxchem {__version__}")
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> int:
+    os.environ["MPLBACKEND"] = "Agg"
+    seen = set()
+
+    def show(message: Any, *details: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=JaxchemWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="jaxchem")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except (InputError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+    return 0

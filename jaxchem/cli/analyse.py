@@ -1,0 +1,107 @@
+"""The commands for sensitivities, fits and the paper's results."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import jaxchem as jc
+
+from .display import check_figure, finish, save_figure, show_table
+from .options import Keep, Overwrite, Plot, Shared, assignment, limits, with_shared
+
+
+def _show_ranking(result: Any, top: int) -> None:
+    few = np.prod(result.shape) <= 8
+    temperatures = np.broadcast_to(result.record.cells.T_gas, result.shape).ravel()
+    for kind in "parameter", "condition", "reaction":
+        table = result.table(kind, top)
+        columns = table.values if few else np.nanpercentile(table.values, [0, 50, 100], axis=1).T
+        titles = [f"{T:.3g} K" for T in temperatures] if few else ["least", "median", "most"]
+        show_table([f"d ln({result.output})/d ln({kind})", *titles], ([name, *row] for name, row in zip(table.index, columns)))
+        print()
+
+
+@with_shared
+def sensitivity(
+    shared: Shared,
+    cells: Annotated[Path | None, Argument(help="A table of cells. Without it, the paper's cloud at 10 to 700 K.")] = None,
+    of: Annotated[str, Option(help="A quantity of `formation`, or a species with --time.")] = "R",
+    time: Annotated[float | None, Option(help="In years.")] = None,
+    top: Annotated[int, Option(min=1, help="Inputs of each kind to show.")] = 10,
+    monte_carlo: Annotated[int, Option(min=0, help="Check the linear error bar with this many samples.")] = 0,
+    sobol: Annotated[list[str] | None, Option(metavar="NAME=lin:LOW:HIGH", help="Sobol indices over these ranges (or log:).")] = None,
+    samples: Annotated[int, Option(help="Base samples for --sobol, a power of two.")] = 256,
+    output: Annotated[Path | None, Option("--output", "-o", help="All sensitivities, as .nc or .csv.")] = None,
+    keep: Keep = None,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank parameters, conditions and reactions by d ln(output)/d ln(input), and give the output's error bar."""
+    from ..io.results import as_text, check_target, write_csv
+
+    check_figure(plot)
+    if output:
+        check_target(output, overwrite, (".csv",) if sobol else (".nc", ".csv"))
+    usual = {} if sobol else dict(T_gas=[10.0, 20, 50, 100, 300, 700])
+    grid = jc.read_cells(cells, keep or (), **shared.single_conditions).cells if cells else shared.cells(**usual)
+    options = shared.options() | dict(time_yr=time)
+    if sobol:
+        ranges = {name: limits(text, name) for name, text in map(assignment, sobol)}
+        table = jc.sobol(shared.model, grid, ranges, of, shared.params, samples=samples, **options)
+        show_table(["input", *table.columns], table.itertuples())
+        save_figure(plot, lambda plots: plots.sobol(table))
+        return write_csv(output, [["input", *table.columns], *table.itertuples()]) if output else None
+    result = jc.sensitivity(shared.model, grid, of, shared.params, **options)
+    _show_ranking(result, top)
+    columns = {"T_gas [K]": np.broadcast_to(grid.T_gas, result.shape), of: result.value, "sigma of ln, linear": result.relative_error()}
+    if monte_carlo:
+        drawn = jc.monte_carlo(shared.model, grid, of, shared.params, samples=monte_carlo, **options)
+        logarithms = np.ma.log(np.ma.masked_invalid(drawn))
+        columns |= {"sampled": logarithms.std(0).filled(np.nan) if drawn.ndim > 1 else logarithms.std(), "usable samples": logarithms.count(0)}
+    show_table(columns, list(zip(*map(np.ravel, columns.values())))[:30])
+    if output and output.suffix.lower() == ".csv":
+        table = result.table()
+        write_csv(output, [["input", *(f"cell_{i}" for i in table.columns)], *(map(as_text, row) for row in table.itertuples())])
+    elif output:
+        result.save(output, overwrite)
+    save_figure(plot, lambda plots: plots.sensitivity(result, top))
+    finish(result.ok, output)
+
+
+def fit(
+    recipe: Annotated[Path, Argument(help="A TOML file with the model, the targets and the free parameters.")],
+    output: Annotated[Path, Option("--output", "-o", help="The result (.json). Its figure is saved beside it.")],
+    assignments: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")] = None,
+    params: Annotated[Path | None, Option(help="An earlier result, for the other parameters.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit parameters to rates, efficiencies or abundances. An interrupted fit resumes when it is repeated."""
+    from ..calibration.fit import read_recipe
+    from ..io.results import check_target
+    from ..io.text import number
+
+    check_target(output, overwrite, (".json",))
+    arguments = read_recipe(recipe)
+    changes = {name: getattr(arguments["params"], name) for name in arguments["params"].changed()}
+    changes |= {name: number(text, name) for name, text in map(assignment, assignments or ())}
+    arguments["params"] = (jc.Parameters.load(params) if params else jc.Parameters()).replace(**changes)
+    result = jc.fit(**arguments, checkpoint=output.with_name(output.name + ".partial"), progress=True)
+    result.save(output, overwrite)
+    print(f"{result}\nWrote {output}")
+    save_figure(output.with_suffix(".png"), lambda plot: plot.fit(result))
+
+
+@with_shared
+def paper(shared: Shared, output: Annotated[Path, Option("--output", "-o", help="The folder to fill.")] = Path("paper")) -> None:
+    """Redraw the figures of Thi et al., and test their claims."""
+    from ..errors import InputError
+    from ..paper import reproduce
+    from ..paper.runs import Runs
+
+    if shared.conditions or shared.model != jc.Model(network=shared.model.network):
+        raise InputError("paper chooses its own models and conditions; it takes parameters, tolerances and --network")
+    output.mkdir(parents=True, exist_ok=True)
+    for written in reproduce(Runs(shared.network, shared.params, shared.options()), output):
+        print(f"Saved {written}", flush=True)

@@ -1,0 +1,78 @@
+"""The commands that look inside a model or a cell."""
+
+from pathlib import Path
+from typing import Annotated
+
+import jax
+import numpy as np
+from typer import Argument, Option
+
+import jaxchem as jc
+
+from ..errors import InputError, require_known
+from ..network.parameters import describe
+from ..network.species import parse
+from .display import check_figure, save_figure, show_table
+from .options import Initial, Keep, Plot, Shared, with_shared
+
+
+@with_shared
+def explain(
+    shared: Shared,
+    species: Annotated[str, Argument(help="Such as H2, HD or H3+.")],
+    cells: Annotated[Path | None, Argument(help="A table of cells. Without it, the paper's cloud at 10 K.")] = None,
+    cell: Annotated[int, Option(min=0, help="Which cell of the table, counted from 0.")] = 0,
+    time: Annotated[float, Option(help="In years.")] = 1e5,
+    top: Annotated[int, Option(min=1, help="Reactions of each kind to show.")] = 8,
+    initial: Initial = None,
+    keep: Keep = None,
+    plot: Plot = None,
+) -> None:
+    """Rank the reactions that form and destroy a species, and draw their shares against time."""
+    check_figure(plot)
+    shared.model.index(species)
+    grid = jc.read_cells(cells, keep or (), **shared.single_conditions).cells if cells else shared.cells()
+    if cell >= (count := int(np.prod(grid.shape))):
+        raise InputError(f"--cell must be below {count}, the number of cells")
+    varying, index = isinstance(grid, jc.Trajectory), np.unravel_index(cell, grid.shape or 1)[: len(grid.shape)]
+    whole = grid.shape + (grid.times_yr.shape[-1:] if varying else ())
+    one, options = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid), shared.options(initial)
+    if hasattr(earlier := options.get("initial"), "abundances"):
+        earlier.abundances = {name: x.ravel()[cell if x.size == count else 0] for name, x in earlier.abundances.items()}
+    start = one.times_yr[0] if varying else 0.0
+    times = start + (time - start) * np.geomspace(1e-6, 1, 97) if time > start else [time]
+    solution = jc.evolve(shared.model, one, times, shared.params, **options)
+    result = jc.explain(solution, species)
+    print(f"{result.species} has the abundance {solution[species][-1]:.4g} at {time:g} yr.")
+    show_table(["role", "reaction", "rate [1/s]", "share"], result.table(top=top).itertuples(index=False))
+    save_figure(plot, lambda plots: plots.explanation(result))
+
+
+@with_shared
+def network(
+    shared: Shared,
+    what: Annotated[str, Argument(help="species, reactions, parameters, or skipped (entries of a rate file).")] = "species",
+    species: Annotated[str | None, Option(help="Only the reactions of this species.")] = None,
+) -> None:
+    """List the species, the parameters, or the reactions with their rate coefficients at the conditions of --set."""
+    require_known("list", what, ("species", "reactions", "parameters", "skipped"))
+    model, params = shared.model, shared.params
+    print(model)
+    if what == "species":
+        rows = ((s.name, s.mass, s.charge, "gas" if s.in_gas else "surface") for s in map(parse, model.species))
+        show_table(["species", "mass [amu]", "charge", "phase"], rows)
+    elif what == "parameters":
+        listed = ((name, f"{value:g}", describe(name)) for name, value in params.as_dict().items())
+        titles = ["parameter", "value", "default", "unit", "sigma of ln", "meaning", "source"]
+        show_table(titles, ([n, x, f"{i.default:g}", i.unit, i.uncertainty, i.meaning, i.source] for n, x, i in listed))
+    elif what == "skipped":
+        print("\n".join(model.skipped) or "No entry was skipped.")
+    else:
+        from ..analysis.explain import rate_coefficients
+
+        cell, name = shared.cells(**shared.single_conditions), species and model.species[model.index(species)]
+        print(cell)
+        found = zip(model.reactions, np.asarray(rate_coefficients(model, cell, params)))
+        units = ["s-1", "cm3 s-1", "cm6 s-1"]
+        lines = ([r.label, k, units[len(r.reactants) - 1], r.source] for r, k in found if not name or name in r.species)
+        show_table(["reaction", "k", "unit", "source"], lines)

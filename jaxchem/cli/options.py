@@ -1,0 +1,162 @@
+"""The options that commands share, and the parsing of their values."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import jax
+import numpy as np
+from typer import Option
+
+from ..errors import InputError, require_known, warn
+from ..io.settings import build_model
+from ..io.text import number
+from ..limits import MAX_CELLS
+from ..network.conditions import CONDITIONS, Conditions
+from ..network.kinetics import parameters_used
+from ..network.model import MODELS, Model
+from ..network.parameters import PARAMETERS, Parameters, is_parameter
+from ..network.species import ATOMIC_MASSES
+from ..network.switches import SWITCHES, Switches
+
+Output = Annotated[Path, Option("--output", "-o", help="NetCDF (.nc) or CSV (.csv).")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
+Plot = Annotated[Path | None, Option(help="Save a figure (.png, .pdf or .svg).")]
+Keep = Annotated[list[str] | None, Option(help="Carry this column through without reading it as a condition.")]
+Initial = Annotated[Path | None, Option(help="Initial abundances: a table of species and abundance, or an earlier .nc result.")]
+Distributed = Annotated[bool, Option("--distributed", help="Share the cells between the processes of a SLURM or MPI job.")]
+CLOUD = dict(n_H=2e4, T_gas=10.0)
+
+
+def names(text: str | None) -> list[str]:
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not value.strip():
+        raise InputError(f"expected NAME=VALUE, but got {text!r}")
+    return name.strip(), value.strip()
+
+
+def values(text: str, what: str) -> np.ndarray:
+    """`1,2,5`, or `lin:LOW:HIGH:COUNT`, or `log:LOW:HIGH:COUNT`."""
+    if ":" not in text:
+        return np.array([number(part, what) for part in text.split(",")])
+    kind, *parts = text.split(":")
+    if kind not in ("lin", "log") or len(parts) != 3:
+        raise InputError(f"give {what} as a list 1,2,5 or as lin:LOW:HIGH:COUNT or log:LOW:HIGH:COUNT, not {text!r}")
+    low, high, count = (number(part, what) for part in parts)
+    if not 1 <= count <= MAX_CELLS or count != int(count) or kind == "log" and min(low, high) <= 0:
+        raise InputError(f"{what} needs a whole count up to {MAX_CELLS:,} and, for log, positive ends, but is {text!r}")
+    return (np.linspace if kind == "lin" else np.geomspace)(low, high, int(count))
+
+
+def limits(text: str, what: str) -> Any:
+    kind, *parts = text.split(":")
+    if kind not in ("lin", "log") or len(parts) != 2:
+        raise InputError(f"give the range of {what} as lin:LOW:HIGH or log:LOW:HIGH, not {text!r}")
+    return *(number(part, what) for part in parts), kind
+
+
+def _switch(name: str, text: str) -> Any:
+    default = getattr(Switches(), name)
+    if isinstance(default, bool):
+        return dict(true=True, on=True, yes=True, false=False, off=False, no=False).get(text.lower(), text)
+    return number(text, name) if isinstance(default, int) else names(text) if name == "printed" else text
+
+
+@dataclass
+class Shared:
+    model_name: Annotated[str, Option("--model", help=f"One of {', '.join(MODELS)}.")] = MODELS[0]
+    network: Annotated[str, Option(help="full, hydrogen, or a UMIST or KIDA rate file.")] = "full"
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A parameter, condition, switch or elemental abundance. Repeatable."),
+    ] = None
+    params_file: Annotated[Path | None, Option("--params", help="The parameters of a fit's JSON result.")] = None
+    no_eley_rideal: Annotated[bool, Option("--no-eley-rideal", help="Leave out the Eley-Rideal reactions.")] = False
+    only_species: Annotated[str | None, Option(help="Keep only these gas species of the network.")] = None
+    only_elements: Annotated[str | None, Option(help="Keep only the gas species made of these elements.")] = None
+    edits: Annotated[Path | None, Option(help="A TOML file of reactions and ices to add, replace or remove.")] = None
+    rtol: Annotated[float, Option(help="Relative tolerance.")] = 1e-5
+    atol: Annotated[float, Option(help="Absolute tolerance on abundances.")] = 1e-18
+    solver: Annotated[str, Option(help="kvaerno3, kvaerno4 or kvaerno5.")] = "kvaerno5"
+    max_steps: Annotated[int, Option(help="Steps after which a cell is given up.")] = 4096
+
+    def _set(self, belongs: Callable[[str], bool]) -> dict[str, str]:
+        given = dict(map(assignment, self.assignments or ()))
+        for name in given:
+            if not is_parameter(name) and name != "G0":
+                require_known("name in --set", name, [*PARAMETERS, *CONDITIONS, *SWITCHES, *ATOMIC_MASSES])
+        return {name: text for name, text in given.items() if belongs(name)}
+
+    @cached_property
+    def model(self) -> Model:
+        switches = {name: _switch(name, text) for name, text in self._set(SWITCHES.__contains__).items()}
+        switches |= dict(eley_rideal=False) if self.no_eley_rideal else {}
+        chosen = names(self.only_species) or None, names(self.only_elements) or None
+        return build_model(self.model_name, self.network, switches, *chosen, self.edits)
+
+    @cached_property
+    def params(self) -> Parameters:
+        changes = {name: number(text, name) for name, text in self._set(is_parameter).items()}
+        params = (Parameters.load(self.params_file) if self.params_file else Parameters()).replace(**changes)
+        if changes and (unused := sorted(changes.keys() - parameters_used(self.model, params))):
+            warn(f"this model does not use {', '.join(unused)}")
+        return params
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """A condition may be a list of values."""
+        given = {name: values(text, name) for name, text in self._set([*CONDITIONS, "G0"].__contains__).items()}
+        return {name: x if len(x) > 1 else float(x[0]) for name, x in given.items()}
+
+    @property
+    def single_conditions(self) -> dict[str, float]:
+        if several := [name for name, x in self.conditions.items() if np.ndim(x)]:
+            raise InputError(f"--set {several[0]} takes one value in this command")
+        return self.conditions
+
+    def cells(self, **defaults: Any) -> Conditions:
+        """The paper's cloud, changed by `defaults` and then by --set."""
+        return Conditions(**(CLOUD | defaults | self.conditions))
+
+    def options(self, initial: Path | None = None) -> dict[str, Any]:
+        elements = {name: number(text, name) for name, text in self._set(ATOMIC_MASSES.__contains__).items()}
+        options = dict(rtol=self.rtol, atol=self.atol, solver=self.solver, max_steps=self.max_steps, elements=elements)
+        if initial:
+            from ..io.cells import read_initial
+
+            options["initial"] = read_initial(initial, self.model)
+        return options
+
+
+def with_shared(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the fields of `Shared` as options, and hand them to `command` as its first argument."""
+    shared, own = inspect.signature(Shared).parameters, list(inspect.signature(command).parameters.values())[1:]
+
+    @wraps(command)
+    def wrapped(**given: Any) -> None:
+        command(Shared(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*own, *shared.values()]]
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapped
+
+
+def join_hosts(wanted: bool) -> None:
+    """JAX reads the layout from SLURM or Open MPI; elsewhere, three variables give it."""
+    if not wanted:
+        return
+    count, rank = (int(os.environ[name]) if name in os.environ else None for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
+    try:
+        jax.distributed.initialize(num_processes=count, process_id=rank)
+    except ValueError:
+        variables = "JAX_COORDINATOR_ADDRESS, JAX_NUM_PROCESSES and JAX_PROCESS_ID"
+        raise InputError(f"--distributed needs srun or mpirun, or else {variables}") from None

@@ -1,0 +1,76 @@
+"""The paper's figures of cloud models."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..physics import analytic, pah, sticking, surface
+from ..physics.constants import MASS_H
+from ..plot import curves
+from .laws import chart
+from .runs import CLOUD_TEMPERATURES, CROSS_SECTIONS, DENSITY, DUST_TEMPERATURES, GAS_TEMPERATURES, TEMPERATURES, TIMES, Runs
+
+_RATE = "R_paper = 1/(n_H t_H2) [cm3/s]"
+
+
+def _lines(solution: Any, cell: int) -> tuple[Any, dict[str, Any]]:
+    names = "H", "H2", "D", "HD", "H#", "*H#", "*", "HDO#"
+    return TIMES, {name: solution[name][cell] for name in names if name in solution.model.species}
+
+
+def efficiency(runs: Runs) -> Figure:
+    figure, ax = chart("temperature [K]", "efficiency, without Eley-Rideal", yscale="linear", ylim=(0, 1.1))
+    T = np.geomspace(10, 1000, 300)
+    flux = DENSITY * surface.impact_speed(MASS_H, T) * sticking.physisorption(T, T) / 1.5e15
+    ax.plot(T, analytic.thi_efficiency(T, flux), label="analytic, Thi et al.")
+    ax.plot(T, analytic.cazaux_efficiency(T), "--", label="Cazaux & Tielens")
+    ax.plot(TEMPERATURES, runs.rates(eley_rideal=False).efficiency, "ko", label="numerical")
+    ax.legend()
+    return figure
+
+
+def cloud(runs: Runs) -> Figure:
+    return curves({f"{T:g} K": _lines(runs.cloud(), i) for i, T in enumerate(CLOUD_TEMPERATURES)})
+
+
+def cloud_10K(runs: Runs) -> Figure:
+    return curves({f"{name}, 10 K": _lines(runs.cloud(name), 0) for name in ("phys", "cazaux", "jura")})
+
+
+def formation_rate(runs: Runs) -> Figure:
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4.8), layout="constrained")
+    models = {
+        "cazaux": runs.rates("cazaux"),
+        "phys": runs.rates("phys"),
+        "phys-pah": runs.rates("phys-pah"),
+        "400 K barrier": runs.rates(eley_rideal=False),
+        "1000 K barrier": runs.rates(eley_rideal=False, chemisorption="1000K"),
+        "400 K, with Eley-Rideal": runs.rates(),
+        "the same, no competition": runs.rates(competition=False),
+        "T-dependent, with Eley-Rideal": runs.rates(chemisorption="temperature"),
+    }
+    for label, rates in models.items():
+        left.loglog(TEMPERATURES, rates.R_paper, ".--" if "same" in label else ".-", label=label)
+    left.set(xlabel="temperature [K]", ylabel=_RATE, ylim=(1e-20, 2e-16))
+    left.legend(fontsize=8, loc="lower center")
+    for T_gas in GAS_TEMPERATURES:
+        right.plot(DUST_TEMPERATURES, runs.unequal(T_gas).R_paper, ".-", label=f"T_gas = {T_gas:g} K")
+    right.set(xlabel="dust temperature [K]", ylabel=_RATE, ylim=(0, None))
+    right.legend(fontsize=8, loc="lower center", ncols=3)
+    return figure
+
+
+def multi_hydrogenated(runs: Runs) -> Figure:
+    figure, ax = chart("temperature [K]", "R [cm3/s]")
+    for sigma in CROSS_SECTIONS:
+        ax.plot(TEMPERATURES, runs.multi_hydrogenated(sigma).R, ".-", label=f"up to PAH-H18, {sigma:g} Å²")
+    ax.plot(TEMPERATURES, runs.rates().R, "k", label="with chemisorption on silicate")
+    for printed, style, label in (False, "k--", "maximum for 6 Å²"), (True, "k:", "that maximum as printed"):
+        ax.plot(TEMPERATURES, pah.maximum_formation_rate(6.0, TEMPERATURES, 18, as_printed=printed), style, label=label)
+    ax.legend(fontsize=8)
+    return figure
+
+
+FIGURES = efficiency, cloud, cloud_10K, formation_rate, multi_hydrogenated

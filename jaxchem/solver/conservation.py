@@ -1,0 +1,48 @@
+"""The conservation laws, as a check on Newton's iteration and as stand-ins for rows of its matrix.
+
+Once a species turns over 1e16 times in a step, 1/h is lost in rounding and the matrix is singular along the
+conservation laws. The law, which is a sum of rows, then takes the place of that species' row. In exact arithmetic
+this changes nothing.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .sums import RowSum, kernel, take
+
+EPSILON = float(np.finfo(float).eps)
+_CANDIDATES = 2  # rows for each law
+_TOLERABLE_ROUNDING = 1e-5  # of a total, in one row over one step
+
+
+class Laws:
+    """`composition` is (law, variable). `links` counts each variable's terms."""
+
+    def __init__(self, composition: np.ndarray, links: np.ndarray) -> None:
+        size = composition.shape[1]
+        self._law, self._variable = np.nonzero(composition)
+        counts = composition[self._law, self._variable]
+        self._to_laws, self._to_variables = RowSum(self._law, len(composition), counts), RowSum(self._variable, size, counts)
+        # A law may replace only a row that no other law holds, which keeps the rows independent.
+        self.law_of_row, self._rival = np.zeros(size, int), np.arange(size)
+        self.stand_ins = np.zeros((size, size))
+        for law, atoms in enumerate(composition):
+            pure = np.flatnonzero((atoms > 0) & (np.count_nonzero(composition, axis=0) == 1))
+            rows = pure[np.argsort(-links[pure], kind="stable")[:_CANDIDATES]]
+            self.law_of_row[rows], self._rival[rows], self.stand_ins[rows] = law, rows[::-1], atoms
+        self._candidate = self.stand_ins.any(1)
+        self._from_rows = RowSum(self.law_of_row[self._candidate], len(composition))
+
+    def totals(self, y: jax.Array) -> jax.Array:
+        return self._to_laws(lambda i: take(y, self._variable[i]))
+
+    def rows_to_replace(self, turnover: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
+        rival, first = take(turnover, self._rival), (np.arange(len(self._rival)) <= self._rival)[:, None]
+        busier = jnp.where(first, turnover >= rival, turnover > rival) & self._candidate[:, None]
+        return kernel(lambda: busier & (turnover * h * EPSILON > _TOLERABLE_ROUNDING * take(totals, self.law_of_row)))
+
+    def pull(self, weights: jax.Array) -> jax.Array:
+        """The transpose of y -> each candidate row's total."""
+        by_law = self._from_rows(lambda i: take(weights, np.flatnonzero(self._candidate)[i]))
+        return self._to_variables(lambda i: take(by_law, self._law[i]))

@@ -29,7 +29,10 @@ def _function(name: str, result: str, scratch: int, setup: list[str], statements
     head = f"static __attribute__((noinline)) void {name}_%d({arguments}, const double *restrict m, double *restrict r)"
     pieces = [f"{head % i} {{\n{chr(10).join(part)}\n}}\n" for i, part in enumerate(parts)]
     calls = "".join(f"{name}_{i}(y, k, {result}, m, r);\n" for i in range(len(parts)))
-    return "".join(pieces) + f"static void {name}({arguments}) {{\ndouble m[] = {{{', '.join([*setup, '1'])}}}, r[{scratch}];\n{calls}}}\n"
+    return (
+        "".join(pieces)
+        + f"static void {name}({arguments}) {{\ndouble m[] = {{{', '.join([*setup, '1'])}}}, r[{scratch}];\n{calls}}}\n"
+    )
 
 
 def _header(ode: PlainODE) -> str:
@@ -71,12 +74,16 @@ class Cvode:
             (Path(folder) / "network.h").write_text(_header(self._ode))
             flags = ["-O3", "-march=native", "-shared", "-fPIC", f"-I{folder}", "-I/usr/include/suitesparse"]
             libraries = [f"-l{name}" for name in _LIBRARIES.split()]
-            subprocess.run(["gcc", *flags, Path(__file__).with_suffix(".c"), "-o", f"{folder}/cvode.so", *libraries], check=True)
+            subprocess.run(
+                ["gcc", *flags, Path(__file__).with_suffix(".c"), "-o", f"{folder}/cvode.so", *libraries], check=True
+            )
             self._solve = ctypes.CDLL(f"{folder}/cvode.so").solve
         whole, real, array = ctypes.c_int, ctypes.c_double, np.ctypeslib.ndpointer(float, flags="C")
         self._solve.argtypes = [whole, whole, array, array, whole, array, real, real, whole, array]
 
-    def __call__(self, k: np.ndarray, y0: np.ndarray, times_yr: Any, rtol: float, atol: float, ordering: int = 0) -> np.ndarray:
+    def __call__(
+        self, k: np.ndarray, y0: np.ndarray, times_yr: Any, rtol: float, atol: float, ordering: int = 0
+    ) -> np.ndarray:
         """Abundances as (cell, time, species). `ordering` is KLU's: 0 for AMD, 1 for COLAMD.
 
         Each core has an integrator of its own. They share nothing and run without the interpreter, like processes.

@@ -34,10 +34,17 @@ class PlainODE:
         self.stoichiometry = sparse.csr_array((list(entries.values()), tuple(zip(*entries))), (self.size, count))
         self.stoichiometry.eliminate_zeros()
         self.factors, first = kinetics.factors[:count], len(kinetics.factors)
-        names = [dict(y=f"y[{s}]", a=f"k[{first + 2 * i}]", b=f"k[{first + 2 * i + 1}]") for i, s in enumerate(kinetics.modifier_sources)]
-        self.modifiers, self.slopes = ([MODIFIERS[m][n].format(**x) for m, x in zip(kinetics.modifiers, names)] for n in (0, 1))
+        names = [
+            dict(y=f"y[{s}]", a=f"k[{first + 2 * i}]", b=f"k[{first + 2 * i + 1}]")
+            for i, s in enumerate(kinetics.modifier_sources)
+        ]
+        self.modifiers, self.slopes = (
+            [MODIFIERS[m][n].format(**x) for m, x in zip(kinetics.modifiers, names)] for n in (0, 1)
+        )
         self.source = np.array([*range(self.size), *kinetics.modifier_sources, 0])
-        self._code = [compile(f"[{', '.join(texts)}]", "<modifiers>", "eval") for texts in (self.modifiers, self.slopes)]
+        self._code = [
+            compile(f"[{', '.join(texts)}]", "<modifiers>", "eval") for texts in (self.modifiers, self.slopes)
+        ]
 
     def _evaluate(self, which: int, y: np.ndarray, k: np.ndarray) -> list[float]:
         return eval(self._code[which], dict(hypot=np.hypot, fmax=max, y=y.tolist(), k=memoryview(k)))
@@ -56,7 +63,9 @@ class PlainODE:
     def radau(self, k: np.ndarray, y0: np.ndarray, times_yr: Any, rtol: float = 1e-7) -> np.ndarray:
         """SciPy's Radau for one cell, as (time, species)."""
         times, k = np.array(times_yr) * YEAR, np.ascontiguousarray(k)
-        found = solve_ivp(self.rhs, (0, times[-1]), y0, "Radau", times, args=(k,), jac=self.jacobian, rtol=rtol, atol=1e-19)
+        found = solve_ivp(
+            self.rhs, (0, times[-1]), y0, "Radau", times, args=(k,), jac=self.jacobian, rtol=rtol, atol=1e-19
+        )
         if not found.success:
             raise RuntimeError(found.message)
         return found.y.T[:, : len(self.kinetics.model.species)]

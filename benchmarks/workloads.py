@@ -39,7 +39,9 @@ def _start(task: Task, inputs: Any) -> Any:
 def coefficients_and_start(model: jc.Model, cells: jc.Conditions) -> tuple[np.ndarray, np.ndarray]:
     """k and y0, each with a row per cell, for a peer to solve."""
     request, task = make_request(model, cells, None, [1.0], {}), Task(model, "kvaerno5", 4096, False)
-    found: Any = map_concrete(_start, task, request.inputs, np.arange(request.count), len(model.species), lambda count: None)
+    found: Any = map_concrete(
+        _start, task, request.inputs, np.arange(request.size), len(model.species), lambda count: None
+    )
     return found[0].T, found[1].T
 
 

@@ -20,10 +20,19 @@ def _literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def _panels(count: int, columns: int = 3, size: tuple[float, float] = (4.2, 3.3), **shared: Any) -> tuple[Figure, list[Any]]:
+def _panels(
+    count: int, columns: int = 3, size: tuple[float, float] = (4.2, 3.3), **shared: Any
+) -> tuple[Figure, list[Any]]:
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure, axes = plt.subplots(rows, columns, figsize=(size[0] * columns + 1, size[1] * rows + 0.3), layout="constrained", squeeze=False, **shared)
+    figure, axes = plt.subplots(
+        rows,
+        columns,
+        figsize=(size[0] * columns + 1, size[1] * rows + 0.3),
+        layout="constrained",
+        squeeze=False,
+        **shared,
+    )
     for unused in axes.ravel()[count:]:
         unused.remove()
     return figure, list(axes.ravel()[:count])
@@ -64,9 +73,15 @@ def abundances(solution: Any, species: Iterable[str] | None = None) -> Figure:
     varied = {name: np.broadcast_to(x, solution.shape) for name, x in given.items() if np.size(x) > 1 and np.ptp(x) > 0}
     times, panels = np.broadcast_to(solution.times_yr, np.shape(solution[names[0]])), {}
     for flat, cell in enumerate(np.ndindex(solution.shape)):
-        parts = [f"{n} = {x[cell]:g} {CONDITIONS[n].unit.removeprefix('1') if n in CONDITIONS else ''}" for n, x in varied.items()]
+        parts = [
+            f"{n} = {x[cell]:g} {CONDITIONS[n].unit.removeprefix('1') if n in CONDITIONS else ''}"
+            for n, x in varied.items()
+        ]
         title = ", ".join(part.strip() for part in parts[:2]) or f"cell {flat}"
-        panels[title if title not in panels else f"{title} (cell {flat})"] = times[cell], {name: solution[name][cell] for name in names}
+        panels[title if title not in panels else f"{title} (cell {flat})"] = (
+            times[cell],
+            {name: solution[name][cell] for name in names},
+        )
     return curves(panels)
 
 
@@ -75,7 +90,9 @@ def sensitivity(result: Any, top: int = 12) -> Figure:
     figure, axes = _panels(2, 1, (9, 0.28 * top + 0.9))
     cells = result.record.cells
     along = next((n for n in ("T_gas", "T_dust", *cells.as_dict()) if np.ptp(getattr(cells, n)) > 0), None)
-    positions = np.broadcast_to(getattr(cells, along), result.shape).ravel() if along else np.arange(np.prod(result.shape))
+    positions = (
+        np.broadcast_to(getattr(cells, along), result.shape).ravel() if along else np.arange(np.prod(result.shape))
+    )
     label, order = f"d ln({result.output}) / d ln(input)", np.argsort(positions, kind="stable")
     for ax, kind in zip(axes, ("parameter", "reaction")):
         table = result.table(kind, top)
@@ -134,11 +151,19 @@ def fit(result: Any) -> Figure:
     factor = 10 ** np.where(targets.in_dex, targets.error, 0)
     errors = np.where(targets.in_dex, targets.value * [1 - 1 / factor, factor - 1], targets.error)
     for ax, name in zip(axes, quantities):
-        rows, limits = (targets.quantity == name) & ~targets.upper_limit, (targets.quantity == name) & targets.upper_limit
+        rows, limits = (
+            (targets.quantity == name) & ~targets.upper_limit,
+            (targets.quantity == name) & targets.upper_limit,
+        )
         ax.errorbar(x[rows], targets.value[rows], errors[:, rows], fmt="o", color="k", markersize=3, label="target")
         ax.plot(x[limits], targets.value[limits], "kv")
         ax.plot(x[rows | limits], result.predicted[rows | limits], "C3x", zorder=3, label="model")
-        ax.set(xlabel=label, ylabel=name, xscale=_scale(x), yscale=_scale([*targets.value[rows | limits], *result.predicted[rows | limits]]))
+        ax.set(
+            xlabel=label,
+            ylabel=name,
+            xscale=_scale(x),
+            yscale=_scale([*targets.value[rows | limits], *result.predicted[rows | limits]]),
+        )
     axes[0].legend()
     axes[-2].axhspan(-1, 1, color="0.9")
     axes[-2].plot(x, result.residuals, "C3.")
@@ -162,7 +187,11 @@ def _swept_outputs(data: Any) -> list[Any]:
     for name in (n for n in names[names.index("retried") + 1 :] if data[n].dtype == float):
         array = data[name].isel(time=-1, missing_dims="ignore")
         by_species = "species" in array.dims
-        outputs += [array.sel(species=s).rename(name.replace("abundance", s)) for s in array.species.values] if by_species else [array]
+        outputs += (
+            [array.sel(species=s).rename(name.replace("abundance", s)) for s in array.species.values]
+            if by_species
+            else [array]
+        )
     return outputs[:12]
 
 
@@ -189,7 +218,9 @@ def sweep(data: Any) -> Figure:
         else:
             lines = ax.plot(x, array.transpose(dims[0], ...), ".-")
             if len(dims) > 1:
-                ax.legend(lines, [f"{value:g}" for value in data[dims[1]].values], title=_label(data[dims[1]]), fontsize=8)
+                ax.legend(
+                    lines, [f"{value:g}" for value in data[dims[1]].values], title=_label(data[dims[1]]), fontsize=8
+                )
         ax.set(xlabel=_label(x), xscale=_scale(x), ylabel=_label(array), yscale=_scale(array))
     if cut:
         figure.suptitle(", ".join(f"{dim} = {data[dim].values[i]:g}" for dim, i in cut.items()))
@@ -205,7 +236,12 @@ def slab(result: Any) -> Figure:
         for name in names:
             ax.loglog(result.N_H[first], np.maximum(result[name][first], 1e-30), label=name)
         top = max(np.nanmax(result[name][first]) for name in names)
-        ax.set(xlabel="column of H nuclei [cm-2]", ylabel="abundance", ylim=(top * 1e-6, top * 3), xlim=(min(1e17, result.N_H[first][-1] / 100), result.N_H[first][-1]))
+        ax.set(
+            xlabel="column of H nuclei [cm-2]",
+            ylabel="abundance",
+            ylim=(top * 1e-6, top * 3),
+            xlim=(min(1e17, result.N_H[first][-1] / 100), result.N_H[first][-1]),
+        )
         ax.legend()
     return figure
 

@@ -22,14 +22,20 @@ _RETRY_STEPS = 4  # times as many
 def _like_cells_together(request: Request) -> np.ndarray:
     """A batch runs as long as its slowest cell, and density and dust temperature set the pace."""
     conditions = request.inputs.conditions
-    n_H, T_dust = (np.broadcast_to(x.reshape(-1, x.shape[-1])[-1], request.count) for x in (conditions.n_H, conditions.T_dust))
+    n_H, T_dust = (
+        np.broadcast_to(x.reshape(-1, x.shape[-1])[-1], request.size) for x in (conditions.n_H, conditions.T_dust)
+    )
     return np.lexsort((T_dust, -np.round(np.log10(n_H) / 2)))
 
 
 def _call(kind: type[Task], request: Request, picked: Any) -> tuple[Any, Task, Any]:
     options, inputs = request.options, request.inputs
     task = kind(request.model, options.solver, int(options.max_steps), inputs.knots_yr is not None)
-    return (values_of, task, inputs) if picked is None else (gradients_of, task, (inputs, np.ravel(picked).astype(np.int64)))
+    return (
+        (values_of, task, inputs)
+        if picked is None
+        else (gradients_of, task, (inputs, np.ravel(picked).astype(np.int64)))
+    )
 
 
 def run_task(kind: type[Task], request: Request, picked: Any, advance: Advance) -> dict[str, Any]:
@@ -54,12 +60,12 @@ def report_failures(status: Any) -> None:
 def execute(kind: type[Task], request: Request, picked: Any = None) -> dict[str, Any]:
     """The task's results, each as (*grid, ...). With `picked`, one flat index per cell, that value and its gradient."""
     if under_transformation(request.inputs):
-        results = map_traced(*_call(kind, request, picked), request.count)
-        results = jax.tree.map(request.on_grid, results | dict(retried=np.zeros(request.count, bool)))
+        results = map_traced(*_call(kind, request, picked), request.size)
+        results = jax.tree.map(request.on_grid, results | dict(retried=np.zeros(request.size, bool)))
     else:
         abundances = len(request.inputs.times_yr) * len(request.model.species) if kind is Task else 30
-        require_memory(8 * request.count * (abundances if picked is None else len(request.model.reactions)))
-        with progress_bar(request.options.progress, request.count) as advance:
+        require_memory(8 * request.size * (abundances if picked is None else len(request.model.reactions)))
+        with progress_bar(request.options.progress, request.size) as advance:
             results = run_task(kind, request, picked, advance)
     report_failures(results["status"])
     return results

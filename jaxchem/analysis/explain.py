@@ -80,7 +80,9 @@ def explain(result: Solution | SteadyState, species: str, cell: int | tuple[int,
     name = record.model.species[record.model.index(species)]
     try:
         flat = np.arange(np.prod(shape, dtype=int))
-        position = int(flat.item() if cell is None else flat.reshape(shape)[cell].item() if isinstance(cell, tuple) else flat[cell])
+        position = int(
+            flat.item() if cell is None else flat.reshape(shape)[cell].item() if isinstance(cell, tuple) else flat[cell]
+        )
     except (IndexError, ValueError):
         raise InputError(f"cell must pick one cell of the grid {shape}, but is {cell}") from None
     index = np.unravel_index(position, shape or 1)[: len(shape)]

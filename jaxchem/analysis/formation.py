@@ -66,7 +66,11 @@ class FormationTask(Task):
         tallies = np.array([kinetics.variables.index(route) for route in kinetics.routes])
         rates, made = self.scheme.system.plain_rhs(y[0], setup.problem.drive)[tallies], y[1, tallies]
         on_grains = rates[np.array([route not in ("pah", "gas") for route in kinetics.routes])].sum(0)
-        atoms, n_H, shares = y[0, self.model.index("H")], setup.n_H, dict(zip(kinetics.routes, _ratio(made, made.sum(0))))
+        atoms, n_H, shares = (
+            y[0, self.model.index("H")],
+            setup.n_H,
+            dict(zip(kinetics.routes, _ratio(made, made.sum(0)))),
+        )
         values = [t[1] / YEAR, np.log(3) / (2 * n_H * t[1]), 1 / (n_H * t[1]), t[-1] / YEAR, np.log(2) / (n_H * t[-1])]
         values += [_ratio(rates.sum(0), n_H * atoms), _ratio(2 * on_grains, setup.adsorption * atoms)]
         values += [shares.get(route, 0 * n_H) for route in ROUTES]
@@ -126,7 +130,12 @@ def formation_request(model: Model, cells: Any, params: Any, max_time_yr: float,
 
 
 def formation(
-    model: Model, cells: Conditions, params: Parameters | None = None, *, max_time_yr: float = MAX_TIME_YR, **options: Any
+    model: Model,
+    cells: Conditions,
+    params: Parameters | None = None,
+    *,
+    max_time_yr: float = MAX_TIME_YR,
+    **options: Any,
 ) -> Formation:
     """H2 and HD formation rates, from atomic gas and bare grains. `evolve` describes the options."""
     request = formation_request(model, cells, params, max_time_yr, options)

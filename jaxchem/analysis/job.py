@@ -64,7 +64,9 @@ class Job:
 
     def _layout(self) -> dict[str, tuple[tuple[int, ...], Any]]:
         sizes = dict(time=np.size(self.times_yr), species=len(self.species))  # type: ignore[arg-type]
-        layout = {name: (tuple(sizes[axis] for axis in axes), kind) for name, (axes, kind, _) in self._columns().items()}
+        layout = {
+            name: (tuple(sizes[axis] for axis in axes), kind) for name, (axes, kind, _) in self._columns().items()
+        }
         return layout | {name: ((), kind) for name, kind in _COUNTS.items()}
 
     def _digest(self) -> str:
@@ -79,14 +81,14 @@ class Job:
         return digest.hexdigest()
 
     def _slopes(self, kind: type[Task], block: Request, output: str, index: int) -> dict[str, np.ndarray]:
-        results = run_task(kind, block, np.full(block.count, index), lambda count: None)
+        results = run_task(kind, block, np.full(block.size, index), lambda count: None)
         _, conditions, params, _ = logarithmic(block, results, output)
         return {name: (conditions | params)[name] for name in self.gradients}
 
     def _compute(self, start: int, stop: int, advance: Advance) -> dict[str, np.ndarray]:
         inputs = select(self.request.inputs, np.arange(start, stop))
         block, model = self.request._replace(shape=(stop - start,), inputs=inputs), self.request.model
-        found = {name: np.zeros((block.count, *shape), kind) for name, (shape, kind) in self._layout().items()}
+        found = {name: np.zeros((block.size, *shape), kind) for name, (shape, kind) in self._layout().items()}
         runs = []
         if self.species:
             runs.append(run_task(SteadyTask if self.times_yr is None else Task, block, None, advance))
@@ -96,7 +98,9 @@ class Job:
             else:
                 found["abundance"] = runs[0]["values"][:, : len(self.times_yr), chosen]
             for t, s in np.ndindex(found["abundance"].shape[1:]) if self.gradients else ():
-                for name, slope in self._slopes(Task, block, self.species[s], t * len(model.species) + chosen[s]).items():
+                for name, slope in self._slopes(
+                    Task, block, self.species[s], t * len(model.species) + chosen[s]
+                ).items():
                     found[f"dlnabundance_dln{name}"][:, t, s] = slope
         if self.quantities:
             block = block._replace(inputs=inputs._replace(times_yr=np.full((4, 1), MAX_TIME_YR)))
@@ -107,14 +111,20 @@ class Job:
                 found[output] = masked(output, runs[-1]["values"][:, index], runs[-1])
                 slopes = self._slopes(FormationTask, block, output, index) if self.gradients else {}
                 found |= {f"dln{output}_dln{name}": slope for name, slope in slopes.items()}
-        return found | {name: np.max([run[name] for run in runs], axis=0).astype(kind) for name, kind in _COUNTS.items()}
+        return found | {
+            name: np.max([run[name] for run in runs], axis=0).astype(kind) for name, kind in _COUNTS.items()
+        }
 
     def _blocks(self, done: int) -> list[tuple[int, int]]:
         """Equal blocks of about a minute's work. They do not depend on where the job was interrupted."""
-        count, variables = self.request.count, len(self.request.model.species)
+        count, variables = self.request.size, len(self.request.model.species)
         largest = lane_count(variables) * jax.device_count() * (64 if variables < 64 else 32)
         size = math.ceil(count / math.ceil(count / largest))
-        return [(max(start, done), min(start + size, count)) for start in range(0, count, size) if start + size > done < count]
+        return [
+            (max(start, done), min(start + size, count))
+            for start in range(0, count, size)
+            if start + size > done < count
+        ]
 
     def _dataset(self, arrays: dict[str, np.ndarray], dims: tuple[str, ...] | None) -> "xr.Dataset":
         arrays = {name: x.reshape((*self.request.shape, *x.shape[1:])) for name, x in arrays.items()}
@@ -138,7 +148,7 @@ class Job:
         from ..io.results import check_target, write
         from ..io.stream import Checkpoint, InMemory
 
-        count, layout = self.request.count, self._layout()
+        count, layout = self.request.size, self._layout()
         store: Any
         if path is None:
             require_memory(count * sum(8 * math.prod(shape) for shape, _ in layout.values()))

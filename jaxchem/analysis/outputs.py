@@ -38,7 +38,9 @@ def measure(request: Request, outputs: Any, gradient: bool) -> dict[str, Any]:
     results = execute(Task if abundance else FormationTask, request, picked if gradient else None)
     if not gradient:
         values = results["values"].reshape(*request.shape, -1)
-        results["values"] = (np if isinstance(values, np.ndarray) else jnp).take_along_axis(values, picked[..., None], -1)[..., 0]
+        results["values"] = (np if isinstance(values, np.ndarray) else jnp).take_along_axis(
+            values, picked[..., None], -1
+        )[..., 0]
     return results
 
 

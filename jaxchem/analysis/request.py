@@ -71,7 +71,7 @@ class Request(NamedTuple):
     inputs: Inputs
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return math.prod(self.shape)
 
     def on_grid(self, values: Any) -> Any:
@@ -155,13 +155,20 @@ def _check_kinds(model: Any, cells: Any, params: Any) -> None:
             raise InputError(f"the parameter {name} needs a model with site_populations={match[2]} or more")
 
 
-def make_request(model: Model, cells: Any, params: Parameters | None, times_yr: Any, given: Mapping[str, Any]) -> Request:
+def make_request(
+    model: Model, cells: Any, params: Parameters | None, times_yr: Any, given: Mapping[str, Any]
+) -> Request:
     params = Parameters() if params is None else params
     _check_kinds(model, cells, params)
     options, times = Options.of(given), checked_times(times_yr)
     multipliers = multipliers_of(model, options.multipliers)
     initial, elements = _initial(model, options.initial), _elements(model, options.elements)
-    shapes = {"cells": cells.shape, "params": params.shape, "times_yr": times.shape[:-1], "multipliers": multipliers.shape[:-1]}
+    shapes = {
+        "cells": cells.shape,
+        "params": params.shape,
+        "times_yr": times.shape[:-1],
+        "multipliers": multipliers.shape[:-1],
+    }
     shape = common_shape(shapes | {f"initial {name}": np.shape(x) for name, x in [*initial.items(), *elements.items()]})
     if not 1 <= math.prod(shape) <= MAX_CELLS:
         raise InputError(f"a grid may have from 1 to {MAX_CELLS:,} cells, but has {math.prod(shape):,}")

@@ -27,7 +27,9 @@ def split_inputs(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
     for name in values:
         if not is_parameter(name) and name != "G0":
             require_known("condition or parameter", name, [*CONDITIONS, *PARAMETERS])
-    return {n: x for n, x in values.items() if not is_parameter(n)}, {n: x for n, x in values.items() if is_parameter(n)}
+    return {n: x for n, x in values.items() if not is_parameter(n)}, {
+        n: x for n, x in values.items() if is_parameter(n)
+    }
 
 
 def from_unit_interval(name: str, limits: Any, u: np.ndarray) -> np.ndarray:
@@ -102,7 +104,9 @@ def sobol(
         moved = cells.replace(**varied[0]), (params or Parameters()).replace(**varied[1])
         values = defined_values(request_for(model, *moved, output, time_yr, options), output).reshape(1, -1)
         if undefined := np.count_nonzero(~(np.isfinite(values) & (values > 0))):
-            raise InputError(f"{output} is undefined or zero in {undefined} samples; narrow the ranges or use R_instant")
+            raise InputError(
+                f"{output} is undefined or zero in {undefined} samples; narrow the ranges or use R_instant"
+            )
         return np.log(values)
 
     indices = stats.sobol_indices(func=log_output, n=samples, dists=[stats.uniform()] * len(ranges), rng=seed)

@@ -44,7 +44,9 @@ class Sensitivity(Result):
     def by_input(self, kind: str | None = None) -> dict[str, Any]:
         """The sensitivities to one kind of input ("parameter", "condition" or "reaction"), or to all."""
         labels = (reaction.label for reaction in self.model.reactions)
-        groups = dict(zip(KINDS, (self.parameters, self.conditions, dict(zip(labels, np.moveaxis(self.reactions, -1, 0))))))
+        groups = dict(
+            zip(KINDS, (self.parameters, self.conditions, dict(zip(labels, np.moveaxis(self.reactions, -1, 0)))))
+        )
         require_known("kind of input", kind or KINDS[0], KINDS)
         return groups[kind] if kind else {name: x for group in groups.values() for name, x in group.items()}
 
@@ -79,14 +81,16 @@ class Sensitivity(Result):
         return self._summary(f", of {self.output}")
 
 
-def logarithmic(request: Request, results: Mapping[str, Any], output: str) -> tuple[Any, dict[str, Any], dict[str, Any], Any]:
+def logarithmic(
+    request: Request, results: Mapping[str, Any], output: str
+) -> tuple[Any, dict[str, Any], dict[str, Any], Any]:
     """The value, and its gradient as logarithmic slopes by condition, parameter and reaction."""
     value = masked(output, results["values"], results)
     with np.errstate(divide="ignore"):
         inverse = np.where(np.isfinite(value) & (value != 0), 1 / value, np.nan)
 
     def given(x: np.ndarray) -> np.ndarray:
-        return request.on_grid(np.broadcast_to(x, (*x.shape[:-1], request.count)))
+        return request.on_grid(np.broadcast_to(x, (*x.shape[:-1], request.size)))
 
     conditions, params = (
         {name: slopes.as_dict()[name] * given(x) * inverse for name, x in inputs.as_dict().items()}

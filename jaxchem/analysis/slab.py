@@ -60,7 +60,9 @@ def _depths(A_V: Any, points: int) -> Any:
     return _FIRST_COLUMN * jnp.exp(last * (0.55 * u + 0.45 * (1 - (1 - u) ** 6)))
 
 
-def slab(model: Model, cells: Conditions, params: Parameters | None = None, *, points: int = 100, **options: Any) -> Slab:
+def slab(
+    model: Model, cells: Conditions, params: Parameters | None = None, *, points: int = 100, **options: Any
+) -> Slab:
     """A slab for each cell, from its lit face down to the cell's `A_V`, in `points` steps.
 
     The columns of H2, HD, CO and C above each depth shield it. `evolve` describes the options.
@@ -84,7 +86,9 @@ def slab(model: Model, cells: Conditions, params: Parameters | None = None, *, p
         guess = columns + _layer(N0[..., None], x0, N[..., None], jnp.minimum(x0 * step**trend, 0.5))
         local = {f"N_{name}": guess[..., i] for i, name in enumerate(shielding)} | dict(A_V=N / COLUMN_PER_MAGNITUDE)
         # A failed depth leaves NaN columns, which flag all that lie behind it.
-        values = request.inputs.conditions.as_dict() | {n: (x if traced else np.asarray(x)).reshape(-1) for n, x in local.items()}
+        values = request.inputs.conditions.as_dict() | {
+            n: (x if traced else np.asarray(x)).reshape(-1) for n, x in local.items()
+        }
         conditions = Conditions.tree_unflatten(values, values.values())
         results = execute(SteadyTask, request._replace(inputs=request.inputs._replace(conditions=conditions)))
         x = jnp.maximum(results["values"][..., positions], 1e-40)
@@ -106,5 +110,7 @@ def slab(model: Model, cells: Conditions, params: Parameters | None = None, *, p
     results, local = jax.tree.map(lambda x: (jnp if traced else np).moveaxis(x, 0, len(shape)), layers)
     cells, params = jax.tree.map(lambda x: x[..., None] if np.ndim(x) else x, (cells, request.params))
     values = cells.as_dict() | local
-    record = Record.of(request._replace(cells=Conditions.tree_unflatten(values, values.values()), params=params), results)
+    record = Record.of(
+        request._replace(cells=Conditions.tree_unflatten(values, values.values()), params=params), results
+    )
     return Slab(record, results["values"], results["steady"], depths)

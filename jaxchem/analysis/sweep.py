@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 
 def _require_count(count: int) -> None:
     if not 1 <= count <= MAX_CELLS:
-        raise InputError(f"the sweep has {count:,} cells ({count * 100 / 1e9:,.0f} GB or more), and may have {MAX_CELLS:,}")
+        raise InputError(
+            f"the sweep has {count:,} cells ({count * 100 / 1e9:,.0f} GB or more), and may have {MAX_CELLS:,}"
+        )
 
 
 def _grid(over: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -97,7 +97,9 @@ def _sanitised(inputs: Inputs) -> tuple[Inputs, jax.Array]:
     conditions = {n: mended(x, CONDITIONS[n].positive, 100.0) for n, x in inputs.conditions.as_dict().items()}
     params = {n: mended(x, describe(n).positive, 0.5) for n, x in inputs.params.as_dict().items()}
     rest = jax.tree.map(mended, inputs[2:])
-    return Inputs(inputs.conditions.replace(**conditions), inputs.params.replace(**params), *rest), jnp.stack(checks).all()
+    return Inputs(inputs.conditions.replace(**conditions), inputs.params.replace(**params), *rest), jnp.stack(
+        checks
+    ).all()
 
 
 @quickly_compiled
@@ -169,6 +171,8 @@ def gradients_of(task: Task, inputs_and_pick: tuple[Inputs, jax.Array]) -> dict[
     setup = prepare(task, inputs)
     outcome = integrate(task.scheme, setup.problem, setup.slope)
     (direct, seeds), value = _pull_results(task, setup, outcome, picked)
-    gradient = _pull_inputs(task, inputs, direct, reverse_sweep(task.scheme, setup.problem, setup.slope, outcome, seeds))
+    gradient = _pull_inputs(
+        task, inputs, direct, reverse_sweep(task.scheme, setup.problem, setup.slope, outcome, seeds)
+    )
     results = _finish(task, setup, outcome)
     return results | dict(values=jnp.where(outcome.status == Status.OK, value, jnp.nan), gradient=gradient[:3])

@@ -30,7 +30,9 @@ _COUNTS = ("starts", "steps", "polish_steps", "seed")
 def _digest(objective: Objective, settings: Any) -> str:
     given = vars(objective.targets), objective.params, objective.options
     leaves = [np.asarray(leaf).tolist() for leaf in jax.tree.leaves(given)]
-    return hashlib.sha256(repr((objective.model.fingerprint, objective.free, jax.tree.structure(given), leaves, settings)).encode()).hexdigest()
+    return hashlib.sha256(
+        repr((objective.model.fingerprint, objective.free, jax.tree.structure(given), leaves, settings)).encode()
+    ).hexdigest()
 
 
 def _resume(path: Path, digest: str) -> Search:
@@ -75,10 +77,15 @@ def fit(
     for name, count in zip(_COUNTS, (starts, steps, polish_steps, seed)):
         if not isinstance(count, int | np.integer) or not (name == "starts") <= count < 2**31:
             raise InputError(f"{name} must be a whole number from {int(name == 'starts')} on, but is {count!r}")
-    objective = Objective(model, targets, [Free.of(name, given, params) for name, given in free.items()], params, options)
+    objective = Objective(
+        model, targets, [Free.of(name, given, params) for name, given in free.items()], params, options
+    )
     digest, path = _digest(objective, (starts, steps, seed, optimizer is None)), checkpoint and Path(checkpoint)
     search = _resume(path, digest) if path and path.exists() else Search.begin(objective, starts, seed)
-    stages = descend(objective, search, optimizer or optax.adam(0.05), steps), polish(objective, search, steps + polish_steps)
+    stages = (
+        descend(objective, search, optimizer or optax.adam(0.05), steps),
+        polish(objective, search, steps + polish_steps),
+    )
     with progress_bar(shown, steps + polish_steps, "steps, at most") as advance:
         advance(search.iteration)
         for _ in chain(*stages):
@@ -105,10 +112,14 @@ def read_recipe(path: str | Path) -> dict[str, Any]:
         network = str(folder / network) if (folder / network).is_file() else network
         edits = folder / str(given["edits"]) if "edits" in given else None
         model = build_model(given.get("model", "phys-chem-pah"), network, switches, edits=edits)
-        fixed, conditions = (numbers(entries(given.get(name, {}), name), f"[{name}]") for name in ("fixed", "conditions"))
+        fixed, conditions = (
+            numbers(entries(given.get(name, {}), name), f"[{name}]") for name in ("fixed", "conditions")
+        )
         arguments = dict(model=model, free=entries(given["free"], "free"), params=Parameters(**fixed))
         arguments |= numbers({name: given[name] for name in ("rtol", "atol") if name in given}, "the recipe")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    targets = read_targets(folder / str(given["targets"]), model, np.ravel(given.get("keep", [])).tolist(), **conditions)
+    targets = read_targets(
+        folder / str(given["targets"]), model, np.ravel(given.get("keep", [])).tolist(), **conditions
+    )
     return arguments | dict(targets=targets) | {name: given[name] for name in _COUNTS if name in given}

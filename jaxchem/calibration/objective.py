@@ -30,13 +30,17 @@ class Free(NamedTuple):
     @classmethod
     def of(cls, name: str, settings: Any, params: Parameters) -> "Free":
         info = describe(name)
-        given = numbers(entries(settings if isinstance(settings, Mapping) else {"start": settings}, name, cls._fields[1:]), name)
+        given = numbers(
+            entries(settings if isinstance(settings, Mapping) else {"start": settings}, name, cls._fields[1:]), name
+        )
         start = given.setdefault("start", float(params.as_dict().get(name, np.nan)))
         if np.isnan(start) or start == 0 and "max" not in given:
             raise InputError(f"{name} needs a start and, if that is zero, a max")
         free = cls(name, **(dict(min=start / 1000, max=0.99 if name == "albedo" else start * 1000) | given))
         if not 0 <= free.min < free.max < np.inf or info.positive and free.min == 0:
-            raise InputError(f"the bounds of {name} must rise from {'above ' * info.positive}zero, but are {free.min:g} and {free.max:g}")
+            raise InputError(
+                f"the bounds of {name} must rise from {'above ' * info.positive}zero, but are {free.min:g} and {free.max:g}"
+            )
         if not free.min <= start <= free.max:
             raise InputError(f"the start of {name}, {start:g}, lies outside its bounds {free.min:g} to {free.max:g}")
         if np.isnan(free.prior) != np.isnan(free.prior_sigma) or free.prior_sigma <= 0:
@@ -91,12 +95,16 @@ class Objective:
         return self.params.replace(**{name: self.values(x)[..., i] for i, name in enumerate(self.names)})
 
     def _prior_residuals(self, x: Any) -> Any:
-        return (self.values(x)[..., self._has_prior] - self._prior[self._has_prior]) / self._prior_sigma[self._has_prior]
+        return (self.values(x)[..., self._has_prior] - self._prior[self._has_prior]) / self._prior_sigma[
+            self._has_prior
+        ]
 
     def half_cost(self, x: jax.Array) -> jax.Array:
         """As a JAX function, for optimisers that search along lines by themselves."""
         x = jnp.clip(x, self.low, self.high)
-        return jnp.sum(self._prior_residuals(x) ** 2) / 2 - log_likelihood(self.model, self.targets, self.parameters(x), **self.options)
+        return jnp.sum(self._prior_residuals(x) ** 2) / 2 - log_likelihood(
+            self.model, self.targets, self.parameters(x), **self.options
+        )
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         """Every cell has its own copy of the parameters, so one reverse pass gives the whole Jacobian."""
@@ -112,4 +120,6 @@ class Objective:
         residuals, steepness = jax.jvp(targets.residuals, (predicted,), (np.ones(shape),))
         priors = np.diag(1 / self._prior_sigma)[self._has_prior]
         jacobian = np.concatenate([np.asarray(steepness)[..., None] * slopes, np.tile(priors, (len(x), 1, 1))], axis=1)
-        return Evaluation(predicted, undefined, np.hstack([residuals, self._prior_residuals(x)]), jacobian * self.slopes(x)[:, None])
+        return Evaluation(
+            predicted, undefined, np.hstack([residuals, self._prior_residuals(x)]), jacobian * self.slopes(x)[:, None]
+        )

@@ -56,16 +56,38 @@ class FitResult:
         spread = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(spread, spread)
         sigma = np.where(spread < 1e3, spread * objective.slopes(x), np.inf)
-        freedom = np.count_nonzero(found.jacobian.any(1) | (found.residuals != 0)) - np.linalg.matrix_rank(found.jacobian, tol=0.1)
+        freedom = np.count_nonzero(found.jacobian.any(1) | (found.residuals != 0)) - np.linalg.matrix_rank(
+            found.jacobian, tol=0.1
+        )
         converged = has_converged(objective, x, found)
-        notes = _on_parameters(objective, x, np.diag(curvature), spread, correlation) + _on_fit(found, max(int(freedom), 0), converged)
+        notes = _on_parameters(objective, x, np.diag(curvature), spread, correlation) + _on_fit(
+            found, max(int(freedom), 0), converged
+        )
         values, errors = (dict(zip(objective.names, map(float, column))) for column in (objective.values(x), sigma))
-        quality = float(np.sum(found.residuals[:count] ** 2)), max(int(freedom), 0), found.predicted, found.residuals[:count]
-        return cls(objective.parameters(x), values, errors, correlation, *quality, converged, tuple(notes), search.cost, objective)
+        quality = (
+            float(np.sum(found.residuals[:count] ** 2)),
+            max(int(freedom), 0),
+            found.predicted,
+            found.residuals[:count],
+        )
+        return cls(
+            objective.parameters(x),
+            values,
+            errors,
+            correlation,
+            *quality,
+            converged,
+            tuple(notes),
+            search.cost,
+            objective,
+        )
 
     def __repr__(self) -> str:
         width = max(map(len, self.values))
-        lines = [f"{n:<{width}} = {x:.5g} ± {self.sigma[n]:.2g} {describe(n).unit.removeprefix('1')}".rstrip() for n, x in self.values.items()]
+        lines = [
+            f"{n:<{width}} = {x:.5g} ± {self.sigma[n]:.2g} {describe(n).unit.removeprefix('1')}".rstrip()
+            for n, x in self.values.items()
+        ]
         lines.append(f"chi-square {self.chi_square:.4g} for {self.degrees_of_freedom} degrees of freedom")
         return "\n".join([*lines, *self.notes])
 
@@ -81,18 +103,28 @@ class FitResult:
             jaxchem_version=version("jaxchem"),
             model=dict(name=model.name, network=model.network, switches=model.changed_switches, edits=model.edits),
             parameters={
-                one.name: dict(value=self.values[one.name], sigma=self.sigma[one.name], unit=describe(one.name).unit, **dict(zip(one._fields[1:], one[1:])))
+                one.name: dict(
+                    value=self.values[one.name],
+                    sigma=self.sigma[one.name],
+                    unit=describe(one.name).unit,
+                    **dict(zip(one._fields[1:], one[1:])),
+                )
                 for one in self.objective.free
             },
             fixed={name: getattr(self.params, name) for name in self.params.changed() if name not in self.values},
-            **{name: getattr(self, name) for name in ("correlation", "chi_square", "degrees_of_freedom", "converged", "notes", "start_costs")},
+            **{
+                name: getattr(self, name)
+                for name in ("correlation", "chi_square", "degrees_of_freedom", "converged", "notes", "start_costs")
+            },
             targets=rows | dict(predicted=self.predicted, residual=self.residuals),
         )
         with atomically(check_target(path, overwrite, (".json",))) as partial:
             partial.write_text(json.dumps(plain(stored), indent=1) + "\n")
 
 
-def _on_parameters(objective: Objective, x: np.ndarray, curvature: np.ndarray, spread: np.ndarray, correlation: np.ndarray) -> list[str]:
+def _on_parameters(
+    objective: Objective, x: np.ndarray, curvature: np.ndarray, spread: np.ndarray, correlation: np.ndarray
+) -> list[str]:
     notes, felt = [], curvature > 1  # alone, a change by its own size would move chi-square by one
     for i, name in enumerate(objective.names):
         partners = np.abs(correlation[i]) * felt * (np.arange(len(x)) != i)
@@ -100,7 +132,9 @@ def _on_parameters(objective: Objective, x: np.ndarray, curvature: np.ndarray, s
             notes.append(f"{name} is unconstrained: the targets hardly depend on it.")
         elif partners.any() and curvature[i] * spread[i] ** 2 > 1 / (1 - _DEGENERATE**2):
             other = partners.argmax()
-            notes.append(f"{name} is degenerate with {objective.names[other]} (correlation {correlation[i, other]:+.3f}).")
+            notes.append(
+                f"{name} is degenerate with {objective.names[other]} (correlation {correlation[i, other]:+.3f})."
+            )
         elif spread[i] > 1:
             notes.append(f"{name} is unconstrained: its error exceeds its value.")
         for side, bound in ("lower", objective.low), ("upper", objective.high):
@@ -114,8 +148,12 @@ def _on_fit(found: Evaluation, freedom: int, converged: bool) -> list[str]:
 
     notes = [] if converged else ["The fit did not converge; give it more steps or other starts."]
     if chi2.sf(found.cost, max(freedom, 1)) < _UNLIKELY:
-        notes.append(f"The fit is bad: the model misses a target by {np.abs(found.residuals).max():.1f} times its error.")
+        notes.append(
+            f"The fit is bad: the model misses a target by {np.abs(found.residuals).max():.1f} times its error."
+        )
     if found.undefined.any():
         listed = ", ".join(map(str, np.flatnonzero(found.undefined)[:10] + 1))
-        notes.append(f"The gas of target {listed} never turns molecular, so its rate is undefined; fit R_instant instead.")
+        notes.append(
+            f"The gas of target {listed} never turns molecular, so its rate is undefined; fit R_instant instead."
+        )
     return notes

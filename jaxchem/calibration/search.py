@@ -31,7 +31,11 @@ class Search:
     @classmethod
     def begin(cls, objective: Objective, starts: int, seed: int) -> "Search":
         """The first start is the user's; the others scatter around it by about 40 %."""
-        scatter = 0.4 * np.random.default_rng(seed).normal(size=(starts, len(objective.start))) * (np.arange(starts) > 0)[:, None]
+        scatter = (
+            0.4
+            * np.random.default_rng(seed).normal(size=(starts, len(objective.start)))
+            * (np.arange(starts) > 0)[:, None]
+        )
         x = np.clip(objective.start + scatter, objective.low, objective.high)
         return cls(x, x.copy(), np.full(starts, np.inf), np.full(starts, 1e-3))
 
@@ -42,12 +46,17 @@ class Search:
         return better
 
 
-def descend(objective: Objective, search: Search, optimizer: optax.GradientTransformation, until: int) -> Iterator[None]:
+def descend(
+    objective: Objective, search: Search, optimizer: optax.GradientTransformation, until: int
+) -> Iterator[None]:
     """Step any optax optimiser, projected onto the bounds, and yield after each step."""
     optimizer = optax.with_extra_args_support(optimizer)
     state = jax.vmap(optimizer.init)(search.x)
     state = jax.tree.structure(state).unflatten(
-        [np.asarray(old, new.dtype) for new, old in zip(jax.tree.leaves(state), search.optimizer or jax.tree.leaves(state))]
+        [
+            np.asarray(old, new.dtype)
+            for new, old in zip(jax.tree.leaves(state), search.optimizer or jax.tree.leaves(state))
+        ]
     )
 
     @jax.jit

@@ -42,13 +42,23 @@ class Targets:
         upper_limit: Any = False,
         time_yr: Any = np.nan,
     ) -> None:
-        given = dict(quantity=quantity, value=checked("the target value", value, True), error=error, error_dex=error_dex)
+        given = dict(
+            quantity=quantity, value=checked("the target value", value, True), error=error, error_dex=error_dex
+        )
         given |= dict(upper_limit=upper_limit, time_yr=time_yr)
         shape = common_shape({"cells": cells.shape} | {name: np.shape(x) for name, x in given.items()})
         flat = {name: np.broadcast_to(x, shape).ravel() for name, x in given.items()}
         self.cells = jax.tree.map(lambda x: np.broadcast_to(x, shape).ravel(), cells)
-        self.quantity, self.value, self.time_yr = flat["quantity"].astype(str), flat["value"], flat["time_yr"].astype(float)
-        self.upper_limit, linear, dex = flat["upper_limit"].astype(bool), flat["error"].astype(float), flat["error_dex"].astype(float)
+        self.quantity, self.value, self.time_yr = (
+            flat["quantity"].astype(str),
+            flat["value"],
+            flat["time_yr"].astype(float),
+        )
+        self.upper_limit, linear, dex = (
+            flat["upper_limit"].astype(bool),
+            flat["error"].astype(float),
+            flat["error_dex"].astype(float),
+        )
         if not len(self):
             raise InputError("there are no targets to fit")
         dex = np.where(self.upper_limit & np.isnan(linear) & np.isnan(dex), _LIMIT_SOFTNESS, dex)
@@ -65,7 +75,9 @@ class Targets:
 
     def residuals(self, predicted: Any) -> jax.Array:
         """(model - target)/error, with the targets on the last axis."""
-        distance = jnp.where(self.in_dex, jnp.log10(jnp.maximum(predicted, _FLOOR) / self.value), predicted - self.value)
+        distance = jnp.where(
+            self.in_dex, jnp.log10(jnp.maximum(predicted, _FLOOR) / self.value), predicted - self.value
+        )
         return jnp.where(self.upper_limit & (distance < 0), 0.0, distance / self.error)
 
     def requests(self, model: Model, params: Parameters, options: Any) -> Iterator[tuple[np.ndarray, Request]]:
@@ -94,7 +106,9 @@ def log_likelihood(model: Model, targets: Targets, params: Parameters, **options
 
 def _target_column(title: str, model: Model) -> tuple[str, str] | None:
     """The quantity that a column is about, and its role: "", "err", "err_dex" or "upper"."""
-    match = re.fullmatch(r"(.+?)(?:[_ ](err(?:or)?[_ ]dex|err(?:or)?|upper))?", split_unit(title)[0].strip(), re.IGNORECASE)
+    match = re.fullmatch(
+        r"(.+?)(?:[_ ](err(?:or)?[_ ]dex|err(?:or)?|upper))?", split_unit(title)[0].strip(), re.IGNORECASE
+    )
     if not match or meaning(title):
         return None
     name = next((q for q in QUANTITIES if q.lower() == match[1].lower()), None) or species_named(match[1], model)
@@ -122,7 +136,9 @@ def read_targets(path: str | Path, model: Model, keep: Any = (), **fixed: Any) -
         for row in np.flatnonzero(~np.isnan(value) & (np.isnan(error) == np.isnan(dex))):
             raise table.error(roles[name, ""], row, f"the value needs either {name}_err or {name}_err_dex")
         for values, is_limit in (value, False), (limit, True):
-            found += [(i, name, values[i], error[i], dex[i], is_limit, times[i]) for i in np.flatnonzero(~np.isnan(values))]
+            found += [
+                (i, name, values[i], error[i], dex[i], is_limit, times[i]) for i in np.flatnonzero(~np.isnan(values))
+            ]
     if not found:
         raise InputError(f"{path} has no targets: it needs a column such as R, with R_err or R_err_dex")
     rows, *arguments = map(np.array, zip(*sorted(found, key=lambda target: target[0])))

@@ -19,19 +19,25 @@ def _show_ranking(result: Any, top: int) -> None:
         table = result.table(kind, top)
         columns = table.values if few else np.nanpercentile(table.values, [0, 50, 100], axis=1).T
         titles = [f"{T:.3g} K" for T in temperatures] if few else ["least", "median", "most"]
-        show_table([f"d ln({result.output})/d ln({kind})", *titles], ([name, *row] for name, row in zip(table.index, columns)))
+        show_table(
+            [f"d ln({result.output})/d ln({kind})", *titles], ([name, *row] for name, row in zip(table.index, columns))
+        )
         print()
 
 
 @with_shared
 def sensitivity(
     shared: Shared,
-    cells: Annotated[Path | None, Argument(help="A table of cells. Without it, the paper's cloud at 10 to 700 K.")] = None,
+    cells: Annotated[
+        Path | None, Argument(help="A table of cells. Without it, the paper's cloud at 10 to 700 K.")
+    ] = None,
     of: Annotated[str, Option(help="A quantity of `formation`, or a species with --time.")] = "R",
     time: Annotated[float | None, Option(help="In years.")] = None,
     top: Annotated[int, Option(min=1, help="Inputs of each kind to show.")] = 10,
     monte_carlo: Annotated[int, Option(min=0, help="Check the linear error bar with this many samples.")] = 0,
-    sobol: Annotated[list[str] | None, Option(metavar="NAME=lin:LOW:HIGH", help="Sobol indices over these ranges (or log:).")] = None,
+    sobol: Annotated[
+        list[str] | None, Option(metavar="NAME=lin:LOW:HIGH", help="Sobol indices over these ranges (or log:).")
+    ] = None,
     samples: Annotated[int, Option(help="Base samples for --sobol, a power of two.")] = 256,
     output: Annotated[Path | None, Option("--output", "-o", help="All sensitivities, as .nc or .csv.")] = None,
     keep: Keep = None,
@@ -55,15 +61,25 @@ def sensitivity(
         return write_csv(output, [["input", *table.columns], *table.itertuples()]) if output else None
     result = jc.sensitivity(shared.model, grid, of, shared.params, **options)
     _show_ranking(result, top)
-    columns = {"T_gas [K]": np.broadcast_to(grid.T_gas, result.shape), of: result.value, "sigma of ln, linear": result.relative_error()}
+    columns = {
+        "T_gas [K]": np.broadcast_to(grid.T_gas, result.shape),
+        of: result.value,
+        "sigma of ln, linear": result.relative_error(),
+    }
     if monte_carlo:
         drawn = jc.monte_carlo(shared.model, grid, of, shared.params, samples=monte_carlo, **options)
         logarithms = np.ma.log(np.ma.masked_invalid(drawn))
-        columns |= {"sampled": logarithms.std(0).filled(np.nan) if drawn.ndim > 1 else logarithms.std(), "usable samples": logarithms.count(0)}
+        columns |= {
+            "sampled": logarithms.std(0).filled(np.nan) if drawn.ndim > 1 else logarithms.std(),
+            "usable samples": logarithms.count(0),
+        }
     show_table(columns, list(zip(*map(np.ravel, columns.values())))[:30])
     if output and output.suffix.lower() == ".csv":
         table = result.table()
-        write_csv(output, [["input", *(f"cell_{i}" for i in table.columns)], *(map(as_text, row) for row in table.itertuples())])
+        write_csv(
+            output,
+            [["input", *(f"cell_{i}" for i in table.columns)], *(map(as_text, row) for row in table.itertuples())],
+        )
     elif output:
         result.save(output, overwrite)
     save_figure(plot, lambda plots: plots.sensitivity(result, top))
@@ -73,7 +89,9 @@ def sensitivity(
 def fit(
     recipe: Annotated[Path, Argument(help="A TOML file with the model, the targets and the free parameters.")],
     output: Annotated[Path, Option("--output", "-o", help="The result (.json). Its figure is saved beside it.")],
-    assignments: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")] = None,
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")
+    ] = None,
     params: Annotated[Path | None, Option(help="An earlier result, for the other parameters.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -94,7 +112,9 @@ def fit(
 
 
 @with_shared
-def paper(shared: Shared, output: Annotated[Path, Option("--output", "-o", help="The folder to fill.")] = Path("paper")) -> None:
+def paper(
+    shared: Shared, output: Annotated[Path, Option("--output", "-o", help="The folder to fill.")] = Path("paper")
+) -> None:
     """Redraw the figures of Thi et al., and test their claims."""
     from ..errors import InputError
     from ..paper import reproduce

@@ -51,7 +51,9 @@ def explain(
 @with_shared
 def network(
     shared: Shared,
-    what: Annotated[str, Argument(help="species, reactions, parameters, or skipped (entries of a rate file).")] = "species",
+    what: Annotated[
+        str, Argument(help="species, reactions, parameters, or skipped (entries of a rate file).")
+    ] = "species",
     species: Annotated[str | None, Option(help="Only the reactions of this species.")] = None,
 ) -> None:
     """List the species, the parameters, or the reactions with their rate coefficients at the conditions of --set."""

@@ -27,8 +27,12 @@ Output = Annotated[Path, Option("--output", "-o", help="NetCDF (.nc) or CSV (.cs
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
 Plot = Annotated[Path | None, Option(help="Save a figure (.png, .pdf or .svg).")]
 Keep = Annotated[list[str] | None, Option(help="Carry this column through without reading it as a condition.")]
-Initial = Annotated[Path | None, Option(help="Initial abundances: a table of species and abundance, or an earlier .nc result.")]
-Distributed = Annotated[bool, Option("--distributed", help="Share the cells between the processes of a SLURM or MPI job.")]
+Initial = Annotated[
+    Path | None, Option(help="Initial abundances: a table of species and abundance, or an earlier .nc result.")
+]
+Distributed = Annotated[
+    bool, Option("--distributed", help="Share the cells between the processes of a SLURM or MPI job.")
+]
 CLOUD = dict(n_H=2e4, T_gas=10.0)
 
 
@@ -76,7 +80,9 @@ class Shared:
     network: Annotated[str, Option(help="full, hydrogen, or a UMIST or KIDA rate file.")] = "full"
     assignments: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A parameter, condition, switch or elemental abundance. Repeatable."),
+        Option(
+            "--set", metavar="NAME=VALUE", help="A parameter, condition, switch or elemental abundance. Repeatable."
+        ),
     ] = None
     params_file: Annotated[Path | None, Option("--params", help="The parameters of a fit's JSON result.")] = None
     no_eley_rideal: Annotated[bool, Option("--no-eley-rideal", help="Leave out the Eley-Rideal reactions.")] = False
@@ -154,7 +160,9 @@ def join_hosts(wanted: bool) -> None:
     """JAX reads the layout from SLURM or Open MPI; elsewhere, three variables give it."""
     if not wanted:
         return
-    count, rank = (int(os.environ[name]) if name in os.environ else None for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID"))
+    count, rank = (
+        int(os.environ[name]) if name in os.environ else None for name in ("JAX_NUM_PROCESSES", "JAX_PROCESS_ID")
+    )
     try:
         jax.distributed.initialize(num_processes=count, process_id=rank)
     except ValueError:

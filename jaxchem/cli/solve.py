@@ -42,7 +42,10 @@ def cloud(
     print(f"{shared.model}\nSolving; the first run also compiles, which takes about a minute.", flush=True)
     rates = jc.formation(shared.model, cells, shared.params, **options)
     leading = np.array(ROUTES)[np.argmax([np.ravel(share) for share in rates.shares.values()], axis=0)]
-    columns = (np.broadcast_to(x, rates.shape).ravel() for x in (cells.T_gas, rates.t_H2_yr, rates.t_HD_yr, rates.R, rates.efficiency))
+    columns = (
+        np.broadcast_to(x, rates.shape).ravel()
+        for x in (cells.T_gas, rates.t_H2_yr, rates.t_HD_yr, rates.R, rates.efficiency)
+    )
     titles = "T_gas [K]", "t_H2 [yr]", "t_HD [yr]", "R [cm3/s]", "efficiency", "leading route"
     show_table(titles, zip(*columns, np.where(np.ravel(rates.ok), leading, np.ravel(rates.status))))
     solution = jc.evolve(shared.model, cells, np.geomspace(1, 1e8, 97), shared.params, **options)
@@ -50,7 +53,9 @@ def cloud(
     finish(rates.ok & solution.ok)
 
 
-def _grid(shared: Shared, path: Path, keep: list[str] | None, output: Path, overwrite: bool, figure: Path | None) -> Any:
+def _grid(
+    shared: Shared, path: Path, keep: list[str] | None, output: Path, overwrite: bool, figure: Path | None
+) -> Any:
     from ..io.cells import read_cells
     from ..io.results import check_target
 
@@ -128,14 +133,18 @@ def formation(
 
     join_hosts(distributed)
     grid = _grid(shared, cells, keep, output, overwrite, plot)
-    request = formation_request(shared.model, grid.cells, shared.params, MAX_TIME_YR, shared.options() | dict(progress=True))
+    request = formation_request(
+        shared.model, grid.cells, shared.params, MAX_TIME_YR, shared.options() | dict(progress=True)
+    )
     _run_job(Job(request, quantities=tuple(QUANTITIES)), grid, output, overwrite, plot)
 
 
 @with_shared
 def sweep(
     shared: Shared,
-    axes: Annotated[list[str], Argument(help="NAME=1,2,5 or NAME=log:LOW:HIGH:COUNT or lin:...; with --samples, no COUNT.")],
+    axes: Annotated[
+        list[str], Argument(help="NAME=1,2,5 or NAME=log:LOW:HIGH:COUNT or lin:...; with --samples, no COUNT.")
+    ],
     output: Output,
     outputs: Annotated[str, Option(help="Quantities of `formation`, and species.")] = "R",
     times: Times = None,
@@ -152,7 +161,9 @@ def sweep(
     check_figure(plot)
     over = {name: (values if samples is None else limits)(text, name) for name, text in map(assignment, axes)}
     fixed = {name: value for name, value in CLOUD.items() if name not in over} | shared.single_conditions
-    wanted = dict(outputs=names(outputs), gradients=names(gradients), times_yr=values(times, "--times") if times else None)
+    wanted = dict(
+        outputs=names(outputs), gradients=names(gradients), times_yr=values(times, "--times") if times else None
+    )
     how = dict(samples=samples, seed=seed, path=output, overwrite=overwrite, progress=True)
     data = jc.sweep(shared.model, over, fixed, shared.params, **wanted, **how, **shared.options(initial))
     save_figure(plot, lambda plots: plots.sweep(data))
@@ -176,7 +187,9 @@ def slab(
     cells = shared.cells(n_H=1e4, T_gas=50.0, chi=100.0, A_V=5.0)
     result = jc.slab(shared.model, cells, shared.params, points=points, **shared.options())
     present = [name for name in ("H", "H2", "D", "HD", "C+", "C", "CO") if name in shared.model.species]
-    show_table((f"N({name}) [cm-2]" for name in present), zip(*(np.ravel(result.column(name)[..., -1]) for name in present)))
+    show_table(
+        (f"N({name}) [cm-2]" for name in present), zip(*(np.ravel(result.column(name)[..., -1]) for name in present))
+    )
     print(f"{np.sum(result.steady)} of {np.size(result.steady)} depths reached a steady state.")
     if output:
         result.save(output, overwrite)

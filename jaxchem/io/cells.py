@@ -73,7 +73,9 @@ def read_cells(path: str | Path, keep: Iterable[str] = (), **fixed: Any) -> Grid
     """
     if is_prodimo(path):
         grid = read_prodimo(path)
-        return Grid(Conditions(**(grid["conditions"] | fixed)), grid["columns"], ("ix", "iz"), dict(x_au="au", z_au="au"))
+        return Grid(
+            Conditions(**(grid["conditions"] | fixed)), grid["columns"], ("ix", "iz"), dict(x_au="au", z_au="au")
+        )
     table = read_table(path, lambda title: meaning(title) is not None)
     titles = identify(table, list(keep), fixed)
     values = conditions_in(table, titles, fixed)
@@ -83,7 +85,9 @@ def read_cells(path: str | Path, keep: Iterable[str] = (), **fixed: Any) -> Grid
     values = {name: np.reshape(x, shape) if np.ndim(x) else x for name, x in values.items()}
     values["n_H"] = np.broadcast_to(values["n_H"], shape)
     columns = {
-        names.get(title, title): np.broadcast_to(values[names[title]], shape) if title in names else table.as_given(title).reshape(shape)
+        names.get(title, title): np.broadcast_to(values[names[title]], shape)
+        if title in names
+        else table.as_given(title).reshape(shape)
         for title in table.columns
     }
     return Grid(Conditions(**values), columns, tuple(table.grid) or ("cell",), table.units)

@@ -100,7 +100,11 @@ def _doubt(title: str, missing: list[str]) -> str | None:
     """Why a title that names no condition might be meant as one."""
     simple = simplified(title)
     if simple in _AMBIGUOUS:
-        return None if simple == "g0" and "chi" not in missing or simple[0] == "t" and not {"T_gas", "T_dust"} & set(missing) else _AMBIGUOUS[simple]
+        return (
+            None
+            if simple == "g0" and "chi" not in missing or simple[0] == "t" and not {"T_gas", "T_dust"} & set(missing)
+            else _AMBIGUOUS[simple]
+        )
     if _MEANINGS.get(re.sub(r"^(log10|log|lg)", "", simple)) in missing:
         return "it looks like a logarithm; give the value itself"
     spellings = {s: name for s, name in _MEANINGS.items() if name in missing and len(s) > 2}
@@ -124,7 +128,9 @@ def identify(table: Table, keep: Iterable[str] = (), supplied: Iterable[str] = (
     for name, title in found.items():
         unit = table.units.get(title) or _name_and_unit(title)[1]
         if name.startswith("N_") and title.startswith("n") and cased and not unit:
-            raise InputError(f"{table.path}, column {title}: write {name} for the shielding column, or use --keep {title!r}")
+            raise InputError(
+                f"{table.path}, column {title}: write {name} for the shielding column, or use --keep {title!r}"
+            )
         if name == "n_H" and title[0] in "nN" and not unit and np.nanmin(table.numbers(title)) > 1e18:
             raise InputError(f"{table.path}, column {title}: these look like column densities, but n_H is in cm-3")
     missing = [name for name in CONDITIONS if name not in found and name not in supplied]

@@ -35,7 +35,9 @@ def _model(path: Path) -> Any:
 def read_prodimo(path: str | Path) -> dict[str, dict[str, np.ndarray]]:
     """The model's `conditions`, its `columns` (x_au, z_au) and its own `abundances`, each shaped (nx, nz)."""
     header = dict(re.findall(r"(\w+)(?:\[[^\]]*\])?=\s*(\S+)", read_bytes(path, 1500).decode("latin-1")))
-    amin, amax, slope, f_PAH = (number(header.get(key, ""), f"{key} in {path}") for key in ("amin", "amax", "apow", "fPAH"))
+    amin, amax, slope, f_PAH = (
+        number(header.get(key, ""), f"{key} in {path}") for key in ("amin", "amax", "apow", "fPAH")
+    )
     model = _model(Path(path))
     # damean is the radius of the mean mass. The area needs <a^2>, which newer files hold and older ones imply.
     if model.da2mean is not None and np.all(model.da2mean > 0):

@@ -20,7 +20,9 @@ _KIDA_FORMULAS = {"1": "cosmic-ray", "2": "photo", "3": "arrhenius", "4": "ion-p
 
 
 def _equation(reactants: list[str], products: list[str]) -> str:
-    sides = ([name.strip() for name in side if name.strip().upper() not in _RADIATION] for side in (reactants, products))
+    sides = (
+        [name.strip() for name in side if name.strip().upper() not in _RADIATION] for side in (reactants, products)
+    )
     return " -> ".join(" + ".join(side) for side in sides)
 
 
@@ -62,7 +64,13 @@ def _kida(line: str) -> tuple[Hashable, Reaction]:
     process = "cosmic-ray photon" if "CRP" in reactants else PROCESSES.get(fit.formula, "gas")
     factor = number(fields[3], "F") if fields[5] == "logn" else 0.0
     reaction = Reaction(
-        _equation(reactants, products), None, (fit,), 1.0, process, f"KIDA {fields[10]}", uncertainty=factor if factor >= 1 else None
+        _equation(reactants, products),
+        None,
+        (fit,),
+        1.0,
+        process,
+        f"KIDA {fields[10]}",
+        uncertainty=factor if factor >= 1 else None,
     )
     return (fields[10], reaction.sides, process), reaction
 

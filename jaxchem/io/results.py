@@ -48,7 +48,9 @@ def provenance(model: Model, params: Parameters, multipliers: Any, elements: Map
     )
 
 
-def labelled(shape: tuple[int, ...], dims: tuple[str, ...] | None, variables: Mapping[str, Any], attributes: Any) -> xr.Dataset:
+def labelled(
+    shape: tuple[int, ...], dims: tuple[str, ...] | None, variables: Mapping[str, Any], attributes: Any
+) -> xr.Dataset:
     """`variables` maps a name to (axes after the grid's, values, attributes). Values broadcast over the grid."""
     dims = dims or (("cell",) if len(shape) == 1 else tuple(f"dim_{i}" for i in range(len(shape))))
     data = xr.Dataset(attrs=attributes)
@@ -69,7 +71,9 @@ def with_columns(data: xr.Dataset, columns: Mapping[str, np.ndarray], units: Map
     species = list(data.species.values) if "species" in data.coords else []
     for title, values in columns.items():
         name = re.sub(r"[/\x00-\x1f]", "_", title if re.match(r"\w", title) else f"_{title}")
-        if title in dims and np.all(values == np.expand_dims(line := _along(values, dims.index(title)), _others(dims, title))):
+        if title in dims and np.all(
+            values == np.expand_dims(line := _along(values, dims.index(title)), _others(dims, title))
+        ):
             data, listed[title] = data.assign_coords({title: line}), title
             continue
         if title not in CONDITIONS or title not in data:
@@ -100,19 +104,29 @@ def _csv_rows(data: xr.Dataset) -> Iterator[list[str]]:
     grid = {dim: data.sizes[dim] for dim in data.status.dims}
     per_cell = [str(name) for name, x in data.variables.items() if name != "time" and "species" not in x.dims]
     inputs = json.loads(data.attrs.get("input_columns", "{}")) or {
-        name: name for name in [*(dim for dim in grid if dim in data.coords), *per_cell[: per_cell.index("status")]] if name in per_cell
+        name: name
+        for name in [*(dim for dim in grid if dim in data.coords), *per_cell[: per_cell.index("status")]]
+        if name in per_cell
     }
     inputs.pop("cell", None)
     first = [*inputs, *(["time_yr"] if "time_yr" in data.variables else []), "status"]
-    outputs = [name for name in per_cell[per_cell.index("status") :] if name not in (*first, *_BOOKKEEPING, "retried", *grid)]
+    outputs = [
+        name for name in per_cell[per_cell.index("status") :] if name not in (*first, *_BOOKKEEPING, "retried", *grid)
+    ]
     tables = [str(name) for name in data.data_vars if "species" in data[name].dims]
-    species = [name if t == "abundance" else t.replace("abundance", name) for t in tables for name in map(str, data.species.values)]
+    species = [
+        name if t == "abundance" else t.replace("abundance", name)
+        for t in tables
+        for name in map(str, data.species.values)
+    ]
     last = ["retried"] if data.retried.any() else []
     yield [as_text(title) for title in ["cell", *inputs.values(), *first[len(inputs) :], *species, *outputs, *last]]
     count, times = math.prod(grid.values()), data.sizes.get("time", 1)
     for start in range(0, count, _CSV_BLOCK):
         cells = np.arange(start, min(start + _CSV_BLOCK, count))
-        where = {dim: xr.Variable("_row", i) for dim, i in zip(grid, np.unravel_index(cells, tuple(grid.values()) or 1))}
+        where = {
+            dim: xr.Variable("_row", i) for dim, i in zip(grid, np.unravel_index(cells, tuple(grid.values()) or 1))
+        }
 
         def block(name: str, width: int = 1) -> np.ndarray:
             x = data.variables[name].isel(where, missing_dims="ignore")  # noqa: B023
@@ -129,7 +143,9 @@ def check_target(path: str | Path, overwrite: bool, suffixes: tuple[str, ...] = 
     if path.suffix.lower() not in suffixes:
         raise InputError(f"the output {path} must end in {' or '.join(suffixes)}")
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK) or path.is_dir():
-        raise InputError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder is missing or read-only'}")
+        raise InputError(
+            f"cannot write {path}: {'it is a folder' if path.is_dir() else 'its folder is missing or read-only'}"
+        )
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; use --overwrite (in Python, overwrite=True) to replace it")
     return path

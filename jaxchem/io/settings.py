@@ -51,7 +51,11 @@ def _added(table: Any) -> Reaction:
     given = entries(table, "[[add]]", ["equation", "process", "source", "uncertainty", *Fit._fields])
     if not {"equation", "alpha"} <= given.keys():
         raise InputError("each [[add]] needs an equation and alpha")
-    equation, formula, source = str(given.pop("equation")), given.pop("formula", "arrhenius"), given.pop("source", "user")
+    equation, formula, source = (
+        str(given.pop("equation")),
+        given.pop("formula", "arrhenius"),
+        given.pop("source", "user"),
+    )
     require_known("formula", formula, FORMULAS)
     process = str(given.pop("process", PROCESSES.get(formula, "gas")))
     values: dict[str, Any] = numbers(given, equation)
@@ -65,7 +69,9 @@ def apply_edits(model: Model, path: str | Path) -> Model:
     try:
         given = entries(stored, "the file", ["add", "remove", "ices"])
         ices = entries(given.get("ices", {}), "[ices]")
-        energies = {name: None if x is False else number(str(x), f"the binding energy of {name}") for name, x in ices.items()}
+        energies = {
+            name: None if x is False else number(str(x), f"the binding energy of {name}") for name, x in ices.items()
+        }
         added, removed = (x if isinstance(x, list) else [x] for x in (given.get("add", []), given.get("remove", [])))
         return model.edit(map(_added, added), map(str, removed), energies)
     except InputError as error:

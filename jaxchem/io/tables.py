@@ -98,7 +98,9 @@ def _uncommented(line: str) -> str:
 def _fields(line: str, delimiter: str) -> list[str]:
     if delimiter != " ":
         return [text.strip() for text in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-    return [a.replace('""', '"') or b for a, b in re.findall(r'"((?:[^"]|"")*)"|(\S+(?:\s*\[[^\]]*\]|\s*\([^)]*\))?)', line)]
+    return [
+        a.replace('""', '"') or b for a, b in re.findall(r'"((?:[^"]|"")*)"|(\S+(?:\s*\[[^\]]*\]|\s*\([^)]*\))?)', line)
+    ]
 
 
 def _find_header(lines: list[str], known: Callable[[str], bool]) -> tuple[int, str]:
@@ -110,7 +112,11 @@ def _find_header(lines: list[str], known: Callable[[str], bool]) -> tuple[int, s
             count = sum(map(known, titles))
             below = next((x for x in lines[i + 1 : i + 50] if x.strip(" \t;,") and _uncommented(x) == x), "")
             width = len([text for text in _fields(below[:20_000], delimiter) if text])
-            score = (count * (1 + (width == len(titles))), count / max(len(titles), 1), i if _uncommented(line) != line else -i + 1000)
+            score = (
+                count * (1 + (width == len(titles))),
+                count / max(len(titles), 1),
+                i if _uncommented(line) != line else -i + 1000,
+            )
             if count and score > best:
                 best, found = score, (i, delimiter)
     if found:
@@ -130,7 +136,11 @@ def _rows(lines: list[str], first: int, delimiter: str, width: int) -> Iterator[
     for line, row in rows:
         # A first field such as "#3" is data if the row is whole, unless it is a row of numbers commented out.
         whole = len(row) == width and any(to_number(text.replace(",", ".")) is not None for text in row[1:])
-        if any(row) and not (row[0].startswith(_COMMENT) and not whole) and not re.fullmatch(r"[-=:+]{3,}", "".join(row)):
+        if (
+            any(row)
+            and not (row[0].startswith(_COMMENT) and not whole)
+            and not re.fullmatch(r"[-=:+]{3,}", "".join(row))
+        ):
             yield line, row
 
 
@@ -176,7 +186,11 @@ def _from_netcdf(path: str, known: Callable[[str], bool]) -> Table:
 
     data = open_netcdf(path)
     arrays = {str(name): data[name] for name in data.variables}
-    dims = list(dict.fromkeys(dim for name, x in sorted(arrays.items(), key=lambda x: -x[1].ndim) if known(name) for dim in x.dims))
+    dims = list(
+        dict.fromkeys(
+            dim for name, x in sorted(arrays.items(), key=lambda x: -x[1].ndim) if known(name) for dim in x.dims
+        )
+    )
     grid = {dim: data.sizes[dim] for dim in dims} or {"cell": 1}
     kept = {name: x for name, x in arrays.items() if set(x.dims) <= set(dims)}
     if not kept or 0 in grid.values():
@@ -187,7 +201,9 @@ def _from_netcdf(path: str, known: Callable[[str], bool]) -> Table:
         return values if values.dtype.kind in "fiub" else values.astype(str).astype(object)
 
     units = {name: str(x.attrs.get("units", "")) for name, x in kept.items()}
-    return Table(path, {name: column(x) for name, x in kept.items()}, None, units, grid={str(d): n for d, n in grid.items()})
+    return Table(
+        path, {name: column(x) for name, x in kept.items()}, None, units, grid={str(d): n for d, n in grid.items()}
+    )
 
 
 def is_netcdf(path: str | Path) -> bool:

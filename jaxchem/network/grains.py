@@ -91,7 +91,9 @@ def _escape(cell: Environment, atom: str, site: int, to_gas: bool) -> Quantity:
     climb = _depth(cell, atom, site) - (0.0 if to_gas else _depth(cell, atom, _PHYSISORBED))
     if cell.printed("desorption-energy"):
         climb += cell.site_energies(site)[1] + _shift(cell, atom)
-    return _frequency(cell, atom, site) * _entry(cell, atom, site, False) * jnp.exp(-jnp.maximum(climb, 0) / cell.T_dust)
+    return (
+        _frequency(cell, atom, site) * _entry(cell, atom, site, False) * jnp.exp(-jnp.maximum(climb, 0) / cell.T_dust)
+    )
 
 
 @shared
@@ -162,14 +164,16 @@ def chemisorbed(switches: Switches) -> Iterator[Reaction]:
     for site, free in enumerate(switches.sites):
         for atom in "HD":
             yield from _site_exchange(switches, site, atom)
-        for offset, (atom, held) in enumerate(("HH", "HD", "DH")):
+        for offset, (atom, held) in enumerate((("H", "H"), ("H", "D"), ("D", "H"))):
             yield _langmuir_hinshelwood(27 + offset, switches, (atom, _PHYSISORBED), (held, site))
             if switches.eley_rideal:
                 equation, law = f"{atom} + {free}{held}# -> {_molecule(atom, held)} + {free}", Law(_impact, atom)
                 yield _reaction(
                     equation, law, process="Eley-Rideal", number=24 + offset, route="eley_rideal", modifier="bare"
                 )
-        for number, (deep, shallow) in enumerate(("HH", "DH", "HD") if switches.dissociative_chemisorption else (), 32):
+        for number, (deep, shallow) in enumerate(
+            (("H", "H"), ("D", "H"), ("H", "D")) if switches.dissociative_chemisorption else (), 32
+        ):
             molecule = _molecule(deep, shallow)
             yield _reaction(
                 f"{molecule} + {free} -> {free}{deep}# + {shallow}#",
@@ -193,7 +197,9 @@ def _analytic_rate(cell: Environment, model: str, atom: str) -> Quantity:
         per_atom = cell.grain_area * surface.impact_speed(parse(atom).mass, cell.T_gas) * p.sticking_jura
     else:
         depth, barrier = cell.site_energies(0)
-        efficiency = analytic.cazaux_efficiency(cell.T_dust, p.E_bind_phys, depth, barrier, p.width_cazaux, p.flux_cazaux)
+        efficiency = analytic.cazaux_efficiency(
+            cell.T_dust, p.E_bind_phys, depth, barrier, p.width_cazaux, p.flux_cazaux
+        )
         per_atom = ices.adsorption(cell, atom, None) * efficiency
     return per_atom / cell.n_H
 

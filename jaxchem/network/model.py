@@ -161,7 +161,9 @@ class Model:
 
     def __eq__(self, other: object) -> bool:
         compared = ("_hash", "name", "switches", "species", "reactions")
-        return self is other or isinstance(other, Model) and all(getattr(self, n) == getattr(other, n) for n in compared)
+        return (
+            self is other or isinstance(other, Model) and all(getattr(self, n) == getattr(other, n) for n in compared)
+        )
 
     def __repr__(self) -> str:
         switches = "".join(f", {name}={value!r}" for name, value in self.changed_switches.items())
@@ -183,7 +185,9 @@ def _with_additions(reactions: list[Reaction], additions: Iterable[Reaction]) ->
         sides = new.sides
         same = [old for old in reactions if old.process == new.process and old.sides == sides]
         inherited = same[0] if same else gas.annotated(new)
-        new = replace(new, **{name: getattr(new, name) or getattr(inherited, name) for name in ("number", "route", "modifier")})
+        new = replace(
+            new, **{name: getattr(new, name) or getattr(inherited, name) for name in ("number", "route", "modifier")}
+        )
         # A new fit keeps its shielding.
         reactions = [old for old in reactions if old not in same] + [gas.annotated(new) if new.fits else new]
     return reactions
@@ -194,4 +198,8 @@ def _distinct(reactions: Iterable[Reaction]) -> Iterator[Reaction]:
     seen: Counter[str] = Counter()
     for reaction in reactions:
         seen[reaction.label] += 1
-        yield reaction if seen[reaction.label] == 1 else replace(reaction, process=f"{reaction.process} {seen[reaction.label]}")
+        yield (
+            reaction
+            if seen[reaction.label] == 1
+            else replace(reaction, process=f"{reaction.process} {seen[reaction.label]}")
+        )

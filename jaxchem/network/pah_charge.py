@@ -50,7 +50,9 @@ def recombination(cell: Environment, charge: int) -> Quantity:
         single = pah.recombination_flower(cell.T_gas)
     else:
         single = pah.recombination(cell.params.pah_carbons, cell.pah_radius, cell.params.phi_recombination, cell.T_gas)
-    return single * (1 + pah.work_function(charge, cell.pah_radius) / cell.T_gas if cell.printed("multiple-charge") else charge)
+    return single * (
+        1 + pah.work_function(charge, cell.pah_radius) / cell.T_gas if cell.printed("multiple-charge") else charge
+    )
 
 
 def _attachment(cell: Environment) -> Quantity:
@@ -92,7 +94,9 @@ def _double_ionisation(cell: Environment) -> Quantity:
     return pah.double_ionisation(cell.params.pah_carbons, cell.params.phi_pah)
 
 
-def _collision(equation: str, law: Law, partner: str, process: str, number: int | None = None, share: float = 1.0) -> Reaction:
+def _collision(
+    equation: str, law: Law, partner: str, process: str, number: int | None = None, share: float = 1.0
+) -> Reaction:
     return _reaction(equation, law, scale=share * parse(partner).mass ** -0.5, process=process, number=number)
 
 
@@ -117,10 +121,14 @@ def _neutral_products(ion: str, neutrals: dict[frozenset, str]) -> dict[str, flo
 
 
 def _with_gas(gas: list[str]) -> Iterator[Reaction]:
-    neutrals = {frozenset(parse(n).elements.items()): n for n in reversed(gas) if not parse(n).charge and "exc" not in n}
+    neutrals = {
+        frozenset(parse(n).elements.items()): n for n in reversed(gas) if not parse(n).charge and "exc" not in n
+    }
     for ion in (name for name in gas if parse(name).charge > 0):
         for products, share in _neutral_products(ion, neutrals).items():
-            yield _collision(f"PAH- + {ion} -> PAH + {products}", Law(_neutralisation), ion, "neutralisation", None, share)
+            yield _collision(
+                f"PAH- + {ion} -> PAH + {products}", Law(_neutralisation), ion, "neutralisation", None, share
+            )
         if parse(ion).charge == 1 and ion[:-1] in gas:
             potential = min(IONISATION_POTENTIALS.get(ion[:-1], (_LOW_POTENTIAL,))[0], _LOW_POTENTIAL)
             law = Law(_electron_loss, 0, potential) if potential < _LOW_POTENTIAL else Law(_exchange)
@@ -128,12 +136,16 @@ def _with_gas(gas: list[str]) -> Iterator[Reaction]:
     for atom in "H", "He", "C":
         for charge in 1, 2:
             equation = f"{STATES[charge]} + {atom}+ -> {STATES[charge + 1]} + {atom}"
-            yield _collision(equation, Law(_electron_loss, charge, IONISATION_POTENTIALS[atom][0]), atom, "charge exchange")
+            yield _collision(
+                equation, Law(_electron_loss, charge, IONISATION_POTENTIALS[atom][0]), atom, "charge exchange"
+            )
     for charge in 1, 2, 3:
         law = Law(_electron_gain, charge, IONISATION_POTENTIALS["Na"][0])
         yield _collision(f"{STATES[charge]} + Na -> {STATES[charge - 1]} + Na+", law, "Na", "charge exchange", 71)
     for partner in "H", "H2", "He":
-        yield _collision(f"PAH- + {partner} -> PAH + {partner} + e-", Law(_detachment), partner, "collisional detachment")
+        yield _collision(
+            f"PAH- + {partner} -> PAH + {partner} + e-", Law(_detachment), partner, "collisional detachment"
+        )
     yield _reaction("PAH + He+ -> PAH2+ + He + e-", Law(_double_ionisation), process="double ionisation")
 
 
@@ -145,7 +157,9 @@ def charging(gas: list[str]) -> Iterator[Reaction]:
     for charge in 1, 2, 3:
         before, after, number = STATES[charge], STATES[charge - 1], 70 if charge == 1 else None
         yield _reaction(f"{before} + e- -> {after}", Law(recombination, charge), process="recombination", number=number)
-        yield _reaction(f"PAH- + {before} -> PAH + {after}", Law(_pah_pair_neutralisation), (), charge, "neutralisation")
+        yield _reaction(
+            f"PAH- + {before} -> PAH + {after}", Law(_pah_pair_neutralisation), (), charge, "neutralisation"
+        )
     yield from _with_gas(gas)
 
 

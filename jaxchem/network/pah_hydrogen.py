@@ -67,19 +67,29 @@ def loads(switches: Switches) -> list[Load]:
 def _addition(cell: Environment, atom: str, first: bool, barrier: float) -> Quantity:
     p, mass = cell.params, parse(atom).mass
     height = (p.E_act_pah if first else barrier * p.E_act_pah_scale) + (p.E_isotope if atom == "D" else 0.0)
-    return p.pah_carbons * pah.collision_rate(p.sigma_addition, mass, cell.T_gas) * bell(height, p.width_pah, mass, cell.T_gas)
+    return (
+        p.pah_carbons
+        * pah.collision_rate(p.sigma_addition, mass, cell.T_gas)
+        * bell(height, p.width_pah, mass, cell.T_gas)
+    )
 
 
 def _cation_addition(cell: Environment, atom: str) -> Quantity:
     p = cell.params
-    crossing = bell(p.E_act_pah_cation + (p.E_isotope if atom == "D" else 0.0), p.width_pah, parse(atom).mass, cell.T_gas)
+    crossing = bell(
+        p.E_act_pah_cation + (p.E_isotope if atom == "D" else 0.0), p.width_pah, parse(atom).mass, cell.T_gas
+    )
     return p.rate_pah_cation_addition * (cell.T_gas / 300) ** -1.5 * crossing
 
 
 def _dissociative_addition(cell: Environment, molecule: str) -> Quantity:
     p, mass = cell.params, parse(molecule).mass
     barrier = p.E_act_pah_dissociation + (ZERO_POINT_DIFFERENCE if molecule == "HD" else 0.0)
-    return p.pah_carbons * pah.collision_rate(p.sigma_addition, mass, cell.T_gas) * bell(barrier, p.width_pah, mass, cell.T_gas)
+    return (
+        p.pah_carbons
+        * pah.collision_rate(p.sigma_addition, mass, cell.T_gas)
+        * bell(barrier, p.width_pah, mass, cell.T_gas)
+    )
 
 
 def _abstraction(cell: Environment, atom: str) -> Quantity:

@@ -49,7 +49,10 @@ class Switches:
         for field in fields(self):
             if field.type is bool and getattr(self, field.name) not in (True, False):
                 raise InputError(f"{field.name} must be true or false, but is {getattr(self, field.name)!r}")
-        for name, low, high in ("pah_extra_hydrogens", 1, MAX_EXTRA_HYDROGENS), ("site_populations", 0, MAX_SITE_POPULATIONS):
+        for name, low, high in (
+            ("pah_extra_hydrogens", 1, MAX_EXTRA_HYDROGENS),
+            ("site_populations", 0, MAX_SITE_POPULATIONS),
+        ):
             if getattr(self, name) not in range(low, high + 1):
                 raise InputError(f"{name} must be a whole number from {low} to {high}, but is {getattr(self, name)!r}")
             object.__setattr__(self, name, int(getattr(self, name)))

@@ -60,7 +60,9 @@ class Trajectory(eqx.Module):
         def times(count: int, between_breaks: int) -> np.ndarray:
             near = np.outer(breaks[1:-1], [1 - 1e-9, 1 + 1e-9]).ravel().clip(0, end)
             inside = np.linspace(breaks[:-1], breaks[1:], between_breaks).ravel()
-            found = np.unique([*np.linspace(0, end, count), *np.geomspace(1e-9 * end, end, between_breaks), *inside, *near])
+            found = np.unique(
+                [*np.linspace(0, end, count), *np.geomspace(1e-9 * end, end, between_breaks), *inside, *near]
+            )
             return found[np.append(np.diff(found) > 1e-12 * found[1:], True)]
 
         if is_traced(function(breaks)):

@@ -24,7 +24,12 @@ def diffusion() -> Figure:
     figure, ax = chart("dust temperature [K]", "hopping rate of H# [1/s]", ylim=(1e-8, 1e13))
     T, frequency = np.geomspace(5, 100, 200), surface.attempt_frequency(600.0, MASS_H, 1.5e15)
     for width in 1.0, 2.0, 3.0, 3.9, 5.0:
-        ax.plot(T, frequency * tunnelling.bell(408.0, width, MASS_H, T), lw=3 if width == 3.9 else 1, label=f"a = {width:g} Å")
+        ax.plot(
+            T,
+            frequency * tunnelling.bell(408.0, width, MASS_H, T),
+            lw=3 if width == 3.9 else 1,
+            label=f"a = {width:g} Å",
+        )
     ax.plot(T, frequency * np.exp(-408 / T), "k--", label="thermal only")
     ax.legend()
     return figure
@@ -80,4 +85,11 @@ def pah_attachment() -> Figure:
     return figure
 
 
-FIGURES = diffusion, transmission, pah_recombination_by_size, pah_recombination_by_temperature, pah_electron_sticking, pah_attachment
+FIGURES = (
+    diffusion,
+    transmission,
+    pah_recombination_by_size,
+    pah_recombination_by_temperature,
+    pah_electron_sticking,
+    pah_attachment,
+)

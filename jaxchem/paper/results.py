@@ -10,7 +10,16 @@ from ..physics import analytic, pah, sticking, surface
 from ..physics.constants import MASS_H
 from ..plot import curves
 from .laws import chart
-from .runs import CLOUD_TEMPERATURES, CROSS_SECTIONS, DENSITY, DUST_TEMPERATURES, GAS_TEMPERATURES, TEMPERATURES, TIMES, Runs
+from .runs import (
+    CLOUD_TEMPERATURES,
+    CROSS_SECTIONS,
+    DENSITY,
+    DUST_TEMPERATURES,
+    GAS_TEMPERATURES,
+    TEMPERATURES,
+    TIMES,
+    Runs,
+)
 
 _RATE = "R_paper = 1/(n_H t_H2) [cm3/s]"
 

@@ -43,7 +43,9 @@ def _on_all_devices(work: tuple[Function, Any], inputs: Any) -> Any:
 
     mesh, by_cell = jax.sharding.Mesh(np.array(jax.local_devices()), ("cells",)), jax.sharding.PartitionSpec("cells")
     sharded = jax.shard_map(on_one, mesh=mesh, in_specs=by_cell, out_specs=by_cell, check_vma=False)
-    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), sharded(jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), inputs)))
+    return jax.tree.map(
+        lambda x: jnp.moveaxis(x, 0, -1), sharded(jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), inputs))
+    )
 
 
 def _lanes_for(count: int, variables: int) -> int:

@@ -23,7 +23,10 @@ class Laws:
         size = composition.shape[1]
         self._law, self._variable = np.nonzero(composition)
         counts = composition[self._law, self._variable]
-        self._to_laws, self._to_variables = RowSum(self._law, len(composition), counts), RowSum(self._variable, size, counts)
+        self._to_laws, self._to_variables = (
+            RowSum(self._law, len(composition), counts),
+            RowSum(self._variable, size, counts),
+        )
         # A law may replace only a row that no other law holds, which keeps the rows independent.
         self.law_of_row, self._rival = np.zeros(size, int), np.arange(size)
         self.stand_ins = np.zeros((size, size))

@@ -53,10 +53,19 @@ class Controller(diffrax.AbstractStepSizeController):
         h = jnp.minimum(1e3 / fastest, _LONGEST_FIRST_STEP)
         count = len(self.marks)
         ahead, near = self._distance(y)
-        state = ControlState(h, jnp.ones(()), ahead <= near, jnp.zeros(count), jnp.broadcast_to(y0, (count or len(self.times), *y0.shape)), jnp.array(False))
+        state = ControlState(
+            h,
+            jnp.ones(()),
+            ahead <= near,
+            jnp.zeros(count),
+            jnp.broadcast_to(y0, (count or len(self.times), *y0.shape)),
+            jnp.array(False),
+        )
         return self._landing(t0, h), state
 
-    def adapt_step_size(self, t0: Any, t1: Any, y0: Any, y1: Any, args: Any, y_error: Any, error_order: Any, state: Any) -> Any:
+    def adapt_step_size(
+        self, t0: Any, t1: Any, y0: Any, y1: Any, args: Any, y_error: Any, error_order: Any, state: Any
+    ) -> Any:
         (before, _), (after, _), h = y0, y1, t1 - t0
         rtol, atol, _ = self.accuracy
         error = jnp.sqrt(jnp.mean((y_error / (atol + rtol * jnp.maximum(jnp.abs(before), jnp.abs(after)))) ** 2))
@@ -64,7 +73,9 @@ class Controller(diffrax.AbstractStepSizeController):
         negative = jnp.any((after < -_MOST_NEGATIVE * atol) & (after < before))
         keep = (error <= 1) & ~negative
         factor = _SAFETY * error ** (-1 / error_order)
-        factor = jnp.where(keep, jnp.minimum(factor, jnp.where(state.last_error > 1, 1.0, 10.0)), jnp.clip(factor, 0.25, 0.7))
+        factor = jnp.where(
+            keep, jnp.minimum(factor, jnp.where(state.last_error > 1, 1.0, 10.0)), jnp.clip(factor, 0.25, 0.7)
+        )
         cut_short = keep & (h < 0.95 * state.wanted) & (factor > 1)
         wanted = jnp.where(cut_short, jnp.maximum(state.wanted, h * factor), h * factor)
         next_h, result = wanted, diffrax.RESULTS.successful
@@ -78,7 +89,14 @@ class Controller(diffrax.AbstractStepSizeController):
         t_next = self._landing(t, next_h)
         stuck = (~(t_next > t) | ~(next_h > 1e-200)) & (t < self.times[-1])
         result = diffrax.RESULTS.where(stuck, diffrax.RESULTS.dt_min_reached, result)
-        return keep, t, t_next, False, state._replace(wanted=wanted, last_error=jnp.where(keep, error, 2.0), stuck=stuck), result
+        return (
+            keep,
+            t,
+            t_next,
+            False,
+            state._replace(wanted=wanted, last_error=jnp.where(keep, error, 2.0), stuck=stuck),
+            result,
+        )
 
     def _approach_marks(self, t1: Any, h: Any, y0: Any, y1: Any, keep: Any, state: Any) -> Any:
         """Redo a step that passes a mark, with the secant's length; and never aim beyond one."""
@@ -90,8 +108,12 @@ class Controller(diffrax.AbstractStepSizeController):
         aim = jnp.where(keep & ~state.reached & ~landed & (speed > 0), ahead / speed, jnp.inf)
         limit = jnp.min(jnp.where(passed, h * start / (start - ahead), aim))
         follow = keep & ~state.reached
-        return keep, limit, state._replace(
-            reached=state.reached | landed,
-            mark_times=jnp.where(follow, t1, state.mark_times),
-            states=jnp.where(follow[:, None, None], y1, state.states),
+        return (
+            keep,
+            limit,
+            state._replace(
+                reached=state.reached | landed,
+                mark_times=jnp.where(follow, t1, state.mark_times),
+                states=jnp.where(follow[:, None, None], y1, state.states),
+            ),
         )

@@ -23,7 +23,9 @@ def _factor(system: System, y: jax.Array, k: jax.Array, h: jax.Array, atol: jax.
         rows = 1 / jnp.abs(jnp.vstack([matrix, laws * size])).max(1)
         border = border * border * rows[: len(y)]
         border = border / (border.max(1, keepdims=True) + 1e-300)
-        bordered = jnp.hstack([rows[:, None] * jnp.vstack([matrix, laws * size]), jnp.vstack([border.T, 0 * laws @ laws.T])])
+        bordered = jnp.hstack(
+            [rows[:, None] * jnp.vstack([matrix, laws * size]), jnp.vstack([border.T, 0 * laws @ laws.T])]
+        )
         return jax.scipy.linalg.lu_factor(bordered), rows, size
 
     return jax.vmap(one, in_axes=-1)(system.dense_jacobian(y, k), y, h, atol)
@@ -51,7 +53,12 @@ def polish(
         small = jnp.all(jnp.abs(change) <= rtol * jnp.abs(y) + atol, axis=0)
         # Damping keeps an iterate positive. The last one is not damped, so the totals hold.
         moved = jnp.where(small, y + change, jnp.maximum(y + change, y / 100))
-        return jnp.where(found, y, moved), jnp.minimum(10 * h, _LONGEST_STEP), found | small & (h >= _LONGEST_STEP), count + 1
+        return (
+            jnp.where(found, y, moved),
+            jnp.minimum(10 * h, _LONGEST_STEP),
+            found | small & (h >= _LONGEST_STEP),
+            count + 1,
+        )
 
     state = start, age, jnp.zeros(age.shape, bool), 0
     root, _, found, _ = jax.lax.while_loop(lambda s: ~jnp.all(s[2]) & (s[3] < _ITERATIONS), iterate, state)

@@ -59,6 +59,8 @@ def in_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(function)
     def batched(scheme: Any, *args: Any) -> Any:
-        return vmap_into_lanes(partial(map_in_batches, partial(function, scheme), lane_count(scheme.system.size)))(*args)
+        return vmap_into_lanes(partial(map_in_batches, partial(function, scheme), lane_count(scheme.system.size)))(
+            *args
+        )
 
     return batched

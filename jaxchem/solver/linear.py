@@ -92,7 +92,7 @@ class SparseLU:
         stored = np.full((size, size), -1)  # where each entry of L and U lies in the pool
         done, left, pool_size = np.zeros(size, bool), np.ones(size, bool), 0
 
-        def updates(entries: list[tuple[int, int]], slots: Any, count: int) -> _Products:
+        def updates(entries: list[Any], slots: Any, count: int) -> _Products:
             lower, upper = (stored >= 0) & done, ((stored >= 0) & done[:, None]).T.copy()
             triples = [
                 (slot, stored[i, p], stored[p, j])

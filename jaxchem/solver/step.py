@@ -54,7 +54,15 @@ def _rounding_grid(system: System, turnover: jax.Array, h: jax.Array, totals: ja
 
 @partial(jax.jit, static_argnums=(0, 8))  # so that it is traced once
 def kvaerno_step(
-    scheme: Scheme, drive: Any, accuracy: Accuracy, t: jax.Array, h: jax.Array, y: jax.Array, slope: jax.Array, live: jax.Array, persist: bool = False
+    scheme: Scheme,
+    drive: Any,
+    accuracy: Accuracy,
+    t: jax.Array,
+    h: jax.Array,
+    y: jax.Array,
+    slope: jax.Array,
+    live: jax.Array,
+    persist: bool = False,
 ) -> Step:
     """Lanes that are not `live` do not hold up the others. A lane's result never depends on its neighbours.
 
@@ -65,7 +73,10 @@ def kvaerno_step(
     scale = accuracy.atol + accuracy.rtol * jnp.abs(y)
     k_start = scheme.coefficients(drive, t, t)
     turnover = system.turnover(y, k_start)
-    replaced, grid = system.laws.rows_to_replace(turnover, h, accuracy.totals), _rounding_grid(system, turnover, h, accuracy.totals)
+    replaced, grid = (
+        system.laws.rows_to_replace(turnover, h, accuracy.totals),
+        _rounding_grid(system, turnover, h, accuracy.totals),
+    )
     factors = system.lu.factor(system.matrix(y, k_start, shift, replaced), scale)
 
     def solve_stage(stage: jax.Array, carry: Any) -> Any:
@@ -79,7 +90,9 @@ def kvaerno_step(
             change, busy, converged, last_size, rate, count, iterations, leak = state
             f = system.rhs(y + change, k, grid)
             residual = kernel(
-                lambda: jnp.where(replaced, -take(leak, system.laws.law_of_row), f - system.mass * (change - explicit) * shift)
+                lambda: jnp.where(
+                    replaced, -take(leak, system.laws.law_of_row), f - system.mass * (change - explicit) * shift
+                )
             )
             update = system.lu.solve(factors, residual)
             change = kernel(lambda: jnp.where(busy, change + update, change))
@@ -92,10 +105,27 @@ def kvaerno_step(
             converged &= ~(busy & ~done & hopeless)
             return change, busy & ~done & ~hopeless, converged, size, rate, count + 1, iterations + busy, leak
 
-        start = (guess, live if persist else converged, converged, jnp.zeros_like(h), rate, 0, iterations, system.laws.totals(guess))
-        change, _, converged, _, rate, _, iterations, _ = jax.lax.while_loop(lambda state: jnp.any(state[1]), iterate, start)
+        start = (
+            guess,
+            live if persist else converged,
+            converged,
+            jnp.zeros_like(h),
+            rate,
+            0,
+            iterations,
+            system.laws.totals(guess),
+        )
+        change, _, converged, _, rate, _, iterations, _ = jax.lax.while_loop(
+            lambda state: jnp.any(state[1]), iterate, start
+        )
         # The slope comes from the stage equation. Evaluating f would multiply the Newton error by the stiffness.
-        return changes.at[stage].set(change), slopes.at[stage].set((change - explicit) * shift), converged, rate, iterations
+        return (
+            changes.at[stage].set(change),
+            slopes.at[stage].set((change - explicit) * shift),
+            converged,
+            rate,
+            iterations,
+        )
 
     empty = jnp.zeros((len(tableau.nodes), *y.shape))
     start = (empty, empty.at[0].set(slope), live, jnp.ones_like(h), jnp.zeros(h.shape, int))

@@ -75,4 +75,6 @@ class RowSum:
             return kernel(lambda: finish(_add(self._head, terms, self._weights)))
         pieces = kernel(lambda: _add(self._pieces, terms, self._weights))
         rest = pieces if len(pieces) == self._slot.max() + 1 else self._rest(lambda i: take(pieces, i))
-        return kernel(lambda: finish(_add(self._head, terms, self._weights) + _add(self._slot, lambda i: take(rest, i))))
+        return kernel(
+            lambda: finish(_add(self._head, terms, self._weights) + _add(self._slot, lambda i: take(rest, i)))
+        )

@@ -33,13 +33,20 @@ class System:
         keys = kinetics.rows[entry] * self.size + variable[self._partial]
         diagonal = np.arange(self.size) * (self.size + 1)
         self.laws = Laws(kinetics.composition, np.bincount(kinetics.rows, minlength=self.size))
-        pattern, where = np.unique(np.concatenate([diagonal, keys, np.flatnonzero(self.laws.stand_ins)]), return_inverse=True)
+        pattern, where = np.unique(
+            np.concatenate([diagonal, keys, np.flatnonzero(self.laws.stand_ins)]), return_inverse=True
+        )
         self.pattern = np.divmod(pattern, self.size)
         self._diagonal = where[: self.size]
-        self._to_entries = RowSum(where[self.size :][: len(keys)], len(pattern) + 2, -kinetics.counts[entry].astype(float))
+        self._to_entries = RowSum(
+            where[self.size :][: len(keys)], len(pattern) + 2, -kinetics.counts[entry].astype(float)
+        )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, System) and (self.kinetics.structure, self.safe) == (other.kinetics.structure, other.safe)
+        return isinstance(other, System) and (self.kinetics.structure, self.safe) == (
+            other.kinetics.structure,
+            other.safe,
+        )
 
     def __hash__(self) -> int:
         return hash((self.kinetics.structure, self.safe))
@@ -56,7 +63,9 @@ class System:
         """The factors that follow the variables: each modifier, and then 1."""
         constants = k[self._fluxes :]
         pairs = enumerate(zip(self.kinetics.modifiers.values(), self.kinetics.modifier_sources))
-        values = [modifier.function(y[source], constants[2 * i], constants[2 * i + 1]) for i, (modifier, source) in pairs]
+        values = [
+            modifier.function(y[source], constants[2 * i], constants[2 * i + 1]) for i, (modifier, source) in pairs
+        ]
         return jnp.stack([*values, jnp.ones_like(y[0])])
 
     def _factors(self, y: jax.Array, k: jax.Array) -> jax.Array:
@@ -101,7 +110,9 @@ class System:
         slopes = kernel(lambda: jax.jvp(lambda y: self._modifiers(y, k), (y,), (jnp.ones_like(y),))[1])
         chain = kernel(lambda: jnp.concatenate([jnp.ones_like(y), slopes]))
         partials = kernel(
-            lambda: take(k, self._flux_of) * take(x, self._others[0]) * take(x, self._others[1]) * take(chain, self._factor)
+            lambda: (
+                take(k, self._flux_of) * take(x, self._others[0]) * take(x, self._others[1]) * take(chain, self._factor)
+            )
         )
         shifted, unit, law = np.zeros((3, len(self.pattern[0]) + 2, 1))
         shifted[self._diagonal], unit[-1], law[:-2, 0] = self.mass, 1.0, self.laws.stand_ins[self.pattern]

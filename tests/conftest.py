@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parents[1]
+os.environ.setdefault("JAXCHEM_CACHE", str(ROOT / ".pytest_cache" / "compiled"))
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+import jaxchem as jc  # noqa: E402 (after the environment is set)
+
+
+@pytest.fixture(scope="session")
+def small():
+    return jc.Model(network="hydrogen")
+
+
+@pytest.fixture(scope="session")
+def full():
+    return jc.Model()
+
+
+@pytest.fixture(scope="session")
+def outside():
+    """Finds a file that the project may not carry, such as a rate file, or skips the test."""
+
+    def find(name):
+        path = Path(os.getenv("JAXCHEM_TEST_DATA", ROOT.parent / "shared" / "data")) / name
+        return path if path.exists() else pytest.skip(f"{name} is not in JAXCHEM_TEST_DATA")
+
+    return find
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="table.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save

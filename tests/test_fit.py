@@ -1,0 +1,120 @@
+import json
+
+import jax
+import numpy as np
+import optax
+import pytest
+
+import jaxchem as jc
+from jaxchem.calibration import fit as fitting
+from jaxchem.cli import main
+
+CELLS = jc.Conditions(2e4, [30.0, 100, 200, 500])
+QUICK = dict(starts=1, steps=2)
+
+
+@pytest.fixture(scope="module")
+def targets(small):
+    return jc.Targets(CELLS, "R", jc.formation(small, CELLS).R, error_dex=0.02)
+
+
+def test_parameters_return_with_the_errors_that_differences_give(small, targets, tmp_path):
+    result = jc.fit(small, targets, dict(E_act_chem=520, width_reaction=0.35), starts=2, steps=3)
+    np.testing.assert_allclose(list(result.values.values()), [400, 0.5], rtol=1e-2)
+
+    def residuals(name, factor):
+        return (
+            np.log10(jc.formation(small, CELLS, jc.Parameters(**{name: result.values[name] * factor}), rtol=1e-8).R)
+            / 0.02
+        )
+
+    slopes = np.array([(residuals(n, 1.001) - residuals(n, 0.999)) / (0.002 * x) for n, x in result.values.items()])
+    np.testing.assert_allclose(
+        list(result.sigma.values()), np.sqrt(np.diag(np.linalg.inv(slopes @ slopes.T))), rtol=1e-2
+    )
+    assert result.converged and not result.notes and len(jc.plot.fit(result).axes) == 4
+    result.save(tmp_path / "fit.json")
+    assert jc.Parameters.load(tmp_path / "fit.json").E_act_chem == result.values["E_act_chem"]
+
+
+def test_trouble_is_put_in_words(small, targets):
+    notes = " ".join(jc.fit(small, targets, dict(E_act_chem=dict(start=900, min=800), E_bind_CO=1000), **QUICK).notes)
+    assert (
+        "E_act_chem is on its lower bound" in notes and "E_bind_CO is unconstrained" in notes and "fit is bad" in notes
+    )
+    assert "did not converge" in jc.fit(small, targets, dict(E_act_chem=1500), polish_steps=0, **QUICK).notes[0]
+    one = jc.Targets(jc.Conditions(2e4, 100.0), "R", targets.value[1], error_dex=0.01)
+    assert (
+        "degenerate with grain_density" in jc.fit(small, one, dict(E_act_chem=500, grain_density=3), **QUICK).notes[0]
+    )
+
+
+def test_priors_limits_and_abundances(small):
+    atoms = jc.evolve(small, CELLS, 3e4)["H"][:, 0]
+    value, limit = atoms * [1, 1, 1, 5], [False, False, False, True]
+    mixed = jc.Targets(CELLS, "H", value, error=0.01 * atoms, upper_limit=limit, time_yr=3e4)
+    free = dict(E_act_chem=500, E_bind_CO=dict(prior=1000, prior_sigma=50))
+    result = jc.fit(small, mixed, free, optimizer=optax.sgd(1e-4), **QUICK)
+    np.testing.assert_allclose([*result.values.values(), result.sigma["E_bind_CO"]], [400, 1000, 50], rtol=1e-3)
+    assert result.residuals[3] == 0
+    far = jc.Parameters(E_act_chem=500)
+    expected = -0.5 * np.sum(((jc.evolve(small, CELLS, 3e4, far)["H"][:3, 0] / atoms[:3] - 1) / 0.01) ** 2)
+    assert jc.log_likelihood(small, mixed, far) == pytest.approx(expected)
+
+
+def test_an_interrupted_fit_resumes(small, targets, tmp_path, monkeypatch):
+    arguments = dict(model=small, targets=targets, free=dict(E_act_chem=700), starts=1, steps=5, polish_steps=0)
+    whole, save, seen = jc.fit(**arguments), fitting._save, []
+
+    def interrupted(path, digest, search):
+        save(path, digest, search)
+        seen.append(search.iteration)
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(fitting, "_save", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        jc.fit(**arguments, checkpoint=tmp_path / "state")
+    with pytest.raises(jc.InputError, match="other inputs"):
+        jc.fit(**arguments | dict(free=dict(E_act_chem=600)), checkpoint=tmp_path / "state")
+    assert jc.fit(**arguments, checkpoint=tmp_path / "state").values == whole.values and seen == [1, 2, 3, 4, 5]
+
+
+RECIPE = 'network = "hydrogen"\ntargets = "table.csv"\nstarts = 1\nsteps = 1\n[free]\nE_act_chem = { start = 500, min = 100, max = 2000 }\n'
+
+
+def test_the_command_and_its_result_in_another(targets, saved, tmp_path, capsys):
+    saved("n_H,T_gas,R,R_err_dex\n" + "".join(f"2e4,{T},{R},0.02\n" for T, R in zip(CELLS.T_gas, targets.value)))
+    assert main(["fit", str(saved(RECIPE, "fit.toml")), "-o", str(tmp_path / "out.json")]) == 0
+    assert json.loads((tmp_path / "out.json").read_text())["parameters"]["E_act_chem"]["value"] == pytest.approx(
+        400, rel=1e-3
+    )
+    assert (tmp_path / "out.png").exists() and "chi-square" in capsys.readouterr().out
+    assert main(["network", "parameters", "--params", str(tmp_path / "out.json")]) == 0
+
+
+@pytest.mark.parametrize(
+    ("recipe", "table", "message"),
+    [
+        (RECIPE.replace("E_act_chem", "E_act_chm"), "2e4,10,1e-17,1e-18", "did you mean 'E_act_chem'"),
+        (RECIPE.replace("500", "50"), "2e4,10,1e-17,1e-18", "outside its bounds"),
+        (RECIPE, "2e4,10,1e-17,0", "line 2 (row 1), column R_err: the value must be positive"),
+        (RECIPE, "2e4,10,1e-17,", "needs either R_err or R_err_dex"),
+        (RECIPE, "", "no rows"),
+        (RECIPE.replace("starts", "strats"), "", "did you mean 'starts'"),
+    ],
+)
+def test_a_bad_recipe_gets_one_line(saved, tmp_path, capsys, recipe, table, message):
+    saved(f"n_H,T_gas,R,R_err\n{table}\n")
+    assert main(["fit", str(saved(recipe, "fit.toml")), "-o", str(tmp_path / "out.json")]) == 2
+    error = capsys.readouterr().err
+    assert message in error and error.count("\n") == 1
+
+
+@pytest.mark.slow
+def test_the_likelihood_is_a_pure_function(small, targets):
+    def likelihood(energy):
+        return jc.log_likelihood(small, targets, jc.Parameters(E_act_chem=energy), rtol=1e-7)
+
+    slope = jax.jit(jax.grad(likelihood))(500.0)
+    assert slope == pytest.approx((likelihood(500.5) - likelihood(499.5)), rel=1e-3)

@@ -80,7 +80,13 @@ def test_an_interrupted_fit_resumes(small, targets, tmp_path, monkeypatch):
     assert jc.fit(**arguments, checkpoint=tmp_path / "state").values == whole.values and seen == [1, 2, 3, 4, 5]
 
 
-RECIPE = 'network = "hydrogen"\ntargets = "table.csv"\nstarts = 1\nsteps = 1\n[free]\nE_act_chem = { start = 500, min = 100, max = 2000 }\n'
+RECIPE = """network = "hydrogen"
+targets = "table.csv"
+starts = 1
+steps = 1
+[free]
+E_act_chem = { start = 500, min = 100, max = 2000 }
+"""
 
 
 def test_the_command_and_its_result_in_another(targets, saved, tmp_path, capsys):

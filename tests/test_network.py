@@ -38,13 +38,14 @@ def test_an_unbalanced_reaction_is_refused(small, equation, law):
 
 
 def state(**switches):
-    """The rates and the right-hand side in an icy cell, where every switch matters."""
+    """The fluxes with and without a mantle, so that every switch matters."""
     kinetics = kinetics_of(jc.Model("phys-chem-pah", "hydrogen", **switches).edit(ices={"He": 5000}), False)
     k = kinetics.coefficients(jc.Conditions(1e6, 200.0, T_dust=100.0, A_V=1.0), jc.Parameters(), None)
-    y = np.full((len(kinetics.variables), 1), 5e-6)
+    y = np.ones((len(kinetics.variables), 1)) * [5e-6, 1e-7]
     return np.asarray(system_of(kinetics, False).plain_fluxes(y, k[:, None]))
 
 
+@pytest.mark.slow
 def test_every_switch_changes_the_chemistry():
     changes = [{name: choice} for name, choices in CHOICES.items() for choice in choices[1:]]
     changes += [dict(printed=form) for form in PRINTED_FORMS if form != "no-competition"]
@@ -76,8 +77,10 @@ def test_unused_parameters_are_known(small):
 
 
 def test_power_law_grains_keep_area_and_mass():
-    grains = jc.power_law_grains(9.6703e14, 0.05, 3000, density=2.094)
-    np.testing.assert_allclose([grains["grain_radius_um"], grains["n_dust"]], [0.11158, 17.91], rtol=0.02)
+    grains, a = jc.power_law_grains(1e4, 0.05, 3000), np.geomspace(0.05e-4, 0.3, 20001)
+    mass, area = (np.trapezoid(4 * np.pi * a**-3.5 * weight, a) for weight in (a**3, a**2))
+    found = 4 * np.pi * (1e-4 * grains["grain_radius_um"]) ** 2 * grains["n_dust"]
+    np.testing.assert_allclose(found, 0.01 * 1.386 * 1.66054e-24 * 1e4 * area / mass, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

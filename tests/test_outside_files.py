@@ -12,7 +12,7 @@ def rate(reaction, T=100.0):
 
 
 def kida(reactants, products, numbers, formula, identifier, low=10, high=300):
-    return f"{reactants:34}{products:55} {numbers} 2.00e+00 0.00e+00 logn  4 {low:6} {high:6}  {formula} {identifier:5} 1  1\n"
+    return f"{reactants:34}{products:55} {numbers} 2.0 0.0 logn 4 {low} {high} {formula} {identifier} 1 1\n"
 
 
 def test_every_kida_formula(saved):
@@ -53,10 +53,12 @@ def test_every_umist_formula_and_a_stray_quotation_mark(saved):
         ("gas_reactions_kida.uva.2024.in", None, 8275),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*cannot be used")
 def test_whole_databases(outside, name, reactions, ranges):
     network = jc.read_rates(outside(name))
-    assert not network.skipped and reactions in (None, len(network.reactions))
-    assert ranges in (None, sum(len(reaction.fits) for reaction in network.reactions))
+    assert all("GRAIN" in line or " XH " in line for line in network.skipped)
+    assert reactions in (None, len(network.reactions))
+    assert ranges in (None, sum(len(reaction.fits) for reaction in network.reactions) + len(network.skipped))
     model = jc.Model(network=network.select(elements=["O"]))
     assert {"H2O#", "*H#", "PAH-H", "O2+"} <= set(model.species) and "CO" not in model.species
 

@@ -185,6 +185,7 @@ SAMPLES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be used")
 @pytest.mark.parametrize("kind", SAMPLES)
 @given(
     st.floats(0, 1), st.integers(0, 6), st.binary(max_size=3) | st.text(',;:"#\n -.e0[]=', max_size=4).map(str.encode)

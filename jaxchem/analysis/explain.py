@@ -32,7 +32,7 @@ def _fluxes(model: Model, cell: Any, params: Parameters, multipliers: Any, times
     kinetics = kinetics_of(model, False)
 
     def at(t: jax.Array, abundances: jax.Array) -> Any:
-        conditions = cell if isinstance(cell, Conditions) else interpolate(*cell, t, t)
+        conditions = cell if isinstance(cell, Conditions) else interpolate(cell[0], cell[1], t, t)
         return kinetics.complete(abundances), kinetics.coefficients(conditions, params, multipliers)
 
     y, k = jax.vmap(at, out_axes=-1)(times_yr, abundances)

@@ -77,7 +77,7 @@ class Job:
         settings = version("jaxchem"), chemistry, options.solver, options.max_steps, options.retry, structure
         digest = hashlib.sha256(repr((settings, request.shape, self.species, self._layout())).encode())
         for leaf in leaves:
-            digest.update(np.ascontiguousarray(leaf))
+            digest.update(np.ascontiguousarray(leaf).data)
         return digest.hexdigest()
 
     def _slopes(self, kind: type[Task], block: Request, output: str, index: int) -> dict[str, np.ndarray]:

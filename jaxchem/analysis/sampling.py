@@ -110,7 +110,8 @@ def sobol(
         return np.log(values)
 
     indices = stats.sobol_indices(func=log_output, n=samples, dists=[stats.uniform()] * len(ranges), rng=seed)
-    spread, columns = indices.bootstrap(), {}
+    spread = indices.bootstrap()
+    columns: dict[str, Any] = {}
     for order in "first_order", "total_order":
         low, high = getattr(spread, order).confidence_interval
         columns |= {order: getattr(indices, order), f"{order}_error": (high - low) / 2}

@@ -39,7 +39,7 @@ def _resume(path: Path, digest: str) -> Search:
     try:
         stored = json.loads(path.read_text())
         if (stored.pop("format_version"), stored.pop("inputs")) == (_CHECKPOINT_VERSION, digest):
-            return Search(**{n: x if n in ("iteration", "optimizer") else np.array(x) for n, x in stored.items()})
+            return Search(**stored | {name: np.array(stored[name]) for name in ("x", "best", "cost", "damping")})
     except (ValueError, KeyError, TypeError):
         pass
     raise InputError(f"{path} holds an unfinished fit with other inputs; repeat them to resume it, or delete it")

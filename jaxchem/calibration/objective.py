@@ -38,9 +38,7 @@ class Free(NamedTuple):
             raise InputError(f"{name} needs a start and, if that is zero, a max")
         free = cls(name, **(dict(min=start / 1000, max=0.99 if name == "albedo" else start * 1000) | given))
         if not 0 <= free.min < free.max < np.inf or info.positive and free.min == 0:
-            raise InputError(
-                f"the bounds of {name} must rise from {'above ' * info.positive}zero, but are {free.min:g} and {free.max:g}"
-            )
+            raise InputError(f"the bounds of {name} must be positive and rise, but are {free.min:g} and {free.max:g}")
         if not free.min <= start <= free.max:
             raise InputError(f"the start of {name}, {start:g}, lies outside its bounds {free.min:g} to {free.max:g}")
         if np.isnan(free.prior) != np.isnan(free.prior_sigma) or free.prior_sigma <= 0:

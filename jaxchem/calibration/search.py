@@ -52,11 +52,12 @@ def descend(
     """Step any optax optimiser, projected onto the bounds, and yield after each step."""
     optimizer = optax.with_extra_args_support(optimizer)
     state = jax.vmap(optimizer.init)(search.x)
-    state = jax.tree.structure(state).unflatten(
+    state = jax.tree.unflatten(
+        jax.tree.structure(state),
         [
             np.asarray(old, new.dtype)
             for new, old in zip(jax.tree.leaves(state), search.optimizer or jax.tree.leaves(state))
-        ]
+        ],
     )
 
     @jax.jit

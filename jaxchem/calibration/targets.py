@@ -134,7 +134,7 @@ def read_targets(path: str | Path, model: Model, keep: Any = (), **fixed: Any) -
         value, limit, error = (column(roles.get((name, role)), unit) for role in ("", "upper", "err"))
         dex = column(roles.get((name, "err_dex")), "1")
         for row in np.flatnonzero(~np.isnan(value) & (np.isnan(error) == np.isnan(dex))):
-            raise table.error(roles[name, ""], row, f"the value needs either {name}_err or {name}_err_dex")
+            raise table.error(roles[name, ""], int(row), f"the value needs either {name}_err or {name}_err_dex")
         for values, is_limit in (value, False), (limit, True):
             found += [
                 (i, name, values[i], error[i], dex[i], is_limit, times[i]) for i in np.flatnonzero(~np.isnan(values))

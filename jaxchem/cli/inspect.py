@@ -29,6 +29,8 @@ def explain(
     plot: Plot = None,
 ) -> None:
     """Rank the reactions that form and destroy a species, and draw their shares against time."""
+    from ..io.cells import StoredState
+
     check_figure(plot)
     shared.model.index(species)
     grid = jc.read_cells(cells, keep or (), **shared.single_conditions).cells if cells else shared.cells()
@@ -37,7 +39,7 @@ def explain(
     varying, index = isinstance(grid, jc.Trajectory), np.unravel_index(cell, grid.shape or 1)[: len(grid.shape)]
     whole = grid.shape + (grid.times_yr.shape[-1:] if varying else ())
     one, options = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid), shared.options(initial)
-    if hasattr(earlier := options.get("initial"), "abundances"):
+    if isinstance(earlier := options.get("initial"), StoredState):
         earlier.abundances = {name: x.ravel()[cell if x.size == count else 0] for name, x in earlier.abundances.items()}
     start = one.times_yr[0] if varying else 0.0
     times = start + (time - start) * np.geomspace(1e-6, 1, 97) if time > start else [time]

@@ -51,7 +51,9 @@ def _trajectories(table: Table, titles: Mapping[str, str], values: dict[str, Any
             raise table.error(titles["time_yr"], row, f"a particle needs two or more increasing times; {advice}")
     # Shorter tracks are filled up with points on their last piece, which changes nothing.
     longest = max(map(len, tracks.values()))
-    knots = np.array([[*times[r[:-2]], *np.linspace(*times[r[-2:]], longest - len(r) + 2)] for r in tracks.values()])
+    knots = np.array(
+        [[*times[r[:-2]], *np.linspace(times[r[-2]], times[r[-1]], longest - len(r) + 2)] for r in tracks.values()]
+    )
 
     def tabulated(name: str, column: Any) -> Any:
         if not np.ndim(column):

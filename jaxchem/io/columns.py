@@ -109,7 +109,7 @@ def _doubt(title: str, missing: list[str]) -> str | None:
         return "it looks like a logarithm; give the value itself"
     spellings = {s: name for s, name in _MEANINGS.items() if name in missing and len(s) > 2}
     swapped = [s for s in spellings if sorted(s) == sorted(simple)]
-    if guess := (swapped or [nearest(simple, spellings, cutoff=0.75)])[0]:
+    if guess := swapped[0] if swapped else nearest(simple, spellings, cutoff=0.75):
         return f"did you mean {spellings[guess]}? Rename it, or keep it as it is with --keep {title!r}"
     return None
 

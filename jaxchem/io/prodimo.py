@@ -43,9 +43,10 @@ def read_prodimo(path: str | Path) -> dict[str, dict[str, np.ndarray]]:
     if model.da2mean is not None and np.all(model.da2mean > 0):
         radius = model.da2mean
     else:
-        by_mass = float(size_moment(3, amin, amax, slope)) ** (1 / 3)
-        radius = model.damean * float(size_moment(2, amin, amax, slope)) ** 0.5 / by_mass
-        if np.any(np.abs(model.damean / by_mass - 1) > 0.05):
+        radius = float(size_moment(2, amin, amax, slope)) ** 0.5
+        shrunk = model.damean / float(size_moment(3, amin, amax, slope)) ** (1 / 3)
+        if np.any(np.abs(shrunk - 1) > 0.05):  # ProDiMo's size bins alone move damean by 2 %
+            radius = radius * shrunk
             warn(f"{path}: the dust has settled, and its area is estimated from the unsettled shape of its sizes")
     conditions = dict(n_H=model.nHtot, T_gas=model.tg, T_dust=model.td, zeta=model.zetaCR, n_dust=model.nd)
     # chiRT is the local field, so it must not be attenuated again.

@@ -55,7 +55,9 @@ class Kinetics:
     def __init__(self, model: Model, tallies: bool) -> None:
         self.model, self.modifiers = model, _modifiers(model)
         parsed = [parse(name) for name in model.species]
-        sums = dict(ice={s.name: 1 for s in parsed if s.is_ice}, atoms={n: 1 for n in ("H", "D") if n in model.species})
+        sums: dict[str, dict[str, int]] = dict(
+            ice={s.name: 1 for s in parsed if s.is_ice}, atoms={n: 1 for n in ("H", "D") if n in model.species}
+        )
         sums = {name: sums[name] for name in dict.fromkeys(modifier.source for modifier in self.modifiers.values())}
         self.routes = [route for route in ROUTES if tallies and any(r.route == route for r in model.reactions)]
         self.variables = [*model.species, *sums, *self.routes]
@@ -125,7 +127,7 @@ class Kinetics:
         matrix = np.eye(len(self.variables), len(self.model.species))
         for total, terms in self.sums.items():
             matrix[self.variables.index(total)] = [terms.get(name, 0) for name in self.model.species]
-        return matrix @ abundances
+        return jnp.matmul(matrix, abundances)
 
 
 @lru_cache(maxsize=64)

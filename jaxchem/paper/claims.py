@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..network.species import parse
 from .runs import CLOUD_TEMPERATURES, DENSITY, GAS_TEMPERATURES, TEMPERATURES, TIMES, Runs
 
 
@@ -46,7 +47,7 @@ def _conversion(runs: Runs) -> Iterator[Claim]:
     ours = f"{_span(plateau)} cm-3 at 3e6 yr"
     yield Claim("Atomic H levels off near 1 cm-3", ours, "within a factor 3", _within(plateau, 1 / 3, 3))
     ratio = _when(cloud["*H#"][0] / cloud["H#"][0], 1e4)
-    yield Claim("Chemisorbed H dominates at 10 K", f"`*H#`/`H#` = {ratio:.2g} at 1e4 yr", "above 10", ratio > 10)
+    yield Claim("Chemisorbed H dominates at 10 K", f"`*H#`/`H#` = {ratio:.2g} at 1e4 yr", "above 10", bool(ratio > 10))
     gap = np.log10([_when(runs.cloud("phys")["H#"][0] / cloud["H#"][0], t) for t in (1e3, 1e5, 1e7)])
     ours = "{:.1f}, {:.1f} and {:.1f} dex at 1e3, 1e5 and 1e7 yr".format(*gap)
     yield Claim(
@@ -129,9 +130,9 @@ def _deuterium(runs: Runs) -> Iterator[Claim]:
     yield Claim("HD forms more slowly in the Cazaux model", f"ratio {ratio:.2f} at 10 K", "below 1", ratio < 1)
     if "HDO#" in cloud.model.species:
         water = (cloud["HDO"] + cloud["HDO#"])[:, -1] / cloud["D"][:, 0]
-        ours = f"HDO holds {water[0]:.1g} of D at 10 K and 1e9 yr, and at most {water.max():.1g} ({CLOUD_TEMPERATURES[water.argmax()]:g} K)"
+        ours = f"at 1e9 yr HDO holds at most {water.max():.1g} of D, at {CLOUD_TEMPERATURES[water.argmax()]:g} K"
         yield Claim("HD falls after 10 Myr as HDO and its ice form", ours, "HDO takes a tenth of D", water.max() > 0.1)
-        ice = sum(cloud[name] for name in ("H2O#", "CO#", "O2#", "N2#", "CO2#", "CH4#", "NH3#"))[0, -1]
+        ice = sum(cloud[name][0, -1] for name in cloud.model.species if parse(name).is_ice)
         sites = (cloud["*"] + cloud["*H#"])[0, -1]
         filled = cloud["*H#"][0, -1] / sites
         ours = f"{filled:.2g} of the sites are filled under {ice / sites:.0f} layers at 10 K"

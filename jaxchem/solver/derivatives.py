@@ -152,7 +152,7 @@ def _linearised(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Out
 
     def unpack(vector: jax.Array) -> Any:
         parts = jax.lax.split(vector, [int(np.prod(shape[:-1])) for shape in shapes])
-        return structure.unflatten([part.reshape(shape) for part, shape in zip(parts, shapes)])
+        return jax.tree.unflatten(structure, [part.reshape(shape) for part, shape in zip(parts, shapes)])
 
     def forward(_: Any, vector: jax.Array) -> jax.Array:
         inputs = unpack(vector)[0]

@@ -46,7 +46,9 @@ class LaneKvaerno(diffrax.AbstractAdaptiveSolver):
 
 
 def accuracy_of(scheme: Scheme, problem: Problem) -> Accuracy:
-    return Accuracy(problem.rtol, problem.atol, scheme.system.kinetics.composition @ problem.y0 + 1e3 * problem.atol)
+    return Accuracy(
+        problem.rtol, problem.atol, jnp.matmul(scheme.system.kinetics.composition, problem.y0) + 1e3 * problem.atol
+    )
 
 
 def _solve_cell(scheme: Scheme, problem: Problem, accuracy: Accuracy, slope: jax.Array) -> Outcome:

@@ -27,7 +27,7 @@ class Tableau(NamedTuple):
 @cache
 def tableau_of(method: str) -> Tableau:
     """Diffrax's tableau as square arrays. Stage 0 is explicit, and the last two are the two solutions."""
-    source = KVAERNO[method].tableau
+    source: Any = KVAERNO[method].tableau
     lower, predictor = np.zeros((2, source.num_stages, source.num_stages))
     for stage, (row, guess) in enumerate(zip(source.a_lower, source.a_predictor), 1):
         lower[stage, :stage], predictor[stage, :stage] = row, guess

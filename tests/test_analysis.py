@@ -111,15 +111,15 @@ def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt():
             T_gas=80.0,
             zeta=0.0,
             A_V=0.0,
-            chi=np.array([[0], [1e4]]) * (np.abs(t - 9e4) < 0.5),
+            chi=np.array([[0], [500]]) * (np.abs(t - 9e4) < 0.5),
         )
 
     track = jc.Trajectory.from_function(history, 1e5, breaks_yr=[9e4 - 0.5, 9e4 + 0.5])
-    solution = jc.evolve(model, track, [5e4, 9e4 - 1, 9e4 + 1, 1e5])
+    solution = jc.evolve(model, track, [5e4, 9e4 - 1, 9e4 + 1, 1e5], jc.Parameters(pumping_ratio=0))
     exposure = 1e4 * 5e4 * YEAR * np.expm1(solution.times_yr / 5e4)
     np.testing.assert_allclose(solution["H"][0], np.exp(-2 * jura_rate(80.0) * exposure), rtol=1e-3)
     lost = 1 - solution["H2"][1, 2] / solution["H2"][1, 1]
-    assert lost == pytest.approx(-np.expm1(-1e4 * 5.7e-11 * shielding.hydrogen(0.0, 1.0) * YEAR), rel=1e-3)
+    assert lost == pytest.approx(-np.expm1(-500 * 5.7e-11 * shielding.hydrogen(0.0, 1.0) * YEAR), rel=1e-3)
     assert jc.explain(solution, "H2", cell=0).table().reaction[0].startswith("H + H -> H2")
 
 

@@ -9,7 +9,7 @@ import jaxchem as jc
 from jaxchem.physics.constants import MASS_H
 from jaxchem.physics.tunnelling import crossover_temperature
 
-STEP = 1e-3
+STEP = 3e-4
 # Cold, icy, warm, dense and irradiated.
 CELLS = jc.Conditions(
     [2e4, 1e7, 2e4, 1e12, 1e5],

@@ -73,3 +73,11 @@ def test_two_hosts_on_loopback(tmp_path):
         for host in hosts:
             host.kill()
     assert_as_on_one_device(tmp_path)
+
+
+def test_cached_code_that_calls_lapack_runs_in_a_fresh_process_on_every_core():
+    code = (
+        "import jaxchem as jc; assert jc.steady_state(jc.Model(network='hydrogen'), jc.Conditions(2e4, range(10, 138)))"
+    )
+    for _ in "compile", "load":
+        subprocess.run([sys.executable, "-c", code + ".steady.all()"], check=True, timeout=300)

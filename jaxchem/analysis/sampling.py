@@ -1,5 +1,6 @@
 """Uncertainty by sampling: Monte Carlo over the inputs' errors, and Sobol indices over stated ranges."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -110,9 +111,10 @@ def sobol(
         return np.log(values)
 
     indices = stats.sobol_indices(func=log_output, n=samples, dists=[stats.uniform()] * len(ranges), rng=seed)
-    spread = indices.bootstrap()
+    with warnings.catch_warnings(action="ignore"):  # an input without any effect has no interval
+        spread = indices.bootstrap()
     columns: dict[str, Any] = {}
     for order in "first_order", "total_order":
         low, high = getattr(spread, order).confidence_interval
-        columns |= {order: getattr(indices, order), f"{order}_error": (high - low) / 2}
+        columns |= {order: getattr(indices, order), f"{order}_error": np.nan_to_num(high - low) / 2}
     return pd.DataFrame(columns, index=pd.Index(list(ranges), name="input")).sort_values("total_order", ascending=False)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, require_known
-from ..limits import MAX_CELLS
+from ..io.results import check_target
+from ..limits import MAX_CELLS, require_disk, require_memory
 from ..network.conditions import Conditions
 from ..network.model import Model
 from ..network.parameters import Parameters
@@ -92,6 +93,10 @@ def sweep(
     if species and times_yr is None:
         raise InputError(f"the abundance of {species[0]} needs times: give times_yr (on the command line, --times)")
     times = checked_times(times_yr) if species else None
+    # Refused here, before the inputs of every cell are laid out.
+    count = math.prod(np.broadcast_shapes(cells.shape, params.shape))
+    size = 8.0 * count * (np.size(times) * len(species) + len(quantities) + len(varied)) * (1 + len(gradients))  # type: ignore[arg-type]
+    require_memory(size) if path is None else require_disk(size, check_target(path, overwrite).parent)
     if quantities:
         request = formation_request(model, cells, params, MAX_TIME_YR, options)
     if species:

@@ -107,6 +107,8 @@ def _doubt(title: str, missing: list[str]) -> str | None:
         )
     if _MEANINGS.get(re.sub(r"^(log10|log|lg)", "", simple)) in missing:
         return "it looks like a logarithm; give the value itself"
+    if simple in ("h2", "hd", "co"):  # species, though one letter from a shielding column
+        return None
     spellings = {s: name for s, name in _MEANINGS.items() if name in missing and len(s) > 2}
     swapped = [s for s in spellings if sorted(s) == sorted(simple)]
     if guess := swapped[0] if swapped else nearest(simple, spellings, cutoff=0.75):

@@ -72,11 +72,18 @@ def _store(path: Path, executable: Any) -> None:
         old.unlink()
 
 
+@cache
+def _load_lapack() -> None:
+    """JAX loads LAPACK when it lowers a call to it. A stored executable skips that, and would crash."""
+    jax.jit(jnp.linalg.inv).lower(jax.ShapeDtypeStruct((2, 2), float))
+
+
 def _executable(path: Path | None, build: Callable[[], Any]) -> Any:
     """The cache only saves time, so whatever goes wrong with it, we compile."""
     if path is None:
         return build()
     with contextlib.suppress(Exception):
+        _load_lapack()
         return serialize_executable.deserialize_and_load(*pickle.loads(path.read_bytes()))
     executable = build()
     with contextlib.suppress(Exception):

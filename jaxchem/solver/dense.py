@@ -1,5 +1,6 @@
 """Solvers for the dense block that remains after sparse elimination. Matrices are indexed [column, row, lane]."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -67,14 +68,21 @@ class GaussJordan:
         return jax.lax.fori_loop(0, len(panels), apply, vector)
 
 
+def each_matrix(function: Callable[..., Any], *args: Any) -> Any:
+    """`function` over the first axis. On a CPU, batched LAPACK calls from two threads can wait for each other forever."""
+    if jax.default_backend() == "cpu":
+        return jax.lax.map(lambda one: function(*one), args)
+    return jax.vmap(function)(*args)
+
+
 class PivotedLU:
     """The platform's LU with partial pivoting, after scaling each variable by its size."""
 
     @staticmethod
     def factor(matrix: jax.Array, scale: jax.Array) -> Any:
-        return jax.vmap(jax.scipy.linalg.lu_factor)((matrix * scale[:, None] / scale).T), scale
+        return each_matrix(jax.scipy.linalg.lu_factor, (matrix * scale[:, None] / scale).T), scale
 
     @staticmethod
     def solve(factors: Any, vector: jax.Array) -> jax.Array:
         lu, scale = factors
-        return jax.vmap(jax.scipy.linalg.lu_solve)(lu, (vector / scale).T).T * scale
+        return each_matrix(jax.scipy.linalg.lu_solve, lu, (vector / scale).T).T * scale

@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from .dense import each_matrix
 from .system import System
 
 _ITERATIONS = 60
@@ -28,12 +29,12 @@ def _factor(system: System, y: jax.Array, k: jax.Array, h: jax.Array, atol: jax.
         )
         return jax.scipy.linalg.lu_factor(bordered), rows, size
 
-    return jax.vmap(one, in_axes=-1)(system.dense_jacobian(y, k), y, h, atol)
+    return each_matrix(one, jnp.moveaxis(system.dense_jacobian(y, k), -1, 0), y.T, h, atol)
 
 
 def _correction(factors: Any, residual: jax.Array) -> jax.Array:
     lu, rows, size = factors
-    return (jax.vmap(jax.scipy.linalg.lu_solve)(lu, rows * residual.T)[:, : size.shape[1]] * size).T
+    return (each_matrix(jax.scipy.linalg.lu_solve, lu, rows * residual.T)[:, : size.shape[1]] * size).T
 
 
 def polish(

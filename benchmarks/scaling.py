@@ -1,0 +1,77 @@
+"""The first result, the cost of a gradient, two cores against one, and growth with the number of cells.
+
+Usage: python -m benchmarks.scaling [start] [gradient] [cores] [cells]. It needs Linux.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+_FIRST = "import jaxchem as jc; jc.evolve(jc.Model(), jc.Conditions(2e4, 10.0), 1e7)"
+_TIMED = """
+import time, jaxchem as jc
+from benchmarks.workloads import cloud
+def seconds(call):
+    call(1e-9)
+    start = time.perf_counter(); call(1e7)
+    return time.perf_counter() - start
+model, cells = jc.Model(network="{network}"), cloud({count})
+print(seconds(lambda t: {call}))
+"""
+
+
+def _run(arguments: list[str], cores: Any = None, **environment: str) -> tuple[str, float, float]:
+    """A fresh process's output, seconds, and peak memory in GB."""
+    start, pinned = time.perf_counter(), ["taskset", "-c", cores] if cores else []
+    child = subprocess.Popen(
+        [*pinned, sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=os.environ | environment
+    )
+    output = child.stdout.read() if child.stdout else ""
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"{arguments} failed")
+    return output, time.perf_counter() - start, usage.ru_maxrss / 1e6
+
+
+def _timed(call: str, network: str = "full", count: int = 64, cores: Any = None) -> tuple[float, float]:
+    output, _, memory = _run(["-c", _TIMED.format(network=network, count=count, call=call)], cores)
+    return float(output), memory
+
+
+def start() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (_run(["-c", _FIRST], JAXCHEM_CACHE=cache)[1] for _ in range(2))
+    print(f"first result, full, from the start of Python: {cold:.1f} s cold, {warm:.1f} s from the cache")
+
+
+def gradient() -> None:
+    for network in "hydrogen", "full":
+        solve, _ = _timed("jc.evolve(model, cells, t)", network)
+        both, memory = _timed("jc.sensitivity(model, cells, 'H', time_yr=t)", network)
+        print(f"value and reverse gradient, {network}: {both / solve:.1f} solves, {memory:.1f} GB")
+
+
+def cores() -> None:
+    first, second = map(str, sorted(os.sched_getaffinity(0))[:2])
+    one, two = (
+        _timed("jc.evolve(model, cells, t)", count=128, cores=given)[0] for given in (first, f"{first},{second}")
+    )
+    print(f"two cores against one, full: {one / two:.2f} times")
+
+
+def cells() -> None:
+    for network, counts in ("hydrogen", (64, 10_000, 100_000)), ("full", (64, 1000, 10_000)):
+        for count in counts:  # the first fills the cache
+            with tempfile.TemporaryDirectory() as folder:
+                sweep = f"T_gas=log:10:700:{count} --outputs H,H2,HD --times 1e7 --rtol 3e-4 --atol 1e-15 --network {network}"
+                _, seconds, memory = _run(["-m", "jaxchem", "sweep", *sweep.split(), "-o", f"{folder}/out.nc"])
+            print(f"sweep of {count:,} cells, {network}: {seconds:.0f} s, {memory:.2f} GB", flush=True)
+
+
+if __name__ == "__main__":
+    for part in start, gradient, cores, cells:
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

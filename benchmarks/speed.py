@@ -1,0 +1,134 @@
+"""jaxchem beside CVODE and stock diffrax, at equal accuracy. It prints a table and draws time against error.
+
+Usage: python -m benchmarks.speed [FIGURE.png]
+"""
+
+import multiprocessing
+import os
+import resource
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+import jaxchem as jc
+from jaxchem.solver.batch import core_count
+from jaxchem.solver.lanes import lane_count
+
+from . import workloads
+from .cvode import Cvode
+from .stock import Stock
+
+TARGET_ERROR = 1e-3
+# (rtol, atol) and, for CVODE, the ordering in KLU. Each solver is credited with its best.
+SETTINGS = {
+    ("jaxchem", "cloud"): [(3e-3, 1e-14), (1e-3, 1e-15), (3e-4, 1e-15), (1e-4, 1e-16), (1e-5, 1e-18)],
+    ("jaxchem", "envelope"): [(1e-3, 1e-15), (1e-4, 1e-16), (1e-5, 1e-18)],
+    ("CVODE", "cloud"): [(1e-4, 1e-16, 0), (3e-5, 1e-16, 0), (1e-5, 1e-16, 0), (1e-5, 1e-16, 1), (1e-6, 1e-17, 0)],
+    ("CVODE", "envelope"): [(1e-4, 1e-16, 0), (1e-5, 1e-17, 0)],
+    ("diffrax", "cloud"): [(1e-2, 1e-14), (1e-3, 1e-15), (1e-4, 1e-16)],
+    ("diffrax", "envelope"): [(1e-3, 1e-15)],
+}
+
+
+def _cells(network: str, workload: str) -> jc.Conditions:
+    return getattr(workloads, workload)(lane_count(130) * core_count() * (4 if network == "hydrogen" else 1))
+
+
+def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str, Any]]:
+    """Runs in a process of its own, without the cache, so that compile time and memory are this solver's."""
+    os.environ["JAXCHEM_CACHE"] = ""
+    warnings.simplefilter("ignore", jc.JaxchemWarning)
+    model, start, rows = jc.Model(network=network), time.perf_counter(), []
+    peer = None if solver == "jaxchem" else (Cvode if solver == "CVODE" else Stock)(model)
+    for workload, (k, y0, reference) in cases.items():
+        cells, times = _cells(network, workload), workloads.TIMES_YR[workload]
+        # Stock diffrax is too slow for all the cells.
+        some = np.linspace(0, len(k) - 1, 2 * core_count()).astype(int) if solver == "diffrax" else np.arange(len(k))
+
+        def solve(times: Any, rtol: float, atol: float, *more: int) -> np.ndarray:
+            if peer:
+                return peer(k[some], y0[some], times, rtol, atol, *more)  # noqa: B023
+            return jc.evolve(model, cells, times, rtol=rtol, atol=atol, progress=False).abundances  # noqa: B023
+
+        solve(np.array(times) * 1e-30, 1e-3, 1e-15)
+        setup = time.perf_counter() - start
+        for settings in SETTINGS[solver, workload]:
+            start = time.perf_counter()
+            errors = workloads.worst_errors(solve(times, *settings), reference[some])
+            rows.append(
+                dict(network=network, workload=workload, solver=solver, settings=settings, cells=len(some))
+                | dict(
+                    ms=1e3 * (time.perf_counter() - start) / len(some), error=np.percentile(errors, 90, method="higher")
+                )
+                | dict(failed=np.isinf(errors).sum(), compile_s=setup, peak_GB=_peak_memory())
+            )
+        start = time.perf_counter()
+    return rows
+
+
+def _peak_memory() -> float:
+    """In GB. Linux lets a new process inherit its parent's ru_maxrss, but not this figure."""
+    if os.path.exists("/proc/self/status"):
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def _time_at_target(runs: pd.DataFrame) -> float:
+    """Interpolated along the runs that no other beats in both time and error."""
+    runs = runs[np.isfinite(runs.error)].sort_values("error")
+    best = runs[runs.ms <= runs.ms.cummin()]
+    if best.empty or best.error.min() > TARGET_ERROR:
+        return np.nan
+    return np.exp(np.interp(np.log(TARGET_ERROR), np.log(best.error), np.log(best.ms)))
+
+
+def _draw(table: pd.DataFrame, path: str) -> None:
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(2, 2, figsize=(9, 6.5), layout="constrained")
+    for ax, (title, case) in zip(axes.ravel(), table.groupby(["network", "workload"])):
+        for solver, runs in case.groupby("solver", sort=False):
+            lost = "" if np.isfinite(runs.error).all() else " (x: over 10 % failed)"
+            (line,) = ax.loglog(runs.error, runs.ms, "o", label=solver + lost)
+            ax.plot(np.ones(np.isinf(runs.error).sum()), runs.ms[np.isinf(runs.error)], "x", color=line.get_color())
+        ax.axvline(TARGET_ERROR, color="0.7")
+        ax.set(title=", ".join(title), xlabel="error, 90th percentile", ylabel="ms per cell")
+        ax.legend(fontsize=8)
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", jc.JaxchemWarning)
+    print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, {core_count()} cores", flush=True)
+    os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+    rows = []
+    for network in "hydrogen", "full":
+        model, cases = jc.Model(network=network), {}
+        for workload, times in workloads.TIMES_YR.items():
+            cells = _cells(network, workload)
+            cases[workload] = (
+                *workloads.coefficients_and_start(model, cells),
+                jc.evolve(model, cells, times, rtol=1e-7).abundances,
+            )
+        for solver in "jaxchem", "CVODE", "diffrax":
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                rows += process.submit(_measure, solver, network, cases).result()
+    table = pd.DataFrame(rows)
+    print(table.to_string(index=False, float_format="%.3g"))
+    times = table.groupby(["network", "workload", "solver"])[["ms", "error"]].apply(_time_at_target).unstack()
+    ratios = times[["CVODE", "diffrax"]].div(times.jaxchem, axis=0).add_prefix("speed over ")
+    print(
+        f"\nms per cell at an error of {TARGET_ERROR:g}\n{times.join(ratios).to_string(float_format='%.3g', na_rep='not reached')}"
+    )
+    _draw(table, sys.argv[1] if len(sys.argv) > 1 else "speed.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""Makes the synthetic targets, then fits them without noise and with 50 draws of it."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jaxchem as jc
+from jaxchem.calibration.fit import read_recipe
+
+HERE, NOISE, DRAWS = Path(__file__).parent, 0.05, 50
+T = np.array([20, 30, 40, 50, 60, 70, 85, 100, 130, 170, 220, 300, 450, 650, 720, 760.0])
+warnings.filterwarnings("ignore", "conditions lie outside")
+model = jc.Model("phys-chem", "hydrogen", eley_rideal=False, dissociative_chemisorption=False)
+cells, error_dex = jc.Conditions(2e4, np.tile(T, 2), T_dust=np.tile(T, 2)), NOISE / np.log(10)
+cells = cells.replace(T_gas=np.concatenate([T, np.full(len(T), 100.0)]))
+truth = jc.formation(model, cells, rtol=1e-8).R
+noisy = truth * np.exp(NOISE * np.random.default_rng(0).normal(size=(DRAWS, len(truth))))
+header = f"SYNTHETIC: jaxchem's own rates at its defaults, with {NOISE:.0%} noise, from study.py\nn_H,T_gas,T_dust,R,R_err_dex"
+np.savetxt(
+    HERE / "targets.csv",
+    np.column_stack(np.broadcast_arrays(2e4, cells.T_gas, cells.T_dust, noisy[0], error_dex)),
+    "%.5g",
+    ",",
+    header=header,
+)
+recipe = read_recipe(HERE / "fit.toml")
+
+
+def refit(rates: np.ndarray, **settings: Any) -> Any:
+    return jc.fit(
+        **recipe | dict(targets=jc.Targets(cells, "R", rates, error_dex=error_dex), progress=False) | settings
+    )
+
+
+exact = refit(truth)
+print(f"Without noise:\n{exact}", flush=True)
+# Each draw starts from the noise-free fit, as finding the minimum from afar is shown above.
+free = {name: bounds | dict(start=exact.values[name]) for name, bounds in recipe["free"].items()}
+with ThreadPoolExecutor(2) as pool:
+    results = list(
+        pool.map(
+            lambda rates: refit(rates, free=free, starts=1, steps=0, polish_steps=12, rtol=1e-4, atol=1e-16), noisy
+        )
+    )
+print(f"{sum(result.converged for result in results)} of {DRAWS} noisy fits converged")
+for name in free:
+    true = getattr(jc.Parameters(), name)
+    covered = sum(abs(result.values[name] - true) <= result.sigma[name] for result in results)
+    print(
+        f"{name}: off by {exact.values[name] / true - 1:.2%} without noise; 1 sigma covers the truth in {covered} of {DRAWS}"
+    )

@@ -11,6 +11,7 @@ from jaxchem.calibration.fit import read_recipe
 from jaxchem.io.settings import apply_edits, read_toml
 from jaxchem.io.text import to_number
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be used", "ignore:.*not UTF-8")
 CLEAN = "n_H,T_gas,T_dust,A_V\n2.0e4,10.5,10,1e-100\n1e6,300,45.25,3\n"
 EXPECTED = dict(n_H=[2e4, 1e6], T_gas=[10.5, 300], T_dust=[10, 45.25], A_V=[1e-100, 3])
 HEADER, BODY = CLEAN.split("\n", 1)
@@ -33,6 +34,7 @@ VARIANTS = {
     "units": "n_H [cm^-3],T_gas (K),Td/K,A_V [mag]\n" + BODY,
     "aligned units": "n_H [cm-3]  T_gas [K]  T_dust [K]  A_V\n" + BODY.replace(",", "  "),
     "a row of units": f"{HEADER}\n[m-3],[K],[K],\n" + BODY.replace("e4", "e10").replace("e6", "e12"),
+    "bare units": f"{HEADER}\ncm^-3,K,K,mag\n{BODY}",
     "quoted": '"' + CLEAN.strip().replace(",", '","').replace("\n", '"\n"') + '"\n',
 }
 
@@ -100,6 +102,14 @@ def test_other_columns_are_carried_as_they_are(saved):
         and list(columns["note"]) == ['a, "b"', "=1+1"]
         and columns["T_dsut"][0] == 1.5
     )
+
+
+def test_a_guessed_code_page_is_reported_and_spares_the_rest(saved):
+    with pytest.warns(jc.JaxchemWarning, match="line 3 is not UTF-8"):
+        grid = jc.read_cells(
+            saved("name,n_H,T_gas\nρ Oph,1e4,10\n".encode() + "Méditerranée,1e4,10\n".encode("cp1252"))
+        )
+    assert list(grid.columns["name"]) == ["ρ Oph", "Méditerranée"]
 
 
 def test_tracks_of_unequal_length(saved):
@@ -185,7 +195,6 @@ SAMPLES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*cannot be used")
 @pytest.mark.parametrize("kind", SAMPLES)
 @given(
     st.floats(0, 1), st.integers(0, 6), st.binary(max_size=3) | st.text(',;:"#\n -.e0[]=', max_size=4).map(str.encode)

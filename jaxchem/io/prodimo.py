@@ -32,8 +32,8 @@ def _model(path: Path) -> Any:
     return model
 
 
-def read_prodimo(path: str | Path) -> dict[str, dict[str, np.ndarray]]:
-    """The model's `conditions`, its `columns` (x_au, z_au) and its own `abundances`, each shaped (nx, nz)."""
+def read_prodimo(path: str | Path) -> dict[str, Any]:
+    """The model's `conditions`, its `columns` (x_au, z_au) and its own `abundances` and `zeta_X`, each as (nx, nz)."""
     header = dict(re.findall(r"(\w+)(?:\[[^\]]*\])?=\s*(\S+)", read_bytes(path, 1500).decode("latin-1")))
     amin, amax, slope, f_PAH = (
         number(header.get(key, ""), f"{key} in {path}") for key in ("amin", "amax", "apow", "fPAH")
@@ -54,4 +54,6 @@ def read_prodimo(path: str | Path) -> dict[str, dict[str, np.ndarray]]:
     names = [name for name in ("H2", "HD", "CO", "C") if name in model.spnames]
     conditions |= {f"N_{name}": model.cdnmol[..., model.spnames[name]] for name in names}
     abundances = {name: model.nmol[..., i] / model.nHtot for name, i in model.spnames.items()}
-    return dict(conditions=conditions, columns=dict(x_au=model.x, z_au=model.z), abundances=abundances)
+    return dict(
+        conditions=conditions, columns=dict(x_au=model.x, z_au=model.z), abundances=abundances, zeta_X=model.zetaX
+    )

@@ -20,6 +20,7 @@ _COMMENT = ("#", "!", "%", "//")
 _HEADER_SEARCH = 300  # lines
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 20,000 or 20.000
 _UNIT = re.compile(r"\s*(?:\[([^\]]*)\]|\(([^)]*)\))\s*$")
+_ONLY_UNIT = re.compile(r"\[.*\]|\(.*\)|-|K|mag|au|dex|[kM]?yr|[uµ]m|(1?/)?(c?m|s)[-^\d /s]*")
 _MISSING = ("", "nan", "na", "n/a", "-", "--")
 
 
@@ -161,8 +162,8 @@ def _from_text(path: str, known: Callable[[str], bool]) -> Table:
     if repeated := [title for title, count in Counter(titles).items() if title and count > 1]:
         raise InputError(f"{path}, line {header + 1}: the column {repeated[0]} appears twice")
     rows = [(line, row) for line, row in _rows(lines, header + 1, delimiter, len(titles)) if row != titles]
-    if rows and all(not text or re.fullmatch(r"\[.*\]|\(.*\)", text) for text in rows[0][1]):
-        units = {title: text[1:-1] for title, text in zip(titles, rows.pop(0)[1])}
+    if rows and all(not text or _ONLY_UNIT.fullmatch(text) for text in rows[0][1]):
+        units = {title: text.strip("[]()") for title, text in zip(titles, rows.pop(0)[1])}
     if not all(row[0].startswith(_COMMENT) or to_number(row[0].replace(",", ".")) is None for _, row in rows):
         rows = [(line, row) for line, row in rows if not row[0].startswith(_COMMENT)]
     elif marked := [line for line, row in rows if row[0].startswith(_COMMENT) and lines[line - 1].startswith(_COMMENT)]:

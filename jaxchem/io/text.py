@@ -3,8 +3,9 @@
 import codecs
 import re
 from pathlib import Path
+from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..limits import MAX_FILE_BYTES
 
 _MARKS = (
@@ -15,6 +16,14 @@ _MARKS = (
 )
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+))?|([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII)
+
+
+def _as_windows(error: Any) -> tuple[str, int]:
+    byte = error.object[error.start]
+    return bytes([byte]).decode("cp1252", "ignore") or chr(byte), error.start + 1
+
+
+codecs.register_error("jaxchem-windows", _as_windows)
 
 
 def read_bytes(path: str | Path, count: int = -1) -> bytes:
@@ -44,9 +53,11 @@ def read_text(path: str | Path) -> str:
         raise InputError(f"{path} is a spreadsheet or an archive; save it as CSV or plain text")
     try:
         text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-        text = codecs.charmap_decode(content, "strict", text)[0]  # type: ignore[arg-type]
+    except UnicodeDecodeError as error:
+        text = content.decode("utf-8", "jaxchem-windows")
+        line = content.count(b"\n", 0, error.start) + 1
+        if "\0" not in text:
+            warn(f"{path}, line {line} is not UTF-8 and was read as Windows-1252; save it as UTF-8 if text looks wrong")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file")
     return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\0\x1a")

@@ -1,4 +1,4 @@
-"""jaxchem's steady state against ProDiMo's own, in its shielded cells. Usage: python -m benchmarks.prodimo ProDiMo.out"""
+"""Our steady state against ProDiMo's, in its shielded cells. Usage: python -m benchmarks.prodimo ProDiMo.out"""
 
 import sys
 import warnings
@@ -10,10 +10,10 @@ from scipy.optimize import brentq
 import jaxchem as jc
 from jaxchem.io.prodimo import read_prodimo
 from jaxchem.network.species import parse
-from jaxchem.physics import surface
+from jaxchem.physics import sticking, surface
 
 GAS = "H H2 CO H2O N2 e- HCO+".split()  # noqa: SIM905
-SLOWER_GRAINS = {"H + H -> H2 [grains]": 1 / 7}
+THREE_BODY = jc.Reaction("N + H2 + H2 -> NH2 + H2", fits=(jc.Fit(1.5e-26),))  # inferred from ProDiMo's atomic N
 
 
 def implied_energy(cell: Any, x: Any, name: str) -> float:
@@ -33,22 +33,29 @@ def snow_line(r: np.ndarray, gas: np.ndarray, ice: np.ndarray) -> float:
 
 def main(path: str) -> None:
     warnings.filterwarnings("ignore", "conditions lie outside")
-    disk, model = read_prodimo(path), jc.Model("cazaux")
+    disk, model = read_prodimo(path), jc.Model("cazaux").edit(add=[THREE_BODY])
     theirs, r = disk["abundances"], disk["columns"]["x_au"]
     conditions = {name: np.broadcast_to(x, r.shape) for name, x in (disk["conditions"] | dict(f_PAH=0)).items()}
     shielded, midplane = (conditions["chi"] < 0.1) & (disk["zeta_X"] < 1e-18), disk["columns"]["z_au"] == 0
     T = conditions["T_dust"][shielded]
     print(f"{shielded.sum()} shielded cells, at {T.min():.0f} to {T.max():.0f} K")
 
-    def solve(where: np.ndarray, **options: Any) -> Any:
-        return jc.steady_state(model, jc.Conditions(**{name: x[where] for name, x in conditions.items()}), **options)
+    def solve(where: np.ndarray, multipliers: Any) -> Any:
+        return jc.steady_state(
+            model, jc.Conditions(**{name: x[where] for name, x in conditions.items()}), multipliers=multipliers
+        )
 
     probe = tuple(np.argwhere(shielded)[np.abs(T - 140).argmin()])
     cell, x = ({name: values[probe] for name, values in table.items()} for table in (conditions, theirs))
     ices = [name for name in theirs if name.endswith("#")]
     print("implied binding energies:", ", ".join(f"{ice} {implied_energy(cell, x, ice[:-1]):.0f}" for ice in ices))
-    for title, options in ("defaults", {}), ("H2 formed 7 times more slowly", dict(multipliers=SLOWER_GRAINS)):
-        ours = solve(shielded, **options)
+    as_ours, stuck = {THREE_BODY.equation: 0}, sticking.physisorption(conditions["T_gas"][shielded], T)
+    as_theirs = {f"{ice[:-1]} -> {ice}": 1 / stuck for ice in ices} | {"H + H -> H2 [grains]": 1 / 7}
+    for title, multipliers in (
+        ("defaults", as_ours),
+        ("with three-body NH2, ices that always stick, and slower H2", as_theirs),
+    ):
+        ours = solve(shielded, multipliers)
         print(
             f"\n{title}: {ours.steady.sum()} steady\nspecies, cells, log10(ours/theirs) least, median and most, cells beyond 3x"
         )
@@ -66,7 +73,7 @@ def main(path: str) -> None:
                     far,
                     "K",
                 )
-    ours = solve(midplane)
+    ours = solve(midplane, as_ours)
     for name in "H2O", "CO":
         pairs = (ours[name], ours[name + "#"]), (theirs[name][midplane], theirs[name + "#"][midplane])
         print(

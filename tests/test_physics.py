@@ -123,11 +123,12 @@ def test_coefficients_of_the_network(small):
     np.testing.assert_allclose(coefficient(small, 8, 20.0), depth, rtol=1e-4)
 
 
-def test_fits_outside_their_range_hold_the_power_law_but_not_the_barrier():
+def test_fits_outside_their_range_are_held_unless_they_have_a_barrier():
     from jaxchem.network.fits import FitTable
 
     ranges = [jc.Fit(1.0, 1.0, 0.0, 10, 100), jc.Fit(5.0, 0.0, 0.0, 101, 300)], [jc.Fit(1.0, 2.0, 900.0, 300, 600)]
     table = FitTable(ranges)
-    np.testing.assert_allclose(table(5.0, 1, 0, 0, 0), [10 / 300, np.exp(-180)])
+    np.testing.assert_allclose(table(5.0, 1, 0, 0, 0), [10 / 300, (5 / 300) ** 2 * np.exp(-180)])
     np.testing.assert_allclose([table(T, 1, 0, 0, 0)[0] for T in (100.5, 101.0, 1e4)], [1 / 3, 5, 5])
+    np.testing.assert_allclose(table(900.0, 1, 0, 0, 0)[1], 4 * np.exp(-1))
     assert any(len(reaction.fits) > 1 for reaction in packaged("umist2012"))

@@ -44,7 +44,9 @@ class FitTable:
         held = jnp.minimum(jnp.maximum(T, T_min), T_max)
         # A barrier keeps acting outside the range: holding it would dissociate H2 at 10 K.
         exponent = -(gamma * arrhenius) / jnp.where(gamma > 0, T, held) - (gamma * photo) * A_V
-        exponent += (beta * (arrhenius | induced)) * jnp.log(held / 300)
+        # Below the range, such a fit's rising power law is part of its steepness, and goes on with it.
+        steep = arrhenius & (gamma > 0) & (beta > 0)
+        exponent += (beta * (arrhenius | induced)) * jnp.log(jnp.where(steep, jnp.minimum(T, T_max), held) / 300)
         factor = 1.0 * arrhenius + photo * chi + zeta / UMIST_ZETA * (direct + (induced * gamma) / (1 - albedo))
         if polar_1.any() or polar_2.any():
             q = gamma * jnp.sqrt(300 / held)

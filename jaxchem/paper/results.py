@@ -62,8 +62,8 @@ def formation_rate(runs: Runs) -> Figure:
     }
     for label, rates in models.items():
         left.loglog(TEMPERATURES, rates.R_paper, ".--" if "same" in label else ".-", label=label)
-    left.set(xlabel="temperature [K]", ylabel=_RATE, ylim=(1e-20, 2e-16))
-    left.legend(fontsize=8, loc="lower center")
+    left.set(xlabel="temperature [K]", ylabel=_RATE, ylim=(1e-21, 2e-16))
+    left.legend(fontsize=8, loc="center", bbox_to_anchor=(0.58, 0.5))
     for T_gas in GAS_TEMPERATURES:
         right.plot(DUST_TEMPERATURES, runs.unequal(T_gas).R_paper, ".-", label=f"T_gas = {T_gas:g} K")
     right.set(xlabel="dust temperature [K]", ylabel=_RATE, ylim=(0, None))
@@ -78,7 +78,8 @@ def multi_hydrogenated(runs: Runs) -> Figure:
     ax.plot(TEMPERATURES, runs.rates().R, "k", label="with chemisorption on silicate")
     for printed, style, label in (False, "k--", "maximum for 6 Å²"), (True, "k:", "that maximum as printed"):
         ax.plot(TEMPERATURES, pah.maximum_formation_rate(6.0, TEMPERATURES, 18, as_printed=printed), style, label=label)
-    ax.legend(fontsize=8)
+    ax.legend(fontsize=8, loc="lower right")
+    ax.set_ylim(3e-19, None)
     return figure
 
 

@@ -57,7 +57,9 @@ def main(path: str) -> None:
     ):
         ours = solve(shielded, multipliers)
         print(
-            f"\n{title}: {ours.steady.sum()} steady\nspecies, cells, log10(ours/theirs) least, median and most, cells beyond 3x"
+            f"\n{title}: {ours.ok.sum()} solved, {ours.steady.sum()} steady",
+            "species, cells, log10(ours/theirs) least, median and most, cells beyond 3x",
+            sep="\n",
         )
         for name in GAS + ices:
             seen = np.maximum(ours[name], theirs[name][shielded]) > (1e-10 if name in ices else 1e-14)

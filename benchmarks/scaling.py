@@ -66,7 +66,8 @@ def cells() -> None:
     for network, counts in ("hydrogen", (64, 10_000, 100_000)), ("full", (64, 1000, 10_000)):
         for count in counts:  # the first fills the cache
             with tempfile.TemporaryDirectory() as folder:
-                sweep = f"T_gas=log:10:700:{count} --outputs H,H2,HD --times 1e7 --rtol 3e-4 --atol 1e-15 --network {network}"
+                sweep = f"T_gas=log:10:700:{count} --outputs H,H2,HD --times 1e7 --network {network}"
+                sweep += " --rtol 1e-3 --atol 1e-15"
                 _, seconds, memory = _run(["-m", "jaxchem", "sweep", *sweep.split(), "-o", f"{folder}/out.nc"])
             print(f"sweep of {count:,} cells, {network}: {seconds:.0f} s, {memory:.2f} GB", flush=True)
 

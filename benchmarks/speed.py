@@ -125,7 +125,9 @@ def main() -> None:
     times = table.groupby(["network", "workload", "solver"])[["ms", "error"]].apply(_time_at_target).unstack()
     ratios = times[["CVODE", "diffrax"]].div(times.jaxchem, axis=0).add_prefix("speed over ")
     print(
-        f"\nms per cell at an error of {TARGET_ERROR:g}\n{times.join(ratios).to_string(float_format='%.3g', na_rep='not reached')}"
+        f"\nms per cell at an error of {TARGET_ERROR:g}",
+        times.join(ratios).to_string(float_format="%.3g", na_rep="not reached"),
+        sep="\n",
     )
     _draw(table, sys.argv[1] if len(sys.argv) > 1 else "speed.png")
 

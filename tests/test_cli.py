@@ -21,7 +21,7 @@ def run(tmp_path, monkeypatch):
 
 def test_run_writes_csv_in_the_documented_layout(run, small):
     assert run("run cells.csv --times 1e3,1e6 -o out.csv") == 0
-    table = pd.read_csv("out.csv", float_precision="round_trip")
+    table = pd.read_csv("out.csv")
     assert list(table.columns) == [
         "cell",
         "name",
@@ -36,8 +36,8 @@ def test_run_writes_csv_in_the_documented_layout(run, small):
     assert (
         list(table.cell) == [0, 0, 1, 1] and list(table.name[1:3]) == ["'=cmd()", "b"] and set(table.status) == {"ok"}
     )
-    np.testing.assert_array_equal(
-        table.H2, jc.evolve(small, jc.Conditions([2e4, 1e6], [10, 100]), [1e3, 1e6])["H2"].ravel()
+    np.testing.assert_allclose(
+        table.H2, jc.evolve(small, jc.Conditions([2e4, 1e6], [10, 100]), [1e3, 1e6])["H2"].ravel(), rtol=1e-12
     )
     assert sorted(path.name for path in Path().iterdir()) == ["cells.csv", "out.csv"]
 

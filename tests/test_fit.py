@@ -123,4 +123,4 @@ def test_the_likelihood_is_a_pure_function(small, targets):
         return jc.log_likelihood(small, targets, jc.Parameters(E_act_chem=energy), rtol=1e-7)
 
     slope = jax.jit(jax.grad(likelihood))(500.0)
-    assert slope == pytest.approx((likelihood(500.5) - likelihood(499.5)), rel=1e-3)
+    np.testing.assert_allclose(slope, likelihood(500.5) - likelihood(499.5), rtol=1e-3)

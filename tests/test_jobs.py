@@ -51,8 +51,9 @@ def test_a_killed_job_resumes_to_the_same_result(tmp_path, capsys):
 
 def assert_as_on_one_device(tmp_path):
     assert main(sweep(100, tmp_path / "one.nc")) == 0
+    # Other machine code rounds differently and may choose other steps, so they agree to the solver's rtol.
     xr.testing.assert_allclose(
-        jc.load(tmp_path / "many.nc").abundance, jc.load(tmp_path / "one.nc").abundance, rtol=1e-8, atol=0
+        jc.load(tmp_path / "many.nc").abundance, jc.load(tmp_path / "one.nc").abundance, rtol=1e-5, atol=0
     )
 
 

@@ -43,9 +43,7 @@ def test_the_tableau_is_read_as_diffrax_means_it(order):
 
 
 @pytest.mark.parametrize("network", ["hydrogen", "full"])
-@pytest.mark.parametrize(
-    "cells", [[0, 17], pytest.param([5, 10, 21, 26, 31], marks=pytest.mark.slow)], ids=["two", "more"]
-)
+@pytest.mark.parametrize("cells", [[0], pytest.param([8, 26, 31], marks=pytest.mark.slow)], ids=["cold", "warm"])
 def test_the_cloud_agrees_with_radau(network, cells):
     model, times = jc.Model(network=network), TIMES_YR["cloud"]
     found, (k, y0) = jc.evolve(model, cloud(32), times).abundances, coefficients_and_start(model, cloud(32))

@@ -12,7 +12,7 @@ from ..network.parameters import FIT_FORMAT_VERSION, Parameters, describe
 from .objective import Evaluation, Objective
 from .search import Search, has_converged
 
-_DEGENERATE = 0.99  # multiple correlation with the other parameters
+_DEGENERATE = 0.99  # correlation
 _UNLIKELY = 1e-3  # chance of so large a chi-square
 
 
@@ -130,11 +130,10 @@ def _on_parameters(
         partners = np.abs(correlation[i]) * felt * (np.arange(len(x)) != i)
         if not felt[i]:
             notes.append(f"{name} is unconstrained: the targets hardly depend on it.")
-        elif partners.any() and curvature[i] * spread[i] ** 2 > 1 / (1 - _DEGENERATE**2):
-            other = partners.argmax()
-            notes.append(
-                f"{name} is degenerate with {objective.names[other]} (correlation {correlation[i, other]:+.3f})."
-            )
+        elif partners.max() > _DEGENERATE or spread[i] > 1 and partners.max() > 0.5:
+            other, effect = partners.argmax(), ", and so unconstrained" * bool(spread[i] > 1)
+            partner = f"{objective.names[other]} (correlation {correlation[i, other]:+.3f})"
+            notes.append(f"{name} is degenerate with {partner}{effect}.")
         elif spread[i] > 1:
             notes.append(f"{name} is unconstrained: its error exceeds its value.")
         for side, bound in ("lower", objective.low), ("upper", objective.high):

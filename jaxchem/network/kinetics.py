@@ -122,6 +122,14 @@ class Kinetics:
             ]
         )
 
+    def kinks(self, k: jax.Array) -> tuple[int, jax.Array]:
+        """The variable in which the modifiers have corners, and its values there: one layer of ice, and N_act."""
+        for i, modifier in enumerate(self.modifiers.values()):
+            if modifier.source == "ice":
+                monolayer, layers = k[len(self.factors) + 2 * i :][:2]
+                return self.modifier_sources[i], jnp.stack([monolayer, monolayer * layers])
+        return 0, k[:0]
+
     def complete(self, abundances: jax.Array) -> jax.Array:
         """All variables of one cell from its species: electrons from neutrality, the sums, and tallies at zero."""
         matrix = np.eye(len(self.variables), len(self.model.species))

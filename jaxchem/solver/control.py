@@ -13,6 +13,7 @@ from .problem import Accuracy
 _SAFETY = 0.85
 _MOST_NEGATIVE = 5.0  # in units of atol
 _LONGEST_FIRST_STEP = 1e-3  # s; the first stage is explicit, so a longer one would amplify rounding in derivatives
+_KINK_WIDTH = 10.0  # relative, in units of rtol
 _MARK_TOLERANCE = 1e-5  # relative; a Newton step outside squares it
 
 
@@ -32,6 +33,8 @@ class Controller(diffrax.AbstractStepSizeController):
     times: jax.Array
     stops: jax.Array
     levels: jax.Array
+    kinks: jax.Array
+    kinked: int = eqx.field(static=True)  # the variable that has them
     marks: tuple[tuple[float, ...], ...] = eqx.field(static=True)
 
     def wrap(self, direction: Any) -> "Controller":
@@ -79,9 +82,12 @@ class Controller(diffrax.AbstractStepSizeController):
         cut_short = keep & (h < 0.95 * state.wanted) & (factor > 1)
         wanted = jnp.where(cut_short, jnp.maximum(state.wanted, h * factor), h * factor)
         next_h, result = wanted, diffrax.RESULTS.successful
+        if len(self.kinks):
+            keep, limit = self._approach_kinks(h, y0, y1, keep)
+            next_h = jnp.minimum(next_h, limit)
         if self.marks:
             keep, limit, state = self._approach_marks(t1, h, y0, y1, keep, state)
-            next_h = jnp.minimum(wanted, limit)
+            next_h = jnp.minimum(next_h, limit)
             result = diffrax.RESULTS.where(jnp.all(state.reached), diffrax.RESULTS.event_occurred, result)
         else:
             state = state._replace(states=jnp.where((keep & (t0 < self.times))[:, None, None], y1, state.states))
@@ -97,6 +103,17 @@ class Controller(diffrax.AbstractStepSizeController):
             state._replace(wanted=wanted, last_error=jnp.where(keep, error, 2.0), stuck=stuck),
             result,
         )
+
+    def _approach_kinks(self, h: Any, y0: Any, y1: Any, keep: Any) -> Any:
+        """Cross a kink only in a short step. The Jacobian jumps there, so a long one would spoil the derivatives."""
+        start, gap = self.kinks - y0[0, self.kinked], self.kinks - y1[0, self.kinked]
+        width, speed = _KINK_WIDTH * self.accuracy.rtol * self.kinks + self.accuracy.atol, y1[1, self.kinked]
+        jumped = keep & (start * gap < 0) & (jnp.abs(start - gap) > 4 * width)
+        keep &= ~jnp.any(jumped)
+        # Part of the way only, as a stage reaches beyond the end of its step.
+        redone = h * jnp.maximum(0.6 * jnp.abs(start), width) / jnp.abs(start - gap)
+        ahead = jnp.where(keep & (gap * speed > 0), jnp.maximum(0.7 * jnp.abs(gap), width) / jnp.abs(speed), jnp.inf)
+        return keep, jnp.min(jnp.where(jumped, redone, ahead))
 
     def _approach_marks(self, t1: Any, h: Any, y0: Any, y1: Any, keep: Any, state: Any) -> Any:
         """Redo a step that passes a mark, with the secant's length; and never aim beyond one."""

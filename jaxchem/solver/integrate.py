@@ -52,7 +52,9 @@ def accuracy_of(scheme: Scheme, problem: Problem) -> Accuracy:
 
 
 def _solve_cell(scheme: Scheme, problem: Problem, accuracy: Accuracy, slope: jax.Array) -> Outcome:
-    start = jnp.stack([problem.y0, slope])
+    start, zero = jnp.stack([problem.y0, slope]), jnp.zeros(())
+    k = problem.drive if scheme.schedule is None else scheme.schedule(problem.drive, zero, zero)
+    kinked, kinks = scheme.system.kinetics.kinks(k)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, state, args: jnp.stack([state[1], jnp.zeros_like(state[1])])),
         LaneKvaerno(KVAERNO[scheme.method](), scheme),
@@ -62,7 +64,9 @@ def _solve_cell(scheme: Scheme, problem: Problem, accuracy: Accuracy, slope: jax
         y0=start,
         args=(problem.drive, accuracy),
         saveat=diffrax.SaveAt(t0=True, steps=True, fn=lambda t, y, args: t > 0, controller_state=True),
-        stepsize_controller=Controller(accuracy, problem.times, problem.stops, problem.levels, scheme.marks),
+        stepsize_controller=Controller(
+            accuracy, problem.times, problem.stops, problem.levels, kinks, kinked, scheme.marks
+        ),
         adjoint=diffrax.ForwardMode(),  # a plain loop; derivatives.py supplies both modes
         max_steps=scheme.max_steps + len(problem.stops),
         throw=False,

@@ -5,7 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib import colors
+from matplotlib import colors, ticker
 from matplotlib.figure import Figure
 
 from .errors import InputError
@@ -168,6 +168,10 @@ def fit(result: Any) -> Figure:
     axes[-2].axhspan(-1, 1, color="0.9")
     axes[-2].plot(x, result.residuals, "C3.")
     axes[-2].set(xlabel=label, ylabel="(model - target) / error", xscale=_scale(x))
+    for ax in axes[:-1] if _scale(x) == "log" else ():
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     figure.colorbar(axes[-1].imshow(result.correlation, cmap="RdBu_r", vmin=-1, vmax=1), label="correlation")
     axes[-1].set_xticks(range(len(result.values)), result.values, rotation=45, ha="right", fontsize=8)
     axes[-1].set_yticks(range(len(result.values)), result.values, fontsize=8)

@@ -34,7 +34,7 @@ class Laws:
             pure = np.flatnonzero((atoms > 0) & (np.count_nonzero(composition, axis=0) == 1))
             rows = pure[np.argsort(-links[pure], kind="stable")[:_CANDIDATES]]
             self.law_of_row[rows], self._rival[rows], self.stand_ins[rows] = law, rows[::-1], atoms
-        self._candidate = self.stand_ins.any(1)
+        self._candidate = np.asarray(self.stand_ins.any(1))
         self._from_rows = RowSum(self.law_of_row[self._candidate], len(composition))
 
     def totals(self, y: jax.Array) -> jax.Array:
@@ -43,7 +43,11 @@ class Laws:
     def rows_to_replace(self, turnover: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
         rival, first = take(turnover, self._rival), (np.arange(len(self._rival)) <= self._rival)[:, None]
         busier = jnp.where(first, turnover >= rival, turnover > rival) & self._candidate[:, None]
-        return kernel(lambda: busier & (turnover * h * EPSILON > _TOLERABLE_ROUNDING * take(totals, self.law_of_row)))
+        return kernel(
+            lambda: jnp.logical_and(
+                busier, turnover * h * EPSILON > _TOLERABLE_ROUNDING * take(totals, self.law_of_row)
+            )
+        )
 
     def pull(self, weights: jax.Array) -> jax.Array:
         """The transpose of y -> each candidate row's total."""

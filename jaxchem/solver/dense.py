@@ -69,7 +69,7 @@ class GaussJordan:
 
 
 def each_matrix(function: Callable[..., Any], *args: Any) -> Any:
-    """`function` over the first axis. On a CPU, batched LAPACK calls from two threads can wait for each other forever."""
+    """`function` over the first axis. On a CPU, batched LAPACK calls from two threads can deadlock."""
     if jax.default_backend() == "cpu":
         return jax.lax.map(lambda one: function(*one), args)
     return jax.vmap(function)(*args)

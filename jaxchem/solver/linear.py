@@ -25,7 +25,8 @@ def _choose_rounds(pattern: np.ndarray, most: int) -> list[list[int]]:
     rounds: list[list[int]] = []
     while len(rounds) < most:
         cost = (pattern[:, left].sum(1) - 1) * (pattern[left].sum(0) - 1)
-        chosen, free = [], left & (cost <= min(left.sum() ** 2 / 2, _DEAREST_PIVOT))
+        chosen: list[int] = []
+        free = left & (cost <= min(left.sum() ** 2 / 2, _DEAREST_PIVOT))
         for pivot in np.argsort(cost, kind="stable"):
             if free[pivot] and len(chosen) < left.sum() - 1:
                 chosen.append(int(pivot))
@@ -101,7 +102,7 @@ class SparseLU:
             ]
             return _Products(triples, count)
 
-        def substitution(variables: Any, known: np.ndarray, place: dict[int, int], count: int) -> _Products:
+        def substitution(variables: Any, known: np.ndarray, place: dict[Any, int], count: int) -> _Products:
             pairs = [(n, i, j) for n, i in enumerate(variables) for j in np.flatnonzero((stored[i] >= 0) & known)]
             return _Products([(n, stored[i, j], place[j]) for n, i, j in pairs], count)
 

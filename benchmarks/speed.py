@@ -62,7 +62,7 @@ def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str,
             start = time.perf_counter()
             errors = workloads.worst_errors(solve(times, *settings), reference[some])
             rows.append(
-                dict(network=network, workload=workload, solver=solver, settings=settings, cells=len(some))
+                dict(network=network, workload=workload, solver=solver, settings=str(settings), cells=len(some))
                 | dict(
                     ms=1e3 * (time.perf_counter() - start) / len(some), error=np.percentile(errors, 90, method="higher")
                 )

@@ -17,7 +17,7 @@ from .plain import PlainODE
 
 
 class Stock:
-    """One cell per core at a time, which on a CPU is faster for it than `jax.vmap`."""
+    """One cell per core at a time, so that no cell waits for a slower one."""
 
     def __init__(self, model: jc.Model) -> None:
         ode = PlainODE(model)

@@ -1,5 +1,6 @@
 """The commands that solve cells. Each imports what it needs, so that errors and --help come quickly."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,7 +41,10 @@ def cloud(
     check_figure(output)
     cells, options = shared.cells(T_gas=[10.0, 20, 50, 100, 300, 700]), shared.options()
     print(f"{shared.model}\nSolving; the first run also compiles, which takes about a minute.", flush=True)
-    rates = jc.formation(shared.model, cells, shared.params, **options)
+    model, params, formation, evolve = shared.model, shared.params, jc.formation, jc.evolve
+    with ThreadPoolExecutor(1) as pool:  # the two solvers compile side by side
+        curves = pool.submit(evolve, model, cells, np.geomspace(1, 1e8, 97), params, progress=False, **options)
+        rates, solution = formation(model, cells, params, **options), curves.result()
     leading = np.array(ROUTES)[np.argmax([np.ravel(share) for share in rates.shares.values()], axis=0)]
     columns = (
         np.broadcast_to(x, rates.shape).ravel()
@@ -48,7 +52,6 @@ def cloud(
     )
     titles = "T_gas [K]", "t_H2 [yr]", "t_HD [yr]", "R [cm3/s]", "efficiency", "leading route"
     show_table(titles, zip(*columns, np.where(np.ravel(rates.ok), leading, np.ravel(rates.status))))
-    solution = jc.evolve(shared.model, cells, np.geomspace(1, 1e8, 97), shared.params, **options)
     save_figure(output, lambda plot: plot.abundances(solution))
     finish(rates.ok & solution.ok)
 

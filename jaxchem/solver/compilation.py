@@ -96,7 +96,8 @@ def compiled(function: Callable[..., Any], settings: dict[str, Any] = _FOR_SPEED
 
     It is also kept on disk if `static.fingerprint` is a string that identifies `static`.
     """
-    nested, lock = jax.jit(function, static_argnums=0), threading.Lock()
+    nested = jax.jit(function, static_argnums=0)
+    locks: dict[Any, threading.Lock] = {}
     executables: dict[Any, Any] = {}
 
     def build(static: Any, args: Any) -> Any:
@@ -110,7 +111,7 @@ def compiled(function: Callable[..., Any], settings: dict[str, Any] = _FOR_SPEED
         leaves, structure = jax.tree.flatten(args)
         key = static, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         if key not in executables:
-            with lock:
+            with locks.setdefault(key, threading.Lock()):
                 if key not in executables:
                     path = _cache_file(function.__qualname__, static, key[1:])
                     executables[key] = _executable(path, partial(build, static, args))

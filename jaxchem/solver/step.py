@@ -38,7 +38,6 @@ class Step(NamedTuple):
     stages: jax.Array  # the state at each; the last is the result
     slope: jax.Array
     converged: jax.Array
-    iterations: jax.Array
 
 
 def weighted(weights: jax.Array, arrays: jax.Array) -> jax.Array:
@@ -80,14 +79,14 @@ def kvaerno_step(
     factors = system.lu.factor(system.matrix(y, k_start, shift, replaced), scale)
 
     def solve_stage(stage: jax.Array, carry: Any) -> Any:
-        changes, slopes, converged, rate, iterations = carry
+        changes, slopes, converged, rate = carry
         k = scheme.coefficients(drive, t + jnp.asarray(tableau.nodes)[stage] * h, t)
         explicit = kernel(lambda: h * weighted(jnp.asarray(tableau.lower)[stage], slopes))
         guess = kernel(lambda: explicit + weighted(jnp.asarray(tableau.predictor)[stage], slopes) / shift)
         inverse_scale = kernel(lambda: 1 / jnp.maximum(scale, accuracy.rtol * jnp.abs(y + guess)))
 
         def iterate(state: Any) -> Any:
-            change, busy, converged, last_size, rate, count, iterations, leak = state
+            change, busy, converged, last_size, rate, count, leak = state
             f = system.rhs(y + change, k, grid)
             residual = kernel(
                 lambda: jnp.where(
@@ -103,7 +102,7 @@ def kvaerno_step(
             done = (remaining < _NEWTON_TOLERANCE) & jnp.all(jnp.abs(leak) < _LEAK_PER_STEP * accuracy.totals, axis=0)
             hopeless = ~(size < 1e30) | (count + 1 >= _MAX_ITERATIONS) | (count > 1) & (rate > 1) & (size > 1)
             converged &= ~(busy & ~done & hopeless)
-            return change, busy & ~done & ~hopeless, converged, size, rate, count + 1, iterations + busy, leak
+            return change, busy & ~done & ~hopeless, converged, size, rate, count + 1, leak
 
         start = (
             guess,
@@ -112,22 +111,13 @@ def kvaerno_step(
             jnp.zeros_like(h),
             rate,
             0,
-            iterations,
             system.laws.totals(guess),
         )
-        change, _, converged, _, rate, _, iterations, _ = jax.lax.while_loop(
-            lambda state: jnp.any(state[1]), iterate, start
-        )
+        change, _, converged, _, rate, _, _ = jax.lax.while_loop(lambda state: jnp.any(state[1]), iterate, start)
         # The slope comes from the stage equation. Evaluating f would multiply the Newton error by the stiffness.
-        return (
-            changes.at[stage].set(change),
-            slopes.at[stage].set((change - explicit) * shift),
-            converged,
-            rate,
-            iterations,
-        )
+        return (changes.at[stage].set(change), slopes.at[stage].set((change - explicit) * shift), converged, rate)
 
     empty = jnp.zeros((len(tableau.nodes), *y.shape))
-    start = (empty, empty.at[0].set(slope), live, jnp.ones_like(h), jnp.zeros(h.shape, int))
-    changes, slopes, converged, _, iterations = jax.lax.fori_loop(1, len(tableau.nodes), solve_stage, start)
-    return Step(y + changes, slopes[-1], converged, iterations)
+    start = (empty, empty.at[0].set(slope), live, jnp.ones_like(h))
+    changes, slopes, converged, _ = jax.lax.fori_loop(1, len(tableau.nodes), solve_stage, start)
+    return Step(y + changes, slopes[-1], converged)

@@ -12,6 +12,7 @@ from ..network.initial import restart_from
 from ..network.model import Model
 from ..network.parameters import Parameters
 from ..network.trajectory import Trajectory
+from ..network.values import is_traced
 from ..solver.compilation import compiled
 from ..solver.equilibrium import polish
 from ..solver.lanes import CPU_LANES, map_in_batches
@@ -21,7 +22,8 @@ from .request import checked_times, make_request
 from .result import Record, Result, Variables, described
 from .task import Setup, Task
 
-_ABUNDANCE = described("1", "abundance relative to n_H")
+ABUNDANCE = described("1", "abundance relative to n_H")
+STEADY = described("1", "whether the steady state was reached")
 
 
 class Solution(Result):
@@ -40,7 +42,7 @@ class Solution(Result):
         return dict(
             time_yr=(("time",), self.times_yr, described("yr", "time")),
             species=(("species",), np.array(self.model.species), {}),
-            abundance=(("time", "species"), self.abundances, _ABUNDANCE),
+            abundance=(("time", "species"), self.abundances, ABUNDANCE),
         )
 
     def __repr__(self) -> str:
@@ -95,13 +97,13 @@ class SteadyState(Result):
 
     def _variables(self) -> Variables:
         return dict(
-            steady=((), self.steady, described("1", "whether the steady state was reached")),
+            steady=((), self.steady, STEADY),
             species=(("species",), np.array(self.model.species), {}),
-            abundance=(("species",), self.abundances, _ABUNDANCE),
+            abundance=(("species",), self.abundances, ABUNDANCE),
         )
 
     def __repr__(self) -> str:
-        return self._summary("" if isinstance(self.steady, jax.core.Tracer) else f", {np.sum(self.steady)} steady")
+        return self._summary("" if is_traced(self.steady) else f", {np.sum(self.steady)} steady")
 
 
 def require_constant(cells: Any, what: str) -> None:

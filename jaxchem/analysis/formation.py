@@ -32,6 +32,7 @@ QUANTITIES = dict(
     R_instant=described("cm3 s-1", "H2 formed per time over n_H n(H), at 1 % conversion"),
     efficiency=described("1", "atoms that leave grains in H2 per atom physisorbed, at 1 % conversion"),
 ) | {f"share_{route}": described("1", f"share of the H2 made until t_H2 by the route {route}") for route in ROUTES}
+MOLECULAR = described("1", "whether n(H2) ever reaches n(H)")
 # The flag without which a quantity is undefined.
 NEEDS = dict(t_H2_yr="molecular", R="molecular", R_paper="molecular", t_HD_yr="deuterated", R_HD="deuterated")
 
@@ -116,7 +117,7 @@ class Formation(Result):
 
     def _variables(self) -> Variables:
         found: Variables = {name: ((), self[name], attributes) for name, attributes in QUANTITIES.items()}
-        return found | dict(molecular=((), self.molecular, described("1", "whether n(H2) ever reaches n(H)")))
+        return found | dict(molecular=((), self.molecular, MOLECULAR))
 
     def __repr__(self) -> str:
         return self._summary("" if is_traced(self.values) else f", {np.sum(self.molecular)} turn molecular")

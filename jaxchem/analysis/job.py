@@ -16,9 +16,9 @@ from ..limits import require_memory
 from ..progress import Advance, progress_bar
 from ..solver.batch import select
 from ..solver.lanes import lane_count
-from .evolve import SteadyTask
+from .evolve import ABUNDANCE, STEADY, SteadyTask
 from .execute import report_failures, run_task
-from .formation import MAX_TIME_YR, QUANTITIES, FormationTask, masked
+from .formation import MAX_TIME_YR, MOLECULAR, QUANTITIES, FormationTask, masked
 from .request import Request
 from .result import Record, Result, Variables, described
 from .sensitivity import logarithmic
@@ -52,14 +52,14 @@ class Job:
         columns: dict[str, Any] = {name: ((), float, QUANTITIES[name]) for name in self.quantities}
         if self.species:
             axes = ("species",) if self.times_yr is None else ("time", "species")
-            columns["abundance"] = axes, float, described("1", "abundance relative to n_H")
+            columns["abundance"] = axes, float, ABUNDANCE
         for output, (axes, _, _) in list(columns.items()):
             for name in self.gradients:
                 columns[f"dln{output}_dln{name}"] = axes, float, described("1", f"d ln({output})/d ln({name})")
         if self.quantities:
-            columns["molecular"] = (), bool, described("1", "whether n(H2) ever reaches n(H)")
+            columns["molecular"] = (), bool, MOLECULAR
         if self.species and self.times_yr is None:
-            columns["steady"] = (), bool, described("1", "whether the steady state was reached")
+            columns["steady"] = (), bool, STEADY
         return columns
 
     def _layout(self) -> dict[str, tuple[tuple[int, ...], Any]]:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..analysis.formation import MAX_TIME_YR, QUANTITIES
+from ..analysis.formation import MAX_TIME_YR, QUANTITIES, formation_request
 from ..analysis.outputs import is_abundance, measure
 from ..analysis.request import Request, make_request
 from ..errors import InputError
@@ -85,12 +85,12 @@ class Targets:
         abundance = np.array([is_abundance(model, name) for name in self.quantity])
         if (timeless := abundance & np.isnan(self.time_yr)).any():
             raise InputError(f"the target abundance of {self.quantity[timeless][0]} needs a time_yr")
-        if options.get("initial") is not None and not abundance.all():
-            raise InputError("formation rates are defined from a start of atoms, so initial cannot be given")
         for rows in filter(len, (np.flatnonzero(~abundance), np.flatnonzero(abundance))):
             cells = jax.tree.map(lambda x, rows=rows: x[rows], self.cells)
-            times = np.where(abundance, self.time_yr, MAX_TIME_YR)[rows, None]
-            yield rows, make_request(model, cells, params, times, options)
+            if abundance[rows[0]]:
+                yield rows, make_request(model, cells, params, self.time_yr[rows, None], options)
+            else:
+                yield rows, formation_request(model, cells, params, MAX_TIME_YR, options)
 
 
 def log_likelihood(model: Model, targets: Targets, params: Parameters, **options: Any) -> jax.Array:

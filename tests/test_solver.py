@@ -7,8 +7,8 @@ from benchmarks.plain import PlainODE
 from benchmarks.workloads import TIMES_YR, cloud, coefficients_and_start, corners, envelope, violations, worst_errors
 from jaxchem.network.kinetics import kinetics_of
 from jaxchem.physics.constants import YEAR
-from jaxchem.solver.step import tableau_of
 from jaxchem.solver.system import system_of
+from jaxchem.solver.tableau import tableau_of
 
 TIMES = [0, 1e3, 1e6]
 

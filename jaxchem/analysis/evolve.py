@@ -13,12 +13,12 @@ from ..network.model import Model
 from ..network.parameters import Parameters
 from ..network.trajectory import Trajectory
 from ..network.values import is_traced
-from ..solver.compilation import compiled
+from ..solver.compilation import Compiled
 from ..solver.equilibrium import polish
 from ..solver.lanes import CPU_LANES, map_in_batches
 from ..solver.problem import Outcome, Status
 from .execute import execute
-from .request import checked_times, make_request
+from .request import MAX_TIME_YR, checked_times, make_request
 from .result import Record, Result, Variables, described
 from .task import Setup, Task
 
@@ -69,7 +69,7 @@ def evolve(
     return Solution(Record.of(request, results), times, results["values"][..., : times.shape[-1], :])
 
 
-@compiled
+@Compiled
 def _polished(task: Task, setup: Setup, y: jax.Array) -> tuple[jax.Array, jax.Array]:
     problem, system = setup.problem, task.scheme.system
     arguments = y, problem.drive, task.kinetics.composition @ problem.y0, problem.times[-1], problem.rtol, problem.atol
@@ -112,7 +112,12 @@ def require_constant(cells: Any, what: str) -> None:
 
 
 def steady_state(
-    model: Model, cells: Conditions, params: Parameters | None = None, *, max_time_yr: float = 1e9, **options: Any
+    model: Model,
+    cells: Conditions,
+    params: Parameters | None = None,
+    *,
+    max_time_yr: float = MAX_TIME_YR,
+    **options: Any,
 ) -> SteadyState:
     """Integrate to `max_time_yr`, then solve dy/dt = 0 by Newton's method. Its derivatives are implicit."""
     require_constant(cells, "a steady state")

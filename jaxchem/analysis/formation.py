@@ -17,11 +17,10 @@ from ..physics.constants import YEAR
 from ..solver.problem import Outcome
 from .evolve import require_constant
 from .execute import execute
-from .request import Request, make_request
+from .request import MAX_TIME_YR, Request, make_request
 from .result import Record, Result, Variables, described
 from .task import Setup, Task
 
-MAX_TIME_YR = 1e9
 _ONSET = 0.005  # H2 abundance at which instantaneous rates are read: the surface has settled, the gas is still atomic
 QUANTITIES = dict(
     t_H2_yr=described("yr", "time at which n(H2) first equals n(H)"),
@@ -123,10 +122,14 @@ class Formation(Result):
         return self._summary("" if is_traced(self.values) else f", {np.sum(self.molecular)} turn molecular")
 
 
-def formation_request(model: Model, cells: Any, params: Any, max_time_yr: float, options: Any) -> Request:
-    require_constant(cells, "a formation rate")
+def require_atomic_start(options: Any) -> None:
     if options.get("initial") is not None:
         raise InputError("formation rates are defined from a start of atoms, so initial cannot be given")
+
+
+def formation_request(model: Model, cells: Any, params: Any, max_time_yr: float, options: Any) -> Request:
+    require_constant(cells, "a formation rate")
+    require_atomic_start(options)
     return make_request(model, cells, params, [max_time_yr], options)
 
 

@@ -18,8 +18,8 @@ from ..solver.batch import select
 from ..solver.lanes import lane_count
 from .evolve import ABUNDANCE, STEADY, SteadyTask
 from .execute import report_failures, run_task
-from .formation import MAX_TIME_YR, MOLECULAR, QUANTITIES, FormationTask, masked
-from .request import Request
+from .formation import MOLECULAR, QUANTITIES, FormationTask, masked
+from .request import MAX_TIME_YR, Request
 from .result import Record, Result, Variables, described
 from .sensitivity import logarithmic
 from .task import Task

@@ -9,8 +9,8 @@ from ..errors import InputError, require_known
 from ..network.model import Model
 from ..network.species import canonical
 from .execute import execute
-from .formation import MAX_TIME_YR, QUANTITIES, FormationTask, formation_request, masked
-from .request import Request, make_request
+from .formation import QUANTITIES, FormationTask, formation_request, masked
+from .request import MAX_TIME_YR, Request, make_request
 from .task import Task
 
 

@@ -18,7 +18,9 @@ from ..network.parameters import SITE_PARAMETER, Parameters
 from ..network.species import ATOMIC_MASSES, canonical, parse
 from ..network.trajectory import Trajectory
 from ..network.values import checked, common_shape, is_traced
-from ..solver.problem import KVAERNO
+from ..solver.tableau import METHODS
+
+MAX_TIME_YR = 1e9  # how long gas is given to turn molecular, or to come near its steady state
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Options:
         for name in given:
             require_known("option", name, [option.name for option in fields(cls)])
         options = cls(**{name: value for name, value in given.items() if value is not None})
-        require_known("solver", options.solver, KVAERNO)
+        require_known("solver", options.solver, METHODS)
         for name, low, high in ("rtol", 1e-13, 0.1), ("atol", 1e-60, 1e-3), ("max_steps", 1, 1e6):
             value = checked(name, getattr(options, name), positive=True)
             if np.ndim(value) or not is_traced(value) and not low <= value <= high:

@@ -16,8 +16,7 @@ from ..progress import progress_bar
 from ..solver.compilation import under_transformation
 from .evolve import SteadyState, SteadyTask, require_constant
 from .execute import execute
-from .formation import MAX_TIME_YR
-from .request import make_request
+from .request import MAX_TIME_YR, make_request
 from .result import Record, Variables, described
 
 _SHIELDING = ("H2", "HD", "CO", "C")

@@ -16,10 +16,10 @@ from ..network.model import Model
 from ..network.parameters import Parameters
 from ..network.species import canonical
 from ..network.values import checked
-from .formation import MAX_TIME_YR, formation_request
+from .formation import require_atomic_start
 from .job import Job
 from .outputs import is_abundance
-from .request import checked_times, make_request
+from .request import MAX_TIME_YR, checked_times, make_request
 from .sampling import from_unit_interval, split_inputs
 
 if TYPE_CHECKING:
@@ -98,9 +98,8 @@ def sweep(
     size = 8.0 * count * (np.size(times) * len(species) + len(quantities) + len(varied)) * (1 + len(gradients))  # type: ignore[arg-type]
     require_memory(size) if path is None else require_disk(size, check_target(path, overwrite).parent)
     if quantities:
-        request = formation_request(model, cells, params, MAX_TIME_YR, options)
-    if species:
-        request = make_request(model, cells, params, times, options)
+        require_atomic_start(options)
+    request = make_request(model, cells, params, times if species else MAX_TIME_YR, options)
 
     job = Job(request, times, species, quantities, gradients)
     dims = tuple(varied) if samples is None else ("cell",)

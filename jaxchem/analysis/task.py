@@ -14,7 +14,7 @@ from ..network.model import Model
 from ..network.parameters import describe
 from ..network.trajectory import interpolate
 from ..physics.constants import YEAR
-from ..solver.compilation import quickly_compiled
+from ..solver.compilation import quickly_compiled, under_transformation
 from ..solver.derivatives import reverse_sweep, solve
 from ..solver.integrate import integrate
 from ..solver.problem import Outcome, Problem, Scheme, Status
@@ -136,7 +136,21 @@ def _finish(task: Task, setup: Setup, outcome: Outcome) -> dict[str, jax.Array]:
     return results | dict(values=values, status=outcome.status, accepted=outcome.accepted, rejected=outcome.rejected)
 
 
+def _start_solver(task: Task, inputs: Inputs) -> None:
+    """Have XLA compile the solver while Python traces `prepare`, whose shapes are known for constant conditions."""
+    if task.varying or under_transformation(inputs):
+        return
+
+    def rows(*shape: int, kind: type = float) -> Any:
+        return jax.ShapeDtypeStruct((*shape, inputs.rtol.shape[-1]), kind)
+
+    kinetics, times = task.kinetics, rows(len(inputs.times_yr))
+    k, y = rows(len(kinetics.factors) + 2 * len(kinetics.modifiers)), rows(len(kinetics.variables))
+    integrate.start(task.scheme, Problem(k, y, times, times, rows(len(task.marks)), rows(), rows(), rows(kind=bool)), y)
+
+
 def values_of(task: Task, inputs: Inputs) -> dict[str, Any]:
+    _start_solver(task, inputs)
     setup = prepare(task, inputs)
     return _finish(task, setup, solve(task.scheme, setup.problem, setup.slope))
 
@@ -168,6 +182,7 @@ def gradients_of(task: Task, inputs_and_pick: tuple[Inputs, jax.Array]) -> dict[
     This is `jax.grad` of `values_of` spelt out, so that each stage is compiled once for all the analyses.
     """
     inputs, picked = inputs_and_pick
+    _start_solver(task, inputs)
     setup = prepare(task, inputs)
     outcome = integrate(task.scheme, setup.problem, setup.slope)
     (direct, seeds), value = _pull_results(task, setup, outcome, picked)

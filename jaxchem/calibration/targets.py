@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..analysis.formation import MAX_TIME_YR, QUANTITIES, formation_request
+from ..analysis.formation import QUANTITIES, formation_request
 from ..analysis.outputs import is_abundance, measure
-from ..analysis.request import Request, make_request
+from ..analysis.request import MAX_TIME_YR, Request, make_request
 from ..errors import InputError
 from ..io.cells import conditions_in, species_named
 from ..io.columns import identify, meaning, values_in

@@ -99,9 +99,8 @@ def run(
 ) -> None:
     """Abundances for a table of cells. An interrupted run resumes when it is repeated."""
     from ..analysis.evolve import require_constant
-    from ..analysis.formation import MAX_TIME_YR
     from ..analysis.job import Job
-    from ..analysis.request import checked_times, make_request
+    from ..analysis.request import MAX_TIME_YR, checked_times, make_request
 
     join_hosts(distributed)
     grid, model = _grid(shared, cells, keep, output, overwrite, plot), shared.model
@@ -131,8 +130,9 @@ def formation(
     distributed: Distributed = False,
 ) -> None:
     """H2 and HD formation times, rates, efficiency and routes for a table of cells."""
-    from ..analysis.formation import MAX_TIME_YR, QUANTITIES, formation_request
+    from ..analysis.formation import QUANTITIES, formation_request
     from ..analysis.job import Job
+    from ..analysis.request import MAX_TIME_YR
 
     join_hosts(distributed)
     grid = _grid(shared, cells, keep, output, overwrite, plot)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 
-from .compilation import compiled
+from .compilation import Compiled
 from .lanes import CPU_LANES, lane_count, map_in_batches
 
 _FEW_CELLS = 16  # up to here, one at a time is faster than a batch that is mostly padding
@@ -35,7 +35,7 @@ def map_traced(function: Function, static: Any, inputs: Any, count: int) -> Any:
     return map_in_batches(jax.checkpoint(partial(function, static)), size, inputs)
 
 
-@compiled
+@Compiled
 def _on_all_devices(work: tuple[Function, Any], inputs: Any) -> Any:
     def on_one(share: Any) -> Any:
         results = work[0](work[1], jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), share))

@@ -12,12 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .compilation import compiled
+from .compilation import Compiled
 from .integrate import accuracy_of, integrate
 from .lanes import in_lanes
 from .problem import Outcome, Problem, Scheme, Status
-from .step import kvaerno_step, tableau_of, weighted
+from .step import kvaerno_step, weighted
 from .sums import take
+from .tableau import tableau_of
 
 _STORED_VALUES = 500_000  # per lane, of stages; the reverse sweep redoes the steps that do not fit
 
@@ -82,7 +83,7 @@ def _forward_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: 
     return jnp.where(outcome.status == Status.OK, jax.lax.fori_loop(0, path.length.max(), advance, start)[-1], jnp.nan)
 
 
-@compiled
+@Compiled
 @in_lanes
 def reverse_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Outcome, seeds: jax.Array) -> Any:
     """Pull `seeds` on `outcome.y` back to the drive, the initial state and the initial slope."""

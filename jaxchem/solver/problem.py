@@ -5,13 +5,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-import diffrax
 import jax
 import numpy as np
 
 from .system import System
-
-KVAERNO = dict(kvaerno3=diffrax.Kvaerno3, kvaerno4=diffrax.Kvaerno4, kvaerno5=diffrax.Kvaerno5)
 
 
 class Status(IntEnum):

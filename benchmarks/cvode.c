@@ -2,6 +2,8 @@
 #include <cvode/cvode.h>
 #include <math.h>
 #include <nvector/nvector_serial.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sunlinsol/sunlinsol_klu.h>
 #include <sunmatrix/sunmatrix_sparse.h>
@@ -21,8 +23,8 @@ static int jacobian(double t, N_Vector y, N_Vector f, SUNMatrix J, void *k, N_Ve
 }
 
 /* A cell that fails is filled with NaN. */
-void solve(int cells, int width, double *k, double *y0, int count, double *times, double rtol, double atol,
-           int ordering, double *out) {
+static void solve(int cells, int width, double *k, double *y0, int count, double *times, double rtol, double atol,
+                  int ordering, double *out) {
   SUNContext context;
   SUNContext_Create(0, &context);
   N_Vector y = N_VNew_Serial(SIZE, context);
@@ -57,4 +59,31 @@ void solve(int cells, int width, double *k, double *y0, int count, double *times
   SUNMatDestroy(J);
   N_VDestroy(y);
   SUNContext_Free(&context);
+}
+
+static double *read_doubles(size_t count) {
+  double *values = malloc(count * sizeof(double));
+  if (fread(values, sizeof(double), count, stdin) != count) exit(1);
+  return values;
+}
+
+/* In GB, or NaN where there is no /proc. */
+static double peak_memory(void) {
+  double kilobytes = NAN;
+  char line[256];
+  for (FILE *status = fopen("/proc/self/status", "r"); status && fgets(line, sizeof line, status);)
+    sscanf(line, "VmHWM: %lf", &kilobytes);
+  return kilobytes / 1e6;
+}
+
+/* Reads doubles: cells, width of k, times, rtol, atol, ordering; then k, y0 and the times.
+   Writes the states, and then the peak memory. */
+int main(void) {
+  double *head = read_doubles(6);
+  size_t cells = head[0], width = head[1], count = head[2], size = cells * count * SIZE;
+  double *k = read_doubles(cells * width), *y0 = read_doubles(cells * SIZE), *times = read_doubles(count);
+  double *out = malloc((size + 1) * sizeof(double));
+  solve(cells, width, k, y0, count, times, head[3], head[4], head[5], out);
+  out[size] = peak_memory();
+  return fwrite(out, sizeof(double), size + 1, stdout) != size + 1;
 }

@@ -3,7 +3,6 @@
 It needs gcc and Debian's libsundials-dev and libsuitesparse-dev.
 """
 
-import ctypes
 import subprocess
 import tempfile
 from collections import defaultdict
@@ -69,33 +68,29 @@ def _header(ode: PlainODE) -> str:
 
 class Cvode:
     def __init__(self, model: jc.Model) -> None:
-        self._ode, self._species = PlainODE(model), len(model.species)
-        with tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "network.h").write_text(_header(self._ode))
-            flags = ["-O3", "-march=native", "-shared", "-fPIC", f"-I{folder}", "-I/usr/include/suitesparse"]
-            libraries = [f"-l{name}" for name in _LIBRARIES.split()]
-            subprocess.run(
-                ["gcc", *flags, Path(__file__).with_suffix(".c"), "-o", f"{folder}/cvode.so", *libraries], check=True
-            )
-            self._solve = ctypes.CDLL(f"{folder}/cvode.so").solve
-        whole, real, array = ctypes.c_int, ctypes.c_double, np.ctypeslib.ndpointer(float, flags="C")
-        self._solve.argtypes = [whole, whole, array, array, whole, array, real, real, whole, array]
+        self._ode, self._species, self.peak_GB = PlainODE(model), len(model.species), 0.0
+        self._folder = tempfile.TemporaryDirectory()
+        self._program = Path(self._folder.name) / "cvode"
+        self._program.with_name("network.h").write_text(_header(self._ode))
+        flags = ["-O3", "-march=native", f"-I{self._folder.name}", "-I/usr/include/suitesparse"]
+        libraries = [f"-l{name}" for name in _LIBRARIES.split()]
+        subprocess.run(["gcc", *flags, Path(__file__).with_suffix(".c"), "-o", self._program, *libraries], check=True)
 
     def __call__(
         self, k: np.ndarray, y0: np.ndarray, times_yr: Any, rtol: float, atol: float, ordering: int = 0
     ) -> np.ndarray:
-        """Abundances as (cell, time, species). `ordering` is KLU's: 0 for AMD, 1 for COLAMD.
-
-        Each core has an integrator of its own. They share nothing and run without the interpreter, like processes.
-        """
+        """Abundances as (cell, time, species), from one process per core. KLU's `ordering`: 0 for AMD, 1 for COLAMD."""
         times, cores = np.array(times_yr) * YEAR, min(core_count(), len(k))
         found = np.empty((len(k), len(times), self._ode.size))
 
-        def share(first: int) -> None:
-            rates, start, out = (np.ascontiguousarray(x[first::cores]) for x in (k, y0, found))
-            self._solve(*rates.shape, rates, start, len(times), times, rtol, atol, ordering, out)
-            found[first::cores] = out
+        def share(first: int) -> float:
+            rates, start = k[first::cores], y0[first::cores]
+            given = np.concatenate([[*rates.shape, len(times), rtol, atol, ordering], rates, start, times], axis=None)
+            answer = subprocess.run(self._program, input=given.tobytes(), stdout=subprocess.PIPE, check=True)
+            values = np.frombuffer(answer.stdout)
+            found[first::cores] = values[:-1].reshape(len(rates), len(times), -1)
+            return values[-1]
 
         with ThreadPoolExecutor(cores) as pool:
-            list(pool.map(share, range(cores)))
+            self.peak_GB = sum(pool.map(share, range(cores)))
         return found[..., : self._species]

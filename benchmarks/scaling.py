@@ -1,23 +1,32 @@
-"""The first result, the cost of a gradient, two cores against one, and growth with the number of cells.
+"""The first result, the cost of a gradient, two cores against one, the three methods, and many cells.
 
-Usage: python -m benchmarks.scaling [start] [gradient] [cores] [cells]. It needs Linux.
+Usage: python -m benchmarks.scaling [start] [gradient] [cores] [methods] [cells]. It needs Linux.
 """
 
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
+from functools import partial
 from typing import Any
+
+import numpy as np
+
+import jaxchem as jc
+from jaxchem.solver.tableau import METHODS
+
+from .workloads import TIMES_YR, cloud, worst_errors
 
 _FIRST = "import jaxchem as jc; jc.evolve(jc.Model(), jc.Conditions(2e4, 10.0), 1e7)"
 _TIMED = """
-import time, jaxchem as jc
+import timeit, jaxchem as jc
 from benchmarks.workloads import cloud
 def seconds(call):
     call(1e-9)
-    start = time.perf_counter(); call(1e7)
-    return time.perf_counter() - start
+    return min(timeit.repeat(lambda: call(1e7), number=1, repeat=3))
 model, cells = jc.Model(network="{network}"), cloud({count})
 print(seconds(lambda t: {call}))
 """
@@ -43,7 +52,9 @@ def _timed(call: str, network: str = "full", count: int = 64, cores: Any = None)
 
 def start() -> None:
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (_run(["-c", _FIRST], JAXCHEM_CACHE=cache)[1] for _ in range(2))
+        cold, warm = (
+            np.median([_run(["-c", _FIRST], JAXCHEM_CACHE=f"{cache}/{n}")[1] for n in range(3)]) for _ in range(2)
+        )
     print(f"first result, full, from the start of Python: {cold:.1f} s cold, {warm:.1f} s from the cache")
 
 
@@ -62,6 +73,16 @@ def cores() -> None:
     print(f"two cores against one, full: {one / two:.2f} times")
 
 
+def methods() -> None:
+    model, cells, times = jc.Model(), cloud(64), TIMES_YR["cloud"]
+    reference = jc.evolve(model, cells, times, rtol=1e-7).abundances
+    for solver, rtol in itertools.product(METHODS, (1e-3, 3e-4, 1e-4)):
+        solve = partial(jc.evolve, model, cells, times, solver=solver, rtol=rtol, atol=1e-15)
+        error = np.percentile(worst_errors(solve().abundances, reference), 90, method="higher")
+        seconds = min(timeit.repeat(solve, number=1, repeat=2))
+        print(f"{solver} at rtol {rtol:g}, full: {1e3 * seconds / 64:.0f} ms per cell, error {error:.1e}", flush=True)
+
+
 def cells() -> None:
     for network, counts in ("hydrogen", (64, 10_000, 100_000)), ("full", (64, 1000, 10_000)):
         for count in counts:  # the first fills the cache
@@ -73,6 +94,6 @@ def cells() -> None:
 
 
 if __name__ == "__main__":
-    for part in start, gradient, cores, cells:
+    for part in start, gradient, cores, methods, cells:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

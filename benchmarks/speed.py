@@ -9,7 +9,9 @@ import resource
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import jax
@@ -25,19 +27,32 @@ from .cvode import Cvode
 from .stock import Stock
 
 TARGET_ERROR = 1e-3
+_SHORTEST_TIMING = 4.0  # s; a quicker run is repeated, and its mean taken
+_STOCK_CELLS = dict(cloud=6, envelope=2)  # per core, as stock diffrax is too slow for them all
 # (rtol, atol) and, for CVODE, the ordering in KLU. Each solver is credited with its best.
 SETTINGS = {
     ("jaxchem", "cloud"): [(3e-3, 1e-14), (1e-3, 1e-15), (3e-4, 1e-15), (1e-4, 1e-16), (1e-5, 1e-18)],
     ("jaxchem", "envelope"): [(1e-3, 1e-15), (1e-4, 1e-16), (1e-5, 1e-18)],
     ("CVODE", "cloud"): [(1e-4, 1e-16, 0), (3e-5, 1e-16, 0), (1e-5, 1e-16, 0), (1e-5, 1e-16, 1), (1e-6, 1e-17, 0)],
-    ("CVODE", "envelope"): [(1e-4, 1e-16, 0), (1e-5, 1e-17, 0)],
-    ("diffrax", "cloud"): [(1e-2, 1e-14), (1e-3, 1e-15), (1e-4, 1e-16)],
+    ("CVODE", "envelope"): [(1e-4, 1e-16, 0), (1e-5, 1e-17, 1), (1e-6, 1e-18, 0)],
+    ("diffrax", "cloud"): [(1e-3, 1e-15), (1e-4, 1e-16), (3e-5, 1e-16), (1e-5, 1e-16)],
     ("diffrax", "envelope"): [(1e-3, 1e-15)],
 }
 
 
 def _cells(network: str, workload: str) -> jc.Conditions:
     return getattr(workloads, workload)(lane_count(130) * core_count() * (4 if network == "hydrogen" else 1))
+
+
+def _timed(call: Callable[[], Any]) -> tuple[Any, float]:
+    start, repeats = time.perf_counter(), 0
+    while time.perf_counter() - start < _SHORTEST_TIMING:
+        result, repeats = call(), repeats + 1
+    return result, (time.perf_counter() - start) / repeats
+
+
+def _label(settings: tuple[float, ...]) -> str:
+    return " ".join(f"{value:g}" for value in settings)
 
 
 def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str, Any]]:
@@ -48,8 +63,8 @@ def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str,
     peer = None if solver == "jaxchem" else (Cvode if solver == "CVODE" else Stock)(model)
     for workload, (k, y0, reference) in cases.items():
         cells, times = _cells(network, workload), workloads.TIMES_YR[workload]
-        # Stock diffrax is too slow for all the cells.
-        some = np.linspace(0, len(k) - 1, 2 * core_count()).astype(int) if solver == "diffrax" else np.arange(len(k))
+        count = _STOCK_CELLS[workload] * core_count() if solver == "diffrax" else len(k)
+        some = np.linspace(0, len(k) - 1, count).round().astype(int)
 
         def solve(times: Any, rtol: float, atol: float, *more: int) -> np.ndarray:
             if peer:
@@ -59,14 +74,13 @@ def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str,
         solve(np.array(times) * 1e-30, 1e-3, 1e-15)
         setup = time.perf_counter() - start
         for settings in SETTINGS[solver, workload]:
-            start = time.perf_counter()
-            errors = workloads.worst_errors(solve(times, *settings), reference[some])
+            found, seconds = _timed(partial(solve, times, *settings))
+            errors = workloads.worst_errors(found, reference[some])
             rows.append(
-                dict(network=network, workload=workload, solver=solver, settings=str(settings), cells=len(some))
-                | dict(
-                    ms=1e3 * (time.perf_counter() - start) / len(some), error=np.percentile(errors, 90, method="higher")
-                )
-                | dict(failed=np.isinf(errors).sum(), compile_s=setup, peak_GB=_peak_memory())
+                dict(network=network, workload=workload, solver=solver, settings=_label(settings), cells=count)
+                | dict(ms=1e3 * seconds / count, error=np.percentile(errors, 90, method="higher"))
+                | dict(failed=np.isinf(errors).sum(), compile_s=setup)
+                | dict(peak_GB=peer.peak_GB if isinstance(peer, Cvode) else _peak_memory())
             )
         start = time.perf_counter()
     return rows

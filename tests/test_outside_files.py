@@ -72,6 +72,13 @@ def test_prodimo_gives_the_conditions_derived_from_it_independently(outside):
         )
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_prodimo_model_that_an_editor_saved(outside, saved, encoding):
+    text = outside("ProDiMo.out").read_text().replace("\n", "\r\n").replace("  H2 ", " \u00a0H2 ")
+    found, clean = (jc.read_cells(path).cells for path in (saved(text.encode(encoding)), outside("ProDiMo.out")))
+    np.testing.assert_equal(found.as_dict(), clean.as_dict())
+
+
 def test_a_truncated_prodimo_model_is_refused(outside, saved):
     with pytest.raises(jc.InputError, match="is it whole"):
         jc.read_cells(saved(outside("ProDiMo.out").read_bytes()[:200_000], "ProDiMo.out"))

@@ -116,10 +116,11 @@ def read_recipe(path: str | Path) -> dict[str, Any]:
             numbers(entries(given.get(name, {}), name), f"[{name}]") for name in ("fixed", "conditions")
         )
         arguments = dict(model=model, free=entries(given["free"], "free"), params=Parameters(**fixed))
-        arguments |= numbers({name: given[name] for name in ("rtol", "atol") if name in given}, "the recipe")
+        scalars = numbers({name: given[name] for name in ("rtol", "atol", *_COUNTS) if name in given}, "the recipe")
+        arguments |= {name: int(x) if name in _COUNTS and x.is_integer() else x for name, x in scalars.items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     targets = read_targets(
         folder / str(given["targets"]), model, np.ravel(given.get("keep", [])).tolist(), **conditions
     )
-    return arguments | dict(targets=targets) | {name: given[name] for name in _COUNTS if name in given}
+    return arguments | dict(targets=targets)

@@ -1,31 +1,34 @@
 """Disk models computed by ProDiMo (Woitke et al. 2009), read through prodimopy."""
 
-import contextlib
 import io
 import re
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..physics.surface import size_moment
-from .text import number, read_bytes
+from .text import number, read_bytes, read_text
 
 
 def is_prodimo(path: str | Path) -> bool:
-    return b"Mstar[Msun]=" in read_bytes(path, 1000)
+    return b"Mstar[Msun]=" in read_bytes(path, 1000).replace(b"\0", b"")  # also in UTF-16
 
 
-def _model(path: Path) -> Any:
+def _model(path: Path, text: str) -> Any:
     try:
         from prodimopy.read import read_prodimo
     except ImportError:
         raise InputError('reading ProDiMo models needs prodimopy: in the checkout, pip install ".[prodimo]"') from None
     # prodimopy reports each optional file that it does not find.
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), TemporaryDirectory() as folder:
+        plain = Path(folder).resolve() / "ProDiMo.out"  # it counts columns, and knows one encoding
+        plain.write_text(text, "ascii", "replace")
         try:
-            model = read_prodimo(str(path.parent), None, False, False, False, filename=path.name)
+            model = read_prodimo(str(path.parent), None, False, False, False, filename=str(plain))
             model.cdnmol  # noqa: B018 (computed, with a message, at its first use)
         except Exception as error:
             raise InputError(f"prodimopy cannot read {path}; is it whole? ({error!r:.100})") from None
@@ -34,11 +37,12 @@ def _model(path: Path) -> Any:
 
 def read_prodimo(path: str | Path) -> dict[str, Any]:
     """The model's `conditions`, its `columns` (x_au, z_au) and its own `abundances` and `zeta_X`, each as (nx, nz)."""
-    header = dict(re.findall(r"(\w+)(?:\[[^\]]*\])?=\s*(\S+)", read_bytes(path, 1500).decode("latin-1")))
+    text = read_text(path).replace("\u00a0", " ")
+    header = dict(re.findall(r"(\w+)(?:\[[^\]]*\])?=\s*(\S+)", text[:1500]))
     amin, amax, slope, f_PAH = (
         number(header.get(key, ""), f"{key} in {path}") for key in ("amin", "amax", "apow", "fPAH")
     )
-    model = _model(Path(path))
+    model = _model(Path(path), text)
     # damean is the radius of the mean mass. The area needs <a^2>, which newer files hold and older ones imply.
     if model.da2mean is not None and np.all(model.da2mean > 0):
         radius = model.da2mean

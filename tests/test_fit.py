@@ -62,6 +62,15 @@ def test_priors_limits_and_abundances(small):
     assert jc.log_likelihood(small, mixed, far) == pytest.approx(expected)
 
 
+@pytest.mark.slow
+def test_the_weight_of_a_site_population_returns():
+    model, cells = jc.Model(network="hydrogen", site_populations=2), jc.Conditions(2e4, [100.0, 400.0])
+    known = jc.Parameters(E_act_site_2=1000)
+    rates = jc.formation(model, cells, known.replace(site_weight_2=0.3)).R
+    result = jc.fit(model, jc.Targets(cells, "R", rates, error_dex=0.01), dict(site_weight_2=1.0), known, **QUICK)
+    assert result.values["site_weight_2"] == pytest.approx(0.3, rel=1e-2)
+
+
 def test_an_interrupted_fit_resumes(small, targets, tmp_path, monkeypatch):
     arguments = dict(model=small, targets=targets, free=dict(E_act_chem=700), starts=1, steps=5, polish_steps=0)
     whole, save, seen = jc.fit(**arguments), fitting._save, []

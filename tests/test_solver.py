@@ -5,8 +5,11 @@ import pytest
 import jaxchem as jc
 from benchmarks.plain import PlainODE
 from benchmarks.workloads import TIMES_YR, cloud, coefficients_and_start, corners, envelope, violations, worst_errors
+from jaxchem.analysis.request import make_request
+from jaxchem.analysis.task import Task, prepare, start_solver
 from jaxchem.network.kinetics import kinetics_of
 from jaxchem.physics.constants import YEAR
+from jaxchem.solver.integrate import integrate
 from jaxchem.solver.system import system_of
 from jaxchem.solver.tableau import tableau_of
 
@@ -40,6 +43,7 @@ def test_the_tableau_is_read_as_diffrax_means_it(order):
     weights = tableau.lower + tableau.gamma * np.diag(np.arange(len(tableau.nodes)) > 0)
     moments = np.array([weights[-2:] @ tableau.nodes ** (n - 1) * n for n in range(1, order + 1)])
     np.testing.assert_allclose([*moments[:, 1], *moments[:-1, 0]], 1, rtol=1e-7)
+    np.testing.assert_allclose(tableau.guess.sum(1), tableau.nodes, atol=1e-8)  # exact for a constant slope
 
 
 @pytest.mark.parametrize("network", ["hydrogen", "full"])
@@ -98,6 +102,12 @@ def test_new_values_do_not_recompile(small, caplog):
             small, cloud(70).replace(n_H=1e6), [5.0], jc.Parameters(E_bind_phys=np.linspace(400, 700, 70)), rtol=1e-4
         )
     assert not [record for record in caplog.records if "ompil" in record.getMessage()]
+
+
+def test_the_solver_that_is_compiled_ahead_is_the_one_that_runs(small):
+    task, request = Task(small, "kvaerno5", 4096, False), make_request(small, jc.Conditions(2e4, 10.0), None, 1.0, {})
+    setup = prepare(task, request.inputs)
+    assert start_solver(task, request.inputs) is integrate.start(task.scheme, setup.problem, setup.slope)
 
 
 def test_initial_and_elemental_abundances_are_honoured(small):

@@ -1,5 +1,6 @@
 """The three stages of every calculation on a batch: rate coefficients, integration, and reading off the results."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -136,21 +137,22 @@ def _finish(task: Task, setup: Setup, outcome: Outcome) -> dict[str, jax.Array]:
     return results | dict(values=values, status=outcome.status, accepted=outcome.accepted, rejected=outcome.rejected)
 
 
-def _start_solver(task: Task, inputs: Inputs) -> None:
+def start_solver(task: Task, inputs: Inputs) -> Future | None:
     """Have XLA compile the solver while Python traces `prepare`, whose shapes are known for constant conditions."""
     if task.varying or under_transformation(inputs):
-        return
+        return None
 
     def rows(*shape: int, kind: type = float) -> Any:
         return jax.ShapeDtypeStruct((*shape, inputs.rtol.shape[-1]), kind)
 
     kinetics, times = task.kinetics, rows(len(inputs.times_yr))
     k, y = rows(len(kinetics.factors) + 2 * len(kinetics.modifiers)), rows(len(kinetics.variables))
-    integrate.start(task.scheme, Problem(k, y, times, times, rows(len(task.marks)), rows(), rows(), rows(kind=bool)), y)
+    problem = Problem(k, y, times, times, rows(len(task.marks)), rows(), rows(), rows(kind=bool))
+    return integrate.start(task.scheme, problem, y)
 
 
 def values_of(task: Task, inputs: Inputs) -> dict[str, Any]:
-    _start_solver(task, inputs)
+    start_solver(task, inputs)
     setup = prepare(task, inputs)
     return _finish(task, setup, solve(task.scheme, setup.problem, setup.slope))
 
@@ -182,7 +184,7 @@ def gradients_of(task: Task, inputs_and_pick: tuple[Inputs, jax.Array]) -> dict[
     This is `jax.grad` of `values_of` spelt out, so that each stage is compiled once for all the analyses.
     """
     inputs, picked = inputs_and_pick
-    _start_solver(task, inputs)
+    start_solver(task, inputs)
     setup = prepare(task, inputs)
     outcome = integrate(task.scheme, setup.problem, setup.slope)
     (direct, seeds), value = _pull_results(task, setup, outcome, picked)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from .dense import each_matrix
 from .system import System
 
-_ITERATIONS = 60
+_ITERATIONS = 150
+_TRACE = 1e6  # in units of atol; a species below it may overshoot zero
 _LONGEST_STEP = 1e32  # s; what changes more slowly counts as frozen, which keeps the matrix regular
 
 
@@ -42,7 +43,8 @@ def polish(
 ) -> tuple[jax.Array, jax.Array]:
     """The steady state near `y`, with its implicit derivative in `k` and `totals`, and whether it was found.
 
-    Each iteration is a linearised backward Euler step. They lengthen from `age` until they are Newton steps.
+    Each iteration is a linearised backward Euler step. They lengthen from `age` until they are Newton steps, and one
+    that overshoots is redone shorter.
     """
     laws = system.kinetics.composition
     start, fixed_k, fixed_totals, age, rtol, atol = jax.lax.stop_gradient((y, k, totals, age, rtol, atol))
@@ -54,9 +56,10 @@ def polish(
         small = jnp.all(jnp.abs(change) <= rtol * jnp.abs(y) + atol, axis=0)
         # Damping keeps an iterate positive. The last one is not damped, so the totals hold.
         moved = jnp.where(small, y + change, jnp.maximum(y + change, y / 100))
+        overshot = ~jnp.all(y + change >= -jnp.abs(y) - _TRACE * atol, axis=0)
         return (
-            jnp.where(found, y, moved),
-            jnp.minimum(10 * h, _LONGEST_STEP),
+            jnp.where(found | overshot, y, moved),
+            jnp.minimum(jnp.select([overshot, small], [0.1, 100.0], 3.0) * h, _LONGEST_STEP),
             found | small & (h >= _LONGEST_STEP),
             count + 1,
         )

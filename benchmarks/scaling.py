@@ -1,6 +1,6 @@
-"""The first result, the cost of a gradient, two cores against one, the three methods, and many cells.
+"""The first result, the cost of a gradient, two cores against one, many cells, and the three methods.
 
-Usage: python -m benchmarks.scaling [start] [gradient] [cores] [methods] [cells]. It needs Linux.
+Usage: python -m benchmarks.scaling [start] [gradient] [cores] [cells] [methods]. It needs Linux.
 """
 
 import itertools
@@ -94,6 +94,7 @@ def cells() -> None:
 
 
 if __name__ == "__main__":
-    for part in start, gradient, cores, methods, cells:
+    # A child inherits its parent's peak memory, so the part that solves in this process comes last.
+    for part in start, gradient, cores, cells, methods:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

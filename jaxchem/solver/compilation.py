@@ -16,6 +16,8 @@ from . import cache
 _COMMON = dict(xla_disable_hlo_passes="cpu-parallel-task-assigner", xla_cpu_use_fusion_emitters=False)
 _FOR_SPEED = _COMMON | dict(xla_cpu_prefer_vector_width=512)
 _FOR_QUICK_START = _COMMON | dict(xla_backend_optimization_level=0)
+# JAX 0.12 makes one kernel of a single cell's whole loop. That saves 0.2 s a solve, but takes 20 s more to compile.
+_FOR_ONE_CELL = dict(xla_disable_hlo_passes=f"{_COMMON['xla_disable_hlo_passes']},small-while-loop-hoisting")
 
 
 def under_transformation(args: Any) -> bool:
@@ -66,8 +68,11 @@ class Compiled:
         return self._executables[key]
 
     def _obtain(self, path: Any, static: Any, args: Any) -> Future:
+        one_cell = all(leaf.shape[-1:] == (1,) for leaf in jax.tree.leaves(args))
+        settings = self._settings | (_FOR_ONE_CELL if one_cell else {})
+
         def finish(lowered: Any) -> Any:
-            executable = lowered.compile({name: x for name, x in self._settings.items() if _accepted(name, x)})
+            executable = lowered.compile({name: x for name, x in settings.items() if _accepted(name, x)})
             if path:
                 cache.store(path, executable)
             return executable

@@ -9,6 +9,7 @@ from jaxchem.analysis.request import make_request
 from jaxchem.analysis.task import Task, prepare, start_solver
 from jaxchem.network.kinetics import kinetics_of
 from jaxchem.physics.constants import YEAR
+from jaxchem.solver import cache
 from jaxchem.solver.integrate import integrate
 from jaxchem.solver.system import system_of
 from jaxchem.solver.tableau import tableau_of
@@ -108,6 +109,13 @@ def test_the_solver_that_is_compiled_ahead_is_the_one_that_runs(small):
     task, request = Task(small, "kvaerno5", 4096, False), make_request(small, jc.Conditions(2e4, 10.0), None, 1.0, {})
     setup = prepare(task, request.inputs)
     assert start_solver(task, request.inputs) is integrate.start(task.scheme, setup.problem, setup.slope)
+
+
+def test_results_of_stored_code_can_be_differentiated(tmp_path):
+    x = np.arange(3.0)
+    cache.store(tmp_path / "code", jax.jit(lambda x: 2 * x).lower(x).compile())
+    doubled = cache.load(tmp_path / "code")(x)
+    np.testing.assert_array_equal(jax.jit(jax.grad(lambda y: jax.numpy.sum(x * y * y)))(doubled), 4 * x**2)
 
 
 def test_initial_and_elemental_abundances_are_honoured(small):

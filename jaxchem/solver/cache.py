@@ -56,9 +56,11 @@ def _load_lapack() -> None:
 
 
 def load(path: Path) -> Any:
-    """The executable, or None."""
+    """The stored function, or None."""
     with contextlib.suppress(Exception):
         content = path.read_bytes()
         if b"lapack_" in content:
             _load_lapack()
-        return serialize_executable.deserialize_and_load(*pickle.loads(content))
+        executable = serialize_executable.deserialize_and_load(*pickle.loads(content))
+        # As NumPy: on JAX 0.12, its own arrays have an unpickled type that breaks whatever is traced with them.
+        return lambda *args: jax.device_get(executable(*args))

@@ -12,12 +12,18 @@ import jax.numpy as jnp
 from ..network.values import is_traced
 from . import cache
 
-# Each core has a batch of its own, so XLA should not also split the kernels. The older emitters compile faster.
-_COMMON = dict(xla_disable_hlo_passes="cpu-parallel-task-assigner", xla_cpu_use_fusion_emitters=False)
-_FOR_SPEED = _COMMON | dict(xla_cpu_prefer_vector_width=512)
-_FOR_QUICK_START = _COMMON | dict(xla_backend_optimization_level=0)
-# JAX 0.12 makes one kernel of a single cell's whole loop. That saves 0.2 s a solve, but takes 20 s more to compile.
-_FOR_ONE_CELL = dict(xla_disable_hlo_passes=f"{_COMMON['xla_disable_hlo_passes']},small-while-loop-hoisting")
+_OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False  # they compile faster, but JAX 0.12 lacks them
+
+
+def _settings(quick_start: bool, one_cell: bool) -> dict[str, Any]:
+    skipped = ["cpu-parallel-task-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
+    if one_cell and not quick_start:
+        skipped.append("small-while-loop-hoisting")  # on JAX 0.12 it saves 0.2 s a solve, but takes 20 s to compile
+    if one_cell and quick_start and not _accepted(*_OLDER_EMITTERS):
+        skipped.append("fusion")  # the newer emitters are slow on many unlike kernels
+    settings: dict[str, Any] = dict([_OLDER_EMITTERS], xla_disable_hlo_passes=",".join(skipped))
+    settings |= dict(xla_backend_optimization_level=0) if quick_start else dict(xla_cpu_prefer_vector_width=512)
+    return {name: value for name, value in settings.items() if _accepted(name, value)}
 
 
 def under_transformation(args: Any) -> bool:
@@ -48,8 +54,9 @@ class Compiled:
     It is also kept on disk if `static.fingerprint` is a string that identifies `static`.
     """
 
-    def __init__(self, function: Callable[..., Any], settings: dict[str, Any] = _FOR_SPEED) -> None:
-        self._name, self._settings, self._nested = function.__qualname__, settings, jax.jit(function, static_argnums=0)
+    def __init__(self, function: Callable[..., Any], quick_start: bool = False) -> None:
+        self._name, self._quick_start = function.__qualname__, quick_start
+        self._nested = jax.jit(function, static_argnums=0)
         self._locks: dict[Any, threading.Lock] = {}
         self._executables: dict[Any, Future] = {}
 
@@ -69,10 +76,9 @@ class Compiled:
 
     def _obtain(self, path: Any, static: Any, args: Any) -> Future:
         one_cell = all(leaf.shape[-1:] == (1,) for leaf in jax.tree.leaves(args))
-        settings = self._settings | (_FOR_ONE_CELL if one_cell else {})
 
         def finish(lowered: Any) -> Any:
-            executable = lowered.compile({name: x for name, x in settings.items() if _accepted(name, x)})
+            executable = lowered.compile(_settings(self._quick_start, one_cell))
             if path:
                 cache.store(path, executable)
             return executable
@@ -82,4 +88,4 @@ class Compiled:
         return _in_background(functools.partial(finish, self._nested.lower(static, *args)))
 
 
-quickly_compiled = functools.partial(Compiled, settings=_FOR_QUICK_START)  # for what runs once per cell
+quickly_compiled = functools.partial(Compiled, quick_start=True)  # for what runs once per cell

@@ -1,13 +1,12 @@
 """Failed cells and conservation over the envelope, its corners, and any tables of cells given as arguments."""
 
-import resource
 import sys
 import time
 import warnings
 
 import jaxchem as jc
 
-from .workloads import corners, envelope, violations
+from .workloads import corners, envelope, peak_memory, violations
 
 
 def main() -> int:
@@ -25,7 +24,7 @@ def main() -> int:
             f"steps mean {solution.steps.mean():.0f}, most {solution.steps.max()};",
             "share of the allowance used:",
             ", ".join(f"{law} {value:.1g}" for law, value in worst.items()) + ";",
-            f"{time.perf_counter() - start:.0f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB",
+            f"{time.perf_counter() - start:.0f} s, {peak_memory():.1f} GB",
             flush=True,
         )
         passed &= solution.ok.all() and max(worst.values()) <= 1

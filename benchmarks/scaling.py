@@ -21,6 +21,7 @@ from jaxchem.solver.tableau import METHODS
 from .workloads import TIMES_YR, cloud, worst_errors
 
 _FIRST = "import jaxchem as jc; jc.evolve(jc.Model(), jc.Conditions(2e4, 10.0), 1e7)"
+_PRINT_MEMORY = "\nfrom benchmarks.workloads import peak_memory; print(peak_memory())"
 _TIMED = """
 import timeit, jaxchem as jc
 from benchmarks.workloads import cloud
@@ -32,29 +33,25 @@ print(seconds(lambda t: {call}))
 """
 
 
-def _run(arguments: list[str], cores: Any = None, **environment: str) -> tuple[str, float, float]:
-    """A fresh process's output, seconds, and peak memory in GB."""
+def _run(code: str, cores: Any = None, **environment: str) -> tuple[list[str], float, float]:
+    """A fresh process's lines of output, seconds, and peak memory in GB."""
     start, pinned = time.perf_counter(), ["taskset", "-c", cores] if cores else []
-    child = subprocess.Popen(
-        [*pinned, sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=os.environ | environment
-    )
-    output = child.stdout.read() if child.stdout else ""
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{arguments} failed")
-    return output, time.perf_counter() - start, usage.ru_maxrss / 1e6
+    command = [*pinned, sys.executable, "-c", code + _PRINT_MEMORY]
+    child = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=os.environ | environment)
+    if child.returncode:
+        sys.exit(f"{code} failed")
+    *lines, memory = child.stdout.splitlines()
+    return lines, time.perf_counter() - start, float(memory)
 
 
 def _timed(call: str, network: str = "full", count: int = 64, cores: Any = None) -> tuple[float, float]:
-    output, _, memory = _run(["-c", _TIMED.format(network=network, count=count, call=call)], cores)
-    return float(output), memory
+    (seconds,), _, memory = _run(_TIMED.format(network=network, count=count, call=call), cores)
+    return float(seconds), memory
 
 
 def start() -> None:
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (
-            np.median([_run(["-c", _FIRST], JAXCHEM_CACHE=f"{cache}/{n}")[1] for n in range(3)]) for _ in range(2)
-        )
+        cold, warm = (np.median([_run(_FIRST, JAXCHEM_CACHE=f"{cache}/{n}")[1] for n in range(3)]) for _ in range(2))
     print(f"first result, full, from the start of Python: {cold:.1f} s cold, {warm:.1f} s from the cache")
 
 
@@ -89,12 +86,12 @@ def cells() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 sweep = f"T_gas=log:10:700:{count} --outputs H,H2,HD --times 1e7 --network {network}"
                 sweep += " --rtol 1e-3 --atol 1e-15"
-                _, seconds, memory = _run(["-m", "jaxchem", "sweep", *sweep.split(), "-o", f"{folder}/out.nc"])
+                arguments = ["sweep", *sweep.split(), "-o", f"{folder}/out.nc"]
+                _, seconds, memory = _run(f"from jaxchem.cli import main; assert main({arguments}) == 0")
             print(f"sweep of {count:,} cells, {network}: {seconds:.0f} s, {memory:.2f} GB", flush=True)
 
 
 if __name__ == "__main__":
-    # A child inherits its parent's peak memory, so the part that solves in this process comes last.
     for part in start, gradient, cores, cells, methods:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -5,7 +5,6 @@ Usage: python -m benchmarks.speed [FIGURE.png]
 
 import multiprocessing
 import os
-import resource
 import sys
 import time
 import warnings
@@ -80,18 +79,10 @@ def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str,
                 dict(network=network, workload=workload, solver=solver, settings=_label(settings), cells=count)
                 | dict(ms=1e3 * seconds / count, error=np.percentile(errors, 90, method="higher"))
                 | dict(failed=np.isinf(errors).sum(), compile_s=setup)
-                | dict(peak_GB=peer.peak_GB if isinstance(peer, Cvode) else _peak_memory())
+                | dict(peak_GB=peer.peak_GB if isinstance(peer, Cvode) else workloads.peak_memory())
             )
         start = time.perf_counter()
     return rows
-
-
-def _peak_memory() -> float:
-    """In GB. Linux lets a new process inherit its parent's ru_maxrss, but not this figure."""
-    if os.path.exists("/proc/self/status"):
-        with open("/proc/self/status") as status:
-            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
 def _time_at_target(runs: pd.DataFrame) -> float:

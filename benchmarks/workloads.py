@@ -1,6 +1,8 @@
-"""The sets of cells that the benchmarks and the tests share."""
+"""The sets of cells and the measures that the benchmarks and the tests share."""
 
 import itertools
+import os
+import resource
 from typing import Any
 
 import numpy as np
@@ -62,3 +64,11 @@ def worst_errors(found: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Per cell, the worst relative error over times and over species above 1e-12. Infinite for a failed cell."""
     errors = np.where(reference > 1e-12, np.abs(found - reference) / np.maximum(reference, 1e-12), 0.0)
     return np.nan_to_num(errors.reshape(len(errors), -1).max(1), nan=np.inf, posinf=np.inf)
+
+
+def peak_memory() -> float:
+    """In GB. Linux lets a new process inherit its parent's ru_maxrss, but not this figure."""
+    if os.path.exists("/proc/self/status"):
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9

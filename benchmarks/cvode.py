@@ -47,10 +47,10 @@ def _header(ode: PlainODE) -> str:
         changes = list(zip(by_reaction.indices[span], by_reaction.data[span]))
         for row, count in changes:
             rows[row] += f"{count:+g} * r[{reaction}]"
-        for slot in np.flatnonzero(factors != ode.kinetics.one):
-            slope = f" * m[{factors[slot] - ode.size + len(ode.modifiers)}]" if factors[slot] >= ode.size else ""
+        for _, slot, variable, link in ode.partials[ode.partials[:, 0] == reaction]:
+            slope = f" * m[{len(ode.modifiers) + link - 1}]" if link else ""
             for row, count in changes:
-                entries[ode.source[factors[slot]], row] += f"{count:+g} * r[{len(partials)}]"
+                entries[variable, row] += f"{count:+g} * r[{len(partials)}]"
             partials.append(f"r[{len(partials)}] = {product(reaction, np.delete(factors, slot))}{slope};")
     order = sorted(entries)
     starts = np.searchsorted([column for column, _ in order], np.arange(ode.size + 1))

@@ -11,12 +11,24 @@ import jaxchem as jc
 from jaxchem.network.kinetics import kinetics_of
 from jaxchem.physics.constants import YEAR
 
-# Each modifier and its slope in y, as expressions that are valid in both C and Python.
-MODIFIERS = {
-    "per-atom": ("1 / hypot({y}, {a})", "-{y} / pow(hypot({y}, {a}), 3)"),
-    "active": ("{b} / fmax({y} / {a}, {b})", "-({y} > {a} * {b}) * {b} / {a} / pow(fmax({y} / {a}, {b}), 2)"),
-    "bare": ("fmax(1 - {y} / {a}, 0)", "-({y} < {a}) / {a}"),
-}
+
+def _modifier(name: str, y: dict[str, str], c: list[str]) -> tuple[str, list[str]]:
+    """Its value, and its slope in each source `y`, as expressions that are valid in both C and Python."""
+    if name == "per-atom":
+        return f"1 / hypot({y['atoms']}, {c[0]})", [f"-{y['atoms']} / pow(hypot({y['atoms']}, {c[0]}), 3)"]
+    ice, layer = y.get("ice", "0"), c[0]
+    bare, bare_slope = f"fmax(1 - {ice} / {layer}, 0)", f"-({ice} < {layer}) / {layer}"
+    if name == "active":
+        depth = f"fmax({ice} / {layer}, {c[1]})"
+        return f"{c[1]} / {depth}", [f"-({ice} > {layer} * {c[1]}) * {c[1]} / {layer} / pow({depth}, 2)"]
+    if name == "bare":
+        return bare, [bare_slope]
+    entry = dict(zip((n for n in y if n[0] == "*" and n[-1] != "#"), c[2:]))
+    weights = {n: entry.get(n, "1") for n in y if n[0] == "*"}
+    deep = f"({' + '.join(f'{y[n]} * {weight}' for n, weight in weights.items()) or 0})"
+    left = f"1 - ({' + '.join(y[n] for n in y if n in ('H#', 'D#'))} + {bare} * {deep}) / {layer}"
+    slopes = {n: f"{bare} * {weight}" for n, weight in weights.items()} | dict(ice=f"({bare_slope}) * {deep}")
+    return f"fmax({left}, 0)", [f"-({left} > 0) * ({slopes.get(n, 1)}) / {layer}" for n in y]
 
 
 class PlainODE:
@@ -33,15 +45,20 @@ class PlainODE:
                     entries[position[total], column] += change * kinetics.sums[total].get(name, 0)
         self.stoichiometry = sparse.csr_array((list(entries.values()), tuple(zip(*entries))), (self.size, count))
         self.stoichiometry.eliminate_zeros()
-        self.factors, first = kinetics.factors[:count], len(kinetics.factors)
-        names = [
-            dict(y=f"y[{s}]", a=f"k[{first + 2 * i}]", b=f"k[{first + 2 * i + 1}]")
-            for i, s in enumerate(kinetics.modifier_sources)
-        ]
-        self.modifiers, self.slopes = (
-            [MODIFIERS[m][n].format(**x) for m, x in zip(kinetics.modifiers, names)] for n in (0, 1)
+        self.factors, self.modifiers, self.slopes = kinetics.factors[:count], [], []
+        # For each factor, the variables that it depends on, with the position of its slope in [1, *slopes].
+        links = [[(variable, 0)] for variable in range(self.size)]
+        for name, sources, span in zip(kinetics.modifiers, kinetics.modifier_sources, kinetics.modifier_constants):
+            y, c = (
+                {kinetics.variables[i]: f"y[{i}]" for i in sources},
+                [f"k[{i}]" for i in range(span.start, span.stop)],
+            )
+            value, slopes = _modifier(name, y, c)
+            links.append([(source, len(self.slopes) + 1 + n) for n, source in enumerate(sources)])
+            self.modifiers, self.slopes = [*self.modifiers, value], self.slopes + slopes
+        self.partials = np.array(  # rows of reaction, slot, variable and slope
+            [(*where, *link) for where, factor in np.ndenumerate(self.factors) for link in [*links, []][factor]]
         )
-        self.source = np.array([*range(self.size), *kinetics.modifier_sources, 0])
         self._code = [
             compile(f"[{', '.join(texts)}]", "<modifiers>", "eval") for texts in (self.modifiers, self.slopes)
         ]
@@ -54,11 +71,11 @@ class PlainODE:
         return self.stoichiometry @ (k[: len(self.factors)] * x[self.factors].prod(1))
 
     def jacobian(self, t: float, y: np.ndarray, k: np.ndarray) -> np.ndarray:
-        x, count = np.concatenate([y, self._evaluate(0, y, k), [1]])[self.factors], len(self.factors)
-        chain = np.concatenate([np.ones(self.size), self._evaluate(1, y, k), [0]])[self.factors]
-        partials = k[:count, None] * np.roll(x, 1, 1) * np.roll(x, 2, 1) * chain
-        where = np.repeat(np.arange(count), 3), self.source[self.factors].ravel()
-        return (self.stoichiometry @ sparse.csr_array((partials.ravel(), where), (count, self.size))).toarray()
+        x, (reaction, slot, variable, slope) = np.concatenate([y, self._evaluate(0, y, k), [1]]), self.partials.T
+        others = x[self.factors[reaction, slot - 1]] * x[self.factors[reaction, slot - 2]]
+        values = k[reaction] * others * np.array([1, *self._evaluate(1, y, k)])[slope]
+        partials = sparse.csr_array((values, (reaction, variable)), (len(self.factors), self.size))
+        return (self.stoichiometry @ partials).toarray()
 
     def radau(self, k: np.ndarray, y0: np.ndarray, times_yr: Any, rtol: float = 1e-7) -> np.ndarray:
         """SciPy's Radau for one cell, as (time, species)."""

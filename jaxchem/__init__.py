@@ -28,7 +28,8 @@ _EXPORTS = {
     "analysis.sweep": "sweep",
     "calibration.targets": "Targets log_likelihood read_targets",
     "calibration.fit": "fit",
-    "io.cells": "read_cells read_initial",
+    "io.cells": "read_cells",
+    "io.abundances": "read_initial",
     "io.rates": "read_rates",
     "io.results": "load",
 }

@@ -7,6 +7,8 @@ from pathlib import Path
 from .errors import InputError
 
 MAX_CELLS = 100_000_000
+MAX_SEED = 2**53
+MAX_STARTS = 10_000
 MAX_TIMES = 10_000
 MAX_SPECIES = 5000
 MAX_REACTIONS = 200_000
@@ -19,7 +21,7 @@ def require_memory(size: float) -> None:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else float("inf")
     if 2 * size > memory:
         sizes = f"the result would take {size / 1e9:,.1f} GB, and this machine has {memory / 1e9:,.1f} GB of memory"
-        raise InputError(f"{sizes}; ask for fewer cells, times or species")
+        raise InputError(f"{sizes}; ask for fewer cells, samples, times or species")
 
 
 def require_disk(size: float, folder: Path) -> None:

@@ -210,6 +210,8 @@ def sweep(data: Any) -> Figure:
     sampled = [data[name] for name in data.coords if data[name].dims == ("cell",)]
     for ax, array in zip(axes, outputs):
         array, x = array.isel(cut), sampled[0] if sampled else data[dims[0]]
+        if missing := np.count_nonzero(~np.isfinite(array.values)):
+            ax.set_title(f"undefined in {missing} of {array.size} cells", fontsize=9)
         if sampled:
             dots = ax.scatter(x, array, s=6, c=sampled[-1], norm=_norm(sampled[-1]))
             figure.colorbar(dots, label=_label(sampled[-1]))
@@ -222,9 +224,9 @@ def sweep(data: Any) -> Figure:
         else:
             lines = ax.plot(x, array.transpose(dims[0], ...), ".-")
             if len(dims) > 1:
-                ax.legend(
-                    lines, [f"{value:g}" for value in data[dims[1]].values], title=_label(data[dims[1]]), fontsize=8
-                )
+                drawn = np.isfinite(array.transpose(..., dims[0]).values).any(-1)
+                labels = [f"{x:g}" + " (undefined)" * (not shown) for x, shown in zip(data[dims[1]].values, drawn)]
+                ax.legend(lines, labels, title=_label(data[dims[1]]), fontsize=8)
         ax.set(xlabel=_label(x), xscale=_scale(x), ylabel=_label(array), yscale=_scale(array))
     if cut:
         figure.suptitle(", ".join(f"{dim} = {data[dim].values[i]:g}" for dim, i in cut.items()))

@@ -64,7 +64,7 @@ def test_netcdf_records_the_run_and_can_start_another(run):
 
 
 def test_formation_and_the_status_of_failed_cells(run):
-    assert run("formation cells.csv -o out.csv") == 0
+    assert run("formation cells.csv -o out.csv --set printed=double-use") == 0
     table = pd.read_csv("out.csv")
     assert {"t_H2_yr", "R", "R_paper", "R_HD", "efficiency", "share_pah"} <= set(table.columns)
     assert table.t_H2_yr[0] == pytest.approx(5.69e4, rel=0.03)

@@ -6,7 +6,7 @@ import optax
 import pytest
 
 import jaxchem as jc
-from jaxchem.calibration import fit as fitting
+from jaxchem.calibration.checkpoint import FitCheckpoint
 from jaxchem.cli import main
 
 CELLS = jc.Conditions(2e4, [30.0, 100, 200, 500])
@@ -73,15 +73,15 @@ def test_the_weight_of_a_site_population_returns():
 
 def test_an_interrupted_fit_resumes(small, targets, tmp_path, monkeypatch):
     arguments = dict(model=small, targets=targets, free=dict(E_act_chem=700), starts=1, steps=5, polish_steps=0)
-    whole, save, seen = jc.fit(**arguments), fitting._save, []
+    whole, save, seen = jc.fit(**arguments), FitCheckpoint.save, []
 
-    def interrupted(path, digest, search):
-        save(path, digest, search)
+    def interrupted(checkpoint, search):
+        save(checkpoint, search)
         seen.append(search.iteration)
         if len(seen) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(fitting, "_save", interrupted)
+    monkeypatch.setattr(FitCheckpoint, "save", interrupted)
     with pytest.raises(KeyboardInterrupt):
         jc.fit(**arguments, checkpoint=tmp_path / "state")
     with pytest.raises(jc.InputError, match="other inputs"):

@@ -22,7 +22,8 @@ EFFICIENCY = [1.00, 1.00, 1.00, 0.98, 0.95, 0.86, 0.73, 0.64, 0.54, 0.48, 0.45, 
 
 
 def bare(**switches):
-    return jc.Model("phys-chem", "hydrogen", dissociative_chemisorption=False, **switches)
+    """As in the separate model, an atom that reacts on impact may physisorb too."""
+    return jc.Model("phys-chem", "hydrogen", dissociative_chemisorption=False, printed="double-use", **switches)
 
 
 @pytest.mark.parametrize(("barrier", "eley_rideal"), TIMES)

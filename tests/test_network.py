@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 
 import jaxchem as jc
-from jaxchem.network.kinetics import kinetics_of, parameters_used
+from jaxchem.network.kinetics import kinetics_of
 from jaxchem.network.model import MODELS
 from jaxchem.network.switches import CHOICES, PRINTED_FORMS
+from jaxchem.network.usage import inputs_read
 from jaxchem.solver.system import system_of
 
 
@@ -72,7 +73,7 @@ def test_edits(small):
 
 
 def test_unused_parameters_are_known(small):
-    used = parameters_used(small, jc.Parameters())
+    used = inputs_read(small, jc.Conditions(1e4, 10), jc.Parameters())
     assert "E_act_chem" in used and "E_bind_CO" not in used
 
 

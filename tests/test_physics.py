@@ -7,7 +7,7 @@ import pytest
 import jaxchem as jc
 from jaxchem.analysis.explain import rate_coefficients
 from jaxchem.network.gas import packaged
-from jaxchem.network.pah_hydrogen import ZERO_POINT_DIFFERENCE
+from jaxchem.network.species import ZERO_POINT_DIFFERENCE
 from jaxchem.physics import analytic, pah, radiation, shielding, sticking, surface
 from jaxchem.physics.constants import KELVIN_PER_EV, MASS_H
 from jaxchem.physics.tunnelling import bell, crossover_temperature, opacity

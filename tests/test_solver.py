@@ -113,8 +113,9 @@ def test_the_solver_that_is_compiled_ahead_is_the_one_that_runs(small):
 
 def test_results_of_stored_code_can_be_differentiated(tmp_path):
     x = np.arange(3.0)
-    cache.store(tmp_path / "code", jax.jit(lambda x: 2 * x).lower(x).compile())
-    doubled = cache.load(tmp_path / "code")(x)
+    lowered = jax.jit(lambda x: 2 * x).lower(x)
+    cache.store(tmp_path / "code", lowered.compile())
+    doubled = cache.load(tmp_path / "code", lowered)(x)
     np.testing.assert_array_equal(jax.jit(jax.grad(lambda y: jax.numpy.sum(x * y * y)))(doubled), 4 * x**2)
 
 

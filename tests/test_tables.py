@@ -149,7 +149,7 @@ def test_a_table_past_the_limit_is_refused(saved):
         jc.read_cells(saved("n_H,T_gas\n" + "1,1\n" * 5_001_000))
 
 
-positive = st.floats(1e-200, 1e17)
+densities, temperatures = st.floats(1e-8, 1e17), st.floats(1, 1e9)
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from("eEdD"))
@@ -158,7 +158,7 @@ def test_any_number_is_read_back(value, letter):
 
 
 @given(
-    st.lists(st.tuples(positive, positive), min_size=1, max_size=5),
+    st.lists(st.tuples(densities, temperatures), min_size=1, max_size=5),
     st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", "."), ("   ", ".")]),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     st.sampled_from(["\n", "\r\n"]),

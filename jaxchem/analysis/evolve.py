@@ -18,7 +18,7 @@ from ..solver.equilibrium import polish
 from ..solver.lanes import CPU_LANES, map_in_batches
 from ..solver.problem import Outcome, Status
 from .execute import execute
-from .request import MAX_TIME_YR, checked_times, make_request
+from .request import MAX_TIME_YR, make_request, one_time
 from .result import Record, Result, Variables, described
 from .task import Setup, Task
 
@@ -63,9 +63,8 @@ def evolve(
     - `retry` (True): solve failed cells again with pivoting and four times the steps. Not under JAX transformations.
     - `progress`: whether to show a bar; by default, on a terminal.
     """
-    times = checked_times(times_yr)
-    request = make_request(model, cells, params, times, options)
-    results = execute(Task, request)
+    request = make_request(model, cells, params, times_yr, options)
+    results, times = execute(Task, request), request.times_yr
     return Solution(Record.of(request, results), times, results["values"][..., : times.shape[-1], :])
 
 
@@ -121,6 +120,6 @@ def steady_state(
 ) -> SteadyState:
     """Integrate to `max_time_yr`, then solve dy/dt = 0 by Newton's method. Its derivatives are implicit."""
     require_constant(cells, "a steady state")
-    request = make_request(model, cells, params, [max_time_yr], options)
+    request = make_request(model, cells, params, one_time(max_time_yr), options)
     results = execute(SteadyTask, request)
     return SteadyState(Record.of(request, results), results["values"], results["steady"])

@@ -12,7 +12,7 @@ from ..network.values import is_traced
 from ..progress import Advance, progress_bar
 from ..solver.batch import map_concrete, map_traced
 from ..solver.compilation import under_transformation
-from ..solver.problem import Status
+from ..solver.problem import STATUS_TEXT, Status
 from .request import Request
 from .task import Task, gradients_of, values_of
 
@@ -54,7 +54,12 @@ def run_task(kind: type[Task], request: Request, picked: Any, advance: Advance) 
 
 def report_failures(status: Any) -> None:
     if not is_traced(status) and (failures := np.count_nonzero(status)):
-        warn(f"{failures} of {np.size(status)} cells failed and hold NaN; see their status, and try more max_steps")
+        advice = {
+            Status.STEP_LIMIT: "; try more max_steps",
+            Status.INVALID_INPUT: ", or a rate that is negative or infinite",
+        }
+        causes = "; ".join(STATUS_TEXT[code] + advice.get(code, "") for code in np.unique(status).tolist() if code)
+        warn(f"{failures} of {np.size(status)} cells failed and hold NaN: {causes}")
 
 
 def execute(kind: type[Task], request: Request, picked: Any = None) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ..physics.constants import YEAR
 from ..solver.problem import Outcome
 from .evolve import require_constant
 from .execute import execute
-from .request import MAX_TIME_YR, Request, make_request
+from .request import MAX_TIME_YR, Request, make_request, one_time
 from .result import Record, Result, Variables, described
 from .task import Setup, Task
 
@@ -29,7 +29,7 @@ QUANTITIES = dict(
     t_HD_yr=described("yr", "time at which n(HD) first equals n(D)"),
     R_HD=described("cm3 s-1", "HD formation rate coefficient, ln2/(n_H t_HD)"),
     R_instant=described("cm3 s-1", "H2 formed per time over n_H n(H), at 1 % conversion"),
-    efficiency=described("1", "atoms that leave grains in H2 per atom physisorbed, at 1 % conversion"),
+    efficiency=described("1", "atoms that leave grains in H2 per atom that the sticking law gives, at 1 % conversion"),
 ) | {f"share_{route}": described("1", f"share of the H2 made until t_H2 by the route {route}") for route in ROUTES}
 MOLECULAR = described("1", "whether n(H2) ever reaches n(H)")
 # The flag without which a quantity is undefined.
@@ -127,10 +127,12 @@ def require_atomic_start(options: Any) -> None:
         raise InputError("formation rates are defined from a start of atoms, so initial cannot be given")
 
 
-def formation_request(model: Model, cells: Any, params: Any, max_time_yr: float, options: Any) -> Request:
+def formation_request(
+    model: Model, cells: Any, params: Any, max_time_yr: float, options: Any, audit: bool = True
+) -> Request:
     require_constant(cells, "a formation rate")
     require_atomic_start(options)
-    return make_request(model, cells, params, [max_time_yr], options)
+    return make_request(model, cells, params, one_time(max_time_yr), options, audit)
 
 
 def formation(

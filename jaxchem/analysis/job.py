@@ -1,10 +1,9 @@
 """Chosen outputs for many cells, block by block, in memory or streamed to a file."""
 
-import hashlib
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +11,15 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from ..errors import warn
 from ..limits import require_memory
 from ..progress import Advance, progress_bar
 from ..solver.batch import select
 from ..solver.lanes import lane_count
+from ..solver.problem import Status
 from .evolve import ABUNDANCE, STEADY, SteadyTask
 from .execute import report_failures, run_task
-from .formation import MOLECULAR, QUANTITIES, FormationTask, masked
+from .formation import MOLECULAR, NEEDS, QUANTITIES, FormationTask, masked
 from .request import MAX_TIME_YR, Request
 from .result import Record, Result, Variables, described
 from .sensitivity import logarithmic
@@ -69,17 +70,6 @@ class Job:
         }
         return layout | {name: ((), kind) for name, kind in _COUNTS.items()}
 
-    def _digest(self) -> str:
-        request = self.request
-        model, options = request.model, request.options
-        leaves, structure = jax.tree.flatten(request.inputs)
-        chemistry = model.fingerprint or [(r.label, r.fits, r.scale) for r in model.reactions]
-        settings = version("jaxchem"), chemistry, options.solver, options.max_steps, options.retry, structure
-        digest = hashlib.sha256(repr((settings, request.shape, self.species, self._layout())).encode())
-        for leaf in leaves:
-            digest.update(np.ascontiguousarray(leaf).data)
-        return digest.hexdigest()
-
     def _slopes(self, kind: type[Task], block: Request, output: str, index: int) -> dict[str, np.ndarray]:
         results = run_task(kind, block, np.full(block.size, index), lambda count: None)
         _, conditions, params, _ = logarithmic(block, results, output)
@@ -126,9 +116,21 @@ class Job:
             if start + size > done < count
         ]
 
+    def _tell_gaps(self, arrays: dict[str, np.ndarray]) -> None:
+        """Of values that are missing or provisional, though their cells were solved."""
+        ok = arrays["status"] == Status.OK
+        for flag, cause in ("molecular", "n(H2) never reaches n(H)"), ("deuterated", "n(HD) never reaches n(D)"):
+            names = [name for name in self.quantities if NEEDS.get(name) == flag]
+            if count := names and np.count_nonzero(ok & ~np.isfinite(arrays[names[0]])):
+                advice = "; R_instant holds everywhere" * (flag == "molecular")
+                warn(f"{', '.join(names)}: undefined in {count} of {ok.size} cells, where {cause}{advice}")
+        if left := "steady" in arrays and np.count_nonzero(ok & ~arrays["steady"]):
+            warn(f"{left} of {ok.size} cells reached no steady state, and hold their abundances at {MAX_TIME_YR:g} yr")
+
     def _dataset(self, arrays: dict[str, np.ndarray], dims: tuple[str, ...] | None) -> "xr.Dataset":
         arrays = {name: x.reshape((*self.request.shape, *x.shape[1:])) for name, x in arrays.items()}
         report_failures(arrays["status"])
+        self._tell_gaps(arrays)
         variables: Variables = {name: (axes, arrays[name], about) for name, (axes, _, about) in self._columns().items()}
         if self.species:
             variables["species"] = ("species",), np.array(self.species), {}
@@ -147,19 +149,22 @@ class Job:
         """With a `path`, the job resumes if it was interrupted, and the dataset stays on disk until it is read."""
         from ..io.results import check_target, write
         from ..io.stream import Checkpoint, InMemory
+        from .identity import identity_of
 
         count, layout = self.request.size, self._layout()
-        store: Any
         if path is None:
             require_memory(count * sum(8 * math.prod(shape) for shape, _ in layout.values()))
-            store = InMemory()
+            opened: Any = nullcontext(InMemory())
         else:
-            store = Checkpoint(check_target(path, overwrite), self._digest(), count, layout, overwrite)
-        with progress_bar(self.request.options.progress, count) as advance:
-            advance(store.done)
-            for start, stop in self._blocks(store.done):
-                store.append(self._compute(start, stop, advance))
-        data = decorate(self._dataset(store.arrays(), dims))
-        if path is not None:
-            store.finish(lambda: write(data, path, overwrite=True))
+            species = "all" if self.species == self.request.model.species else self.species
+            identity = identity_of([self.request], (species, self.quantities, self.gradients, self.times_yr is None))
+            opened = Checkpoint(check_target(path, overwrite), identity, count, layout).opened(overwrite)
+        with opened as store:
+            with progress_bar(self.request.options.progress, count) as advance:
+                advance(store.done)
+                for start, stop in self._blocks(store.done):
+                    store.append(self._compute(start, stop, advance))
+            data = decorate(self._dataset(store.arrays(), dims))
+            if path is not None:
+                store.finish(lambda: write(data, path, overwrite=True))
         return data

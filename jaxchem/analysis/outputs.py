@@ -9,8 +9,8 @@ from ..errors import InputError, require_known
 from ..network.model import Model
 from ..network.species import canonical
 from .execute import execute
-from .formation import QUANTITIES, FormationTask, formation_request, masked
-from .request import MAX_TIME_YR, Request, make_request
+from .formation import QUANTITIES, FormationTask, masked, require_atomic_start
+from .request import MAX_TIME_YR, Request, make_request, one_time
 from .task import Task
 
 
@@ -19,12 +19,15 @@ def is_abundance(model: Model, output: str) -> bool:
     return output not in QUANTITIES
 
 
-def request_for(model: Model, cells: Any, params: Any, output: str, time_yr: Any, options: Any) -> Request:
+def request_for(
+    model: Model, cells: Any, params: Any, output: str, time_yr: Any, options: Any, audit: bool = True
+) -> Request:
     if not is_abundance(model, output):
-        return formation_request(model, cells, params, MAX_TIME_YR if time_yr is None else time_yr, options)
-    if time_yr is None:
+        require_atomic_start(options)
+        time_yr = MAX_TIME_YR if time_yr is None else time_yr
+    elif time_yr is None:
         raise InputError(f"the abundance of {output} needs a time: give time_yr (on the command line, --time)")
-    return make_request(model, cells, params, [time_yr], options)
+    return make_request(model, cells, params, one_time(time_yr), options, audit)
 
 
 def measure(request: Request, outputs: Any, gradient: bool) -> dict[str, Any]:

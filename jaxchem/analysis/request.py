@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -10,14 +10,18 @@ import numpy as np
 
 from ..errors import InputError, require_known, warn
 from ..limits import MAX_CELLS, MAX_TIMES
-from ..network.conditions import Conditions, warn_outside_paper
+from ..network.axes import Axes, Labelled, axes_of, joined, laid_out, without_last
+from ..network.conditions import CONDITIONS, Conditions, warn_outside_paper
 from ..network.environment import Environment
 from ..network.initial import carrier, check_initial
 from ..network.model import Model
 from ..network.parameters import SITE_PARAMETER, Parameters
 from ..network.species import ATOMIC_MASSES, canonical, parse
 from ..network.trajectory import Trajectory
-from ..network.values import checked, common_shape, is_traced
+from ..network.usage import tell_unused
+from ..network.values import checked, common_shape, is_traced, require_names
+from ..receipt import Receipt
+from ..solver.compilation import require_float64
 from ..solver.tableau import METHODS
 
 MAX_TIME_YR = 1e9  # how long gas is given to turn molecular, or to come near its steady state
@@ -66,8 +70,9 @@ class Inputs(NamedTuple):
 
 class Request(NamedTuple):
     model: Model
-    cells: Conditions | Trajectory
+    cells: Any  # Conditions or a Trajectory
     params: Parameters
+    times_yr: Any
     options: Options
     shape: tuple[int, ...]
     inputs: Inputs
@@ -75,6 +80,10 @@ class Request(NamedTuple):
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def per_cell(self, values: Any) -> Any:
+        """`on_grid` for an input, which keeps no axis for the cells if they all share it."""
+        return values[..., 0] if values.shape[-1] == 1 else self.on_grid(values)
 
     def on_grid(self, values: Any) -> Any:
         """From (..., cell) to (*grid, ...)."""
@@ -86,7 +95,7 @@ def _numpy_for(value: Any) -> Any:
 
 
 def checked_times(times_yr: Any) -> Any:
-    times = checked("times_yr", times_yr)
+    times = checked("times_yr", times_yr, unit="yr")
     times = times.reshape(np.shape(times) or 1)
     if not 1 <= times.shape[-1] <= MAX_TIMES:
         raise InputError(f"give from 1 to {MAX_TIMES} output times, not {times.shape[-1]}")
@@ -96,6 +105,12 @@ def checked_times(times_yr: Any) -> Any:
     return times
 
 
+def one_time(time_yr: Any) -> Any:
+    """As a list of output times. An array gives each cell its own."""
+    axes = axes_of(time_yr)
+    return Labelled(checked("the time", time_yr, unit="yr")[..., None], axes and axes | {"": None})
+
+
 def _padded_times(times: Any) -> Any:
     """Repeat the last time up to a few standard counts, so that another list of times seldom compiles anew."""
     count = times.shape[-1]
@@ -103,25 +118,31 @@ def _padded_times(times: Any) -> Any:
     return times[..., np.minimum(np.arange(padded), count - 1)]
 
 
-def multipliers_of(model: Model, given: Any) -> Any:
+def _each(given: Mapping[Any, Any], axes: Axes, what: str, kind: str = "") -> dict[Any, Any]:
+    return {key: laid_out(checked(f"{what} {key}", x, False, "1", kind), axes_of(x), axes) for key, x in given.items()}
+
+
+def multipliers_of(model: Model, given: Any, axes: Axes) -> Any:
     count = len(model.reactions)
     if given is None or isinstance(given, Mapping):
         factors = np.ones(count)
-        for key, value in (given or {}).items():
-            value, chosen = checked(f"the multiplier of {key}", value), np.isin(np.arange(count), model.find(key))
+        for key, value in _each(given or {}, axes, "the multiplier of").items():
+            chosen = np.isin(np.arange(count), model.find(key))
             factors = factors * _numpy_for(value).where(chosen, value[..., None], 1.0)
         return factors
     factors = checked("multipliers", given)
     if np.shape(factors)[-1:] != (count,):
         raise InputError(f"multipliers needs {count} entries on its last axis, but has the shape {np.shape(factors)}")
-    return factors
+    return laid_out(factors, without_last(axes_of(given)), axes, 1)
 
 
-def _initial(model: Model, given: Any) -> dict[str, Any]:
+def _initial(model: Model, given: Any, axes: Axes) -> dict[str, Any]:
     if hasattr(given, "final_state"):
         values = given.final_state()
     elif given is None or isinstance(given, Mapping):
-        values = {canonical(name): checked(f"initial {name}", value) for name, value in (given or {}).items()}
+        values = {canonical(name): x for name, x in _each(given or {}, axes, "initial", "abundance").items()}
+        if len(values) < len(given or {}):
+            raise InputError("initial gives one species twice, under two of its names")
     else:
         raise InputError(f"initial must be a dict of abundances or an earlier result, but is {given!r:.60}")
     for name in values:
@@ -129,10 +150,40 @@ def _initial(model: Model, given: Any) -> dict[str, Any]:
     return values
 
 
-def _elements(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+def _elements(model: Model, given: Mapping[str, Any], axes: Axes) -> dict[str, Any]:
+    require_names("elements", given)
     for element in given:
         require_known("element", element, [name for name in ATOMIC_MASSES if carrier(model, name)])
-    return {element: checked(f"the abundance of {element}", value) for element, value in given.items()}
+    return _each(given, axes, "the abundance of", "abundance")
+
+
+def _named_axes(cells: Any, params: Parameters, times_yr: Any, options: Options) -> Axes:
+    """The axes of the grid that have names, because some input came from xarray."""
+    of_cells = without_last(cells.conditions._axes) if isinstance(cells, Trajectory) else cells._axes
+    tables = [given for given in (options.initial, options.elements, options.multipliers) if isinstance(given, Mapping)]
+    several = [of_cells, params._axes, *(without_last(axes_of(x)) for x in (times_yr, options.multipliers))]
+    return joined(several + [axes_of(value) for table in tables for value in table.values()])
+
+
+def _on_axes(cells: Any, axes: Axes) -> Any:
+    if not isinstance(cells, Trajectory):
+        return cells._laid_out(axes)
+    if not (own := without_last(cells.conditions._axes)):
+        return cells
+    return Trajectory(laid_out(cells.times_yr, own, axes, 1), **cells.conditions._laid_out(axes, 1).as_dict())
+
+
+def parted(cells: Any, params: Parameters) -> tuple[Any, Parameters]:
+    """Move the parameters that came as columns of the cells' table into `params`."""
+    varying = isinstance(cells, Trajectory)
+    values = (cells.conditions if varying else cells).as_dict()
+    if not (columns := {name: values.pop(name) for name in list(values) if name not in CONDITIONS}):
+        return cells, params
+    changed = [name for name in params.changed() if not is_traced(getattr(params, name))]
+    Receipt("params", [name for name in changed if name in columns], "the cells have their own values").close()
+    if varying:
+        columns = {name: x[..., 0] if np.ndim(x) else x for name, x in columns.items()}
+    return Trajectory(cells.times_yr, **values) if varying else Conditions(**values), params.replace(**columns)
 
 
 def _check_start(model: Model, inputs: Inputs) -> None:
@@ -142,7 +193,7 @@ def _check_start(model: Model, inputs: Inputs) -> None:
         if np.any(inputs.times_yr < inputs.knots_yr[0]) or np.any(inputs.times_yr > inputs.knots_yr[-1] * (1 + 1e-9)):
             span = f"{inputs.knots_yr[0].max():g} to {inputs.knots_yr[-1].min():g} yr"
             raise InputError(f"the output times must lie within the trajectory, {span}")
-    check_initial(model, Environment(start, inputs.params, model.switches), inputs.initial)
+    check_initial(model, Environment(start, inputs.params, model.switches), inputs.initial, inputs.elements)
     hydrogen = sum(parse(name).elements.get("H", 0) * value for name, value in inputs.initial.items())
     if "H" not in inputs.elements and np.any((hydrogen > 1.02) | ("H" in inputs.initial) & (hydrogen < 0.98)):
         warn("the initial abundances do not hold one H nucleus per n_H; fully molecular gas has H2 = 0.5")
@@ -152,19 +203,30 @@ def _check_kinds(model: Any, cells: Any, params: Any) -> None:
     for name, value, kind in ("model", model, Model), ("cells", cells, Conditions), ("params", params, Parameters):
         if not isinstance(value, kind | Trajectory if name == "cells" else kind):
             raise InputError(f"{name} must be a jaxchem.{kind.__name__}, but is {value!r:.60}")
+
+
+def _check_parameters(model: Model, params: Parameters) -> None:
     for name in params.as_dict():
         if (match := SITE_PARAMETER.fullmatch(name)) and int(match[2]) > model.switches.site_populations:
             raise InputError(f"the parameter {name} needs a model with site_populations={match[2]} or more")
+    if model.name == "jura" and not is_traced(params.sticking_jura) and np.any(params.sticking_jura > 1):
+        warn("sticking_jura is above 1, so more atoms stick to the grains than hit them")
 
 
 def make_request(
-    model: Model, cells: Any, params: Parameters | None, times_yr: Any, given: Mapping[str, Any]
+    model: Model, cells: Any, params: Parameters | None, times_yr: Any, given: Mapping[str, Any], audit: bool = True
 ) -> Request:
+    """With `audit`, the user is told of inputs that the model does not read."""
+    require_float64()
     params = Parameters() if params is None else params
     _check_kinds(model, cells, params)
-    options, times = Options.of(given), checked_times(times_yr)
-    multipliers = multipliers_of(model, options.multipliers)
-    initial, elements = _initial(model, options.initial), _elements(model, options.elements)
+    options = Options.of(given)
+    axes = _named_axes(cells, params, times_yr, options)
+    cells, params = parted(_on_axes(cells, axes), params._laid_out(axes))
+    _check_parameters(model, params)
+    times = laid_out(checked_times(times_yr), without_last(axes_of(times_yr)), axes, 1)
+    multipliers = multipliers_of(model, options.multipliers, axes)
+    initial, elements = _initial(model, options.initial, axes), _elements(model, options.elements, axes)
     shapes = {
         "cells": cells.shape,
         "params": params.shape,
@@ -202,4 +264,6 @@ def make_request(
     if not is_traced(inputs):
         _check_start(model, inputs)
     warn_outside_paper(cells.conditions if varying else cells)
-    return Request(model, cells, params, options, shape, inputs)
+    if audit:
+        tell_unused(model, cells.conditions if varying else cells, params)
+    return Request(model, cells, params, times, replace(options, elements=elements), shape, inputs)

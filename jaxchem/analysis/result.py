@@ -45,8 +45,7 @@ class Record(eqx.Module):
 
     @classmethod
     def of(cls, request: Request, results: Mapping[str, Any]) -> "Record":
-        options, factors = request.options, request.inputs.multipliers
-        multipliers = factors[:, 0] if factors.shape[1] == 1 else request.on_grid(factors)
+        options, multipliers = request.options, request.per_cell(request.inputs.multipliers)
         settings = dict(options.elements), options.rtol, options.atol, options.solver
         counts = (results[name] for name in ("status", "accepted", "rejected", "retried"))
         return cls(request.model, request.cells, request.params, multipliers, *settings, *counts)

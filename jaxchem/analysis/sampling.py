@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, require_known
-from ..limits import require_memory
+from ..limits import MAX_CELLS, MAX_SEED, require_memory
 from ..network.conditions import CONDITIONS, Conditions
 from ..network.model import Model
 from ..network.parameters import PARAMETERS, Parameters, is_parameter
-from ..network.values import checked
+from ..network.values import checked, checked_count, require_names
 from .evolve import require_constant
 from .outputs import defined_values, request_for
-from .request import multipliers_of
+from .request import parted
 from .sensitivity import spreads
 
 if TYPE_CHECKING:
@@ -44,6 +44,12 @@ def from_unit_interval(name: str, limits: Any, u: np.ndarray) -> np.ndarray:
     return low * (high / low) ** u if logarithmic else low + (high - low) * u
 
 
+def checked_samples(samples: Any, values_each: int, name: str = "samples") -> int:
+    count = checked_count(name, samples, 1, MAX_CELLS)
+    require_memory(8.0 * count * values_each)
+    return count
+
+
 def monte_carlo(
     model: Model,
     cells: Conditions,
@@ -62,16 +68,19 @@ def monte_carlo(
     The spreads are those of `Sensitivity.relative_error`, times `scale`.
     """
     require_constant(cells, "a Monte Carlo run")
-    params, random = params or Parameters(), np.random.default_rng(seed)
+    request = request_for(model, cells, params, output, time_yr, options)
+    params, random = request.params, np.random.default_rng(checked_count("seed", seed, 0, MAX_SEED))
     by_parameter, by_reaction = spreads(model, params, uncertainties)
-    grid = request_for(model, cells, params, output, time_yr, options).shape
-    shape = (int(checked("samples", samples, positive=True)),) + (1,) * len(grid)
-    require_memory(8.0 * samples * np.prod(grid) * len(by_reaction))
+    shape = (checked_samples(samples, request.size * len(by_reaction)),) + (1,) * len(request.shape)
     drawn = {n: x * np.exp(scale * by_parameter[n] * random.normal(size=shape)) for n, x in params.as_dict().items()}
     drawn["albedo"] = np.minimum(drawn["albedo"], 0.99)
+    drawn["sticking_jura"] = np.minimum(drawn["sticking_jura"], np.maximum(params.sticking_jura, 1.0))
     factors = np.exp(scale * by_reaction * random.normal(size=(*shape, len(by_reaction))))
-    options["multipliers"] = factors * multipliers_of(model, options.get("multipliers"))
-    return defined_values(request_for(model, cells, Parameters(**drawn), output, time_yr, options), output)
+    given = request.inputs
+    options |= dict(multipliers=factors * request.per_cell(given.multipliers), elements=request.options.elements)
+    options["initial"] = {name: request.per_cell(x) for name, x in given.initial.items()} or None
+    times = request.times_yr[..., 0]
+    return defined_values(request_for(model, request.cells, Parameters(**drawn), output, times, options, False), output)
 
 
 def sobol(
@@ -95,6 +104,9 @@ def sobol(
     from scipy import stats
 
     require_constant(cells, "a Sobol analysis")
+    require_names("ranges", ranges)
+    cells, params = parted(cells, params or Parameters())
+    samples = checked_samples(samples, (len(ranges) + 2) * 100)
     if np.prod(cells.shape) != 1 or len(ranges) < 2:
         raise InputError("Sobol indices need one cell, and the ranges of two or more inputs")
     if samples < 8 or samples & (samples - 1):
@@ -102,7 +114,7 @@ def sobol(
 
     def log_output(points: np.ndarray) -> np.ndarray:
         varied = split_inputs({name: from_unit_interval(name, ranges[name], u) for name, u in zip(ranges, points)})
-        moved = cells.replace(**varied[0]), (params or Parameters()).replace(**varied[1])
+        moved = cells.replace(**varied[0]), params.replace(**varied[1])
         values = defined_values(request_for(model, *moved, output, time_yr, options), output).reshape(1, -1)
         if undefined := np.count_nonzero(~(np.isfinite(values) & (values > 0))):
             raise InputError(

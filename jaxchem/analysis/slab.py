@@ -69,6 +69,7 @@ def slab(
     require_constant(cells, "a slab")
     shown = options.pop("progress", None)
     request = make_request(model, cells, params, [MAX_TIME_YR], options | dict(progress=False))
+    cells = request.cells
     if given := [f"N_{name}" for name in _SHIELDING if f"N_{name}" in cells.as_dict()]:
         raise InputError(f"a slab computes its own shielding columns; leave {given[0]} out")
     if not 8 <= checked("points", points) <= 10_000 or not is_traced(cells.A_V) and np.any(cells.A_V < 1e-5):

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..errors import InputError, require_known
 from ..io.results import check_target
-from ..limits import MAX_CELLS, require_disk, require_memory
-from ..network.conditions import Conditions
+from ..limits import MAX_CELLS, MAX_SEED, require_disk, require_memory
+from ..network.conditions import Conditions, checked_input
 from ..network.model import Model
 from ..network.parameters import Parameters
 from ..network.species import canonical
-from ..network.values import checked
+from ..network.usage import tell_unused
+from ..network.values import checked_count, require_names
+from ..receipt import Receipt
 from .formation import require_atomic_start
 from .job import Job
 from .outputs import is_abundance
@@ -34,7 +36,8 @@ def _require_count(count: int) -> None:
 
 
 def _grid(over: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    axes = {name: np.atleast_1d(checked(name, values)) for name, values in over.items()}
+    split_inputs(over)
+    axes = {name: np.atleast_1d(checked_input(name, values)) for name, values in over.items()}
     for name, values in axes.items():
         if values.ndim > 1 or len(np.unique(values)) < len(values):
             raise InputError(f"the values of {name} must be one list, without repeats")
@@ -45,9 +48,10 @@ def _grid(over: Mapping[str, Any]) -> dict[str, np.ndarray]:
 def _sample(over: Mapping[str, Any], samples: int, seed: int) -> dict[str, np.ndarray]:
     from scipy.stats import qmc
 
-    _require_count(samples)
+    _require_count(samples := checked_count("samples", samples, 1, 10**15))
+    require_memory(16.0 * samples * len(over))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # any count will do, not only a power of two
-        points = qmc.Sobol(len(over), rng=seed).random(samples).T
+        points = qmc.Sobol(len(over), rng=checked_count("seed", seed, 0, MAX_SEED)).random(samples).T
     return {name: from_unit_interval(name, over[name], u) for name, u in zip(over, points)}
 
 
@@ -77,6 +81,8 @@ def sweep(
     `gradients` names inputs, and adds d ln(output)/d ln(input). With `path` (.nc or .csv), the sweep is streamed to
     disk and resumes if it was interrupted. `evolve` describes the options.
     """
+    require_names("a sweep", over)
+    require_names("fixed", fixed or {})
     fixed, outputs, gradients = dict(fixed or {}), _names(outputs), _names(gradients)
     if not over or not outputs:
         raise InputError("a sweep needs at least one input to vary and one output")
@@ -85,7 +91,9 @@ def sweep(
             raise InputError(f"{name} is fixed, so it must be one number and cannot also be swept")
     varied = _grid(over) if samples is None else _sample(over, samples, seed)
     conditions, changes = split_inputs(fixed | varied)
-    cells, params = Conditions(**conditions), (params or Parameters()).replace(**changes)
+    params = params or Parameters()
+    Receipt("params", changes.keys() & set(params.changed()), "the sweep sets its own values").close()
+    cells, params = Conditions(**conditions), params.replace(**changes)
     for name in gradients:
         require_known("input (it must be a parameter or a given condition)", name, cells.as_dict() | params.as_dict())
     species = tuple(name for name in outputs if is_abundance(model, name))
@@ -93,13 +101,20 @@ def sweep(
     if species and times_yr is None:
         raise InputError(f"the abundance of {species[0]} needs times: give times_yr (on the command line, --times)")
     times = checked_times(times_yr) if species else None
+    asked = dict(times_yr=times_yr is not None, seed=seed, overwrite=overwrite)
+    with Receipt("the sweep", [name for name, given in asked.items() if given], "", logged=False) as receipt:
+        receipt.use(*(name for name, read in zip(asked, (species, samples, path)) if read))
+        receipt.ignore("times_yr", reason="no output is a species")
+        receipt.ignore("seed", reason="it draws samples, and this is a grid")
+        receipt.ignore("overwrite", reason="there is no path")
     # Refused here, before the inputs of every cell are laid out.
     count = math.prod(np.broadcast_shapes(cells.shape, params.shape))
     size = 8.0 * count * (np.size(times) * len(species) + len(quantities) + len(varied)) * (1 + len(gradients))  # type: ignore[arg-type]
     require_memory(size) if path is None else require_disk(size, check_target(path, overwrite).parent)
     if quantities:
         require_atomic_start(options)
-    request = make_request(model, cells, params, times if species else MAX_TIME_YR, options)
+    request = make_request(model, cells, params, times if species else MAX_TIME_YR, options, audit=False)
+    tell_unused(model, request.cells, request.params, [*varied, *gradients])
 
     job = Job(request, times, species, quantities, gradients)
     dims = tuple(varied) if samples is None else ("cell",)

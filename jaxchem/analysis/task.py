@@ -1,13 +1,13 @@
 """The three stages of every calculation on a batch: rate coefficients, integration, and reading off the results."""
 
 from concurrent.futures import Future
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from ..network import ices
+from ..network import grains
 from ..network.conditions import CONDITIONS
 from ..network.initial import initial_state
 from ..network.kinetics import Kinetics, kinetics_of
@@ -33,10 +33,6 @@ class Setup(NamedTuple):
 @dataclass(frozen=True)
 class _Schedule:
     kinetics: Kinetics
-
-    @property
-    def fingerprint(self) -> str | None:
-        return self.kinetics.model.fingerprint
 
     def __call__(self, drive: Any, t: jax.Array, start: jax.Array) -> jax.Array:
         knots, table, params, multipliers = drive
@@ -66,11 +62,6 @@ class Task:
     def scheme(self) -> Scheme:
         schedule = _Schedule(self.kinetics) if self.varying else None
         return Scheme(system_of(self.kinetics, self.safe), self.solver, self.max_steps, schedule, tuple(self.marks))
-
-    @property
-    def fingerprint(self) -> str | None:
-        settings = [getattr(self, field.name) for field in fields(self)[1:]]
-        return self.model.fingerprint and repr((type(self).__name__, self.model.fingerprint, settings))
 
     def read(self, setup: Setup, outcome: Outcome) -> dict[str, jax.Array]:
         """The differentiable results as "values", beside any flags."""
@@ -120,10 +111,11 @@ def prepare(task: Task, inputs: Inputs) -> Setup:
         cell = kinetics.environment(conditions, params)
         k = kinetics.coefficients(conditions, params, inputs.multipliers)
         y0 = initial_state(kinetics, cell, inputs.initial, inputs.elements)
-        valid &= jnp.all(jnp.isfinite(k))
-        k, levels = jnp.where(jnp.isfinite(k), k, 1.0), jnp.array(list(task.marks.values()), float)
+        valid &= jnp.all(jnp.isfinite(k) & (k >= 0)) & jnp.all(jnp.isfinite(y0))
+        k, y0 = jnp.where(jnp.isfinite(k), k, 1.0), jnp.where(jnp.isfinite(y0), y0, 0.0)
+        levels = jnp.array(list(task.marks.values()), float)
         problem = Problem(drive or k, y0, times, stops, levels, inputs.rtol, inputs.atol, valid)
-        return problem, k, conditions.n_H, ices.adsorption(cell, "H", None)
+        return problem, k, conditions.n_H, grains.sticking_rate(cell, task.model.name, "H")
 
     problem, k, n_H, adsorption = jax.vmap(one_cell, in_axes=-1, out_axes=-1)(inputs)
     return Setup(problem, scheme.system.plain_rhs(problem.y0, k) * scheme.system.mass, n_H, adsorption)
@@ -146,7 +138,7 @@ def start_solver(task: Task, inputs: Inputs) -> Future | None:
         return jax.ShapeDtypeStruct((*shape, inputs.rtol.shape[-1]), kind)
 
     kinetics, times = task.kinetics, rows(len(inputs.times_yr))
-    k, y = rows(len(kinetics.factors) + 2 * len(kinetics.modifiers)), rows(len(kinetics.variables))
+    k, y = rows(kinetics.coefficient_count), rows(len(kinetics.variables))
     problem = Problem(k, y, times, times, rows(len(task.marks)), rows(), rows(), rows(kind=bool))
     return integrate.start(task.scheme, problem, y)
 

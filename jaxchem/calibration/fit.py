@@ -1,54 +1,30 @@
 """`fit`, from Python or from a TOML recipe."""
 
-import hashlib
-import json
 from collections.abc import Mapping
+from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import optax
 
 from ..errors import InputError
-from ..io.results import atomically
 from ..io.settings import build_model, entries, numbers, read_toml
+from ..limits import MAX_STARTS
 from ..network.model import Model
 from ..network.parameters import Parameters
 from ..network.switches import SWITCHES
+from ..network.values import checked_count, require_names
 from ..progress import progress_bar
+from ..receipt import Receipt
+from .checkpoint import FitCheckpoint
 from .objective import Free, Objective
 from .report import FitResult
 from .search import Search, descend, polish
 from .targets import Targets, read_targets
 
-_CHECKPOINT_VERSION = 1
 _COUNTS = ("starts", "steps", "polish_steps", "seed")
-
-
-def _digest(objective: Objective, settings: Any) -> str:
-    given = vars(objective.targets), objective.params, objective.options
-    leaves = [np.asarray(leaf).tolist() for leaf in jax.tree.leaves(given)]
-    return hashlib.sha256(
-        repr((objective.model.fingerprint, objective.free, jax.tree.structure(given), leaves, settings)).encode()
-    ).hexdigest()
-
-
-def _resume(path: Path, digest: str) -> Search:
-    try:
-        stored = json.loads(path.read_text())
-        if (stored.pop("format_version"), stored.pop("inputs")) == (_CHECKPOINT_VERSION, digest):
-            return Search(**stored | {name: np.array(stored[name]) for name in ("x", "best", "cost", "damping")})
-    except (ValueError, KeyError, TypeError):
-        pass
-    raise InputError(f"{path} holds an unfinished fit with other inputs; repeat them to resume it, or delete it")
-
-
-def _save(path: Path, digest: str, search: Search) -> None:
-    state = dict(format_version=_CHECKPOINT_VERSION, inputs=digest, **vars(search))
-    with atomically(path) as partial:
-        partial.write_text(json.dumps(state, default=np.ndarray.tolist))
 
 
 def fit(
@@ -72,32 +48,36 @@ def fit(
     `polish_steps` of L-BFGS. With a `checkpoint` file, an interrupted fit resumes. `evolve` describes the options.
     """
     params, shown = params or Parameters(), options.pop("progress", None)
+    require_names("free", free)
     if not free or params.shape:
         raise InputError("a fit needs at least one free parameter, and one value for each of the others")
-    for name, count in zip(_COUNTS, (starts, steps, polish_steps, seed)):
-        if not isinstance(count, int | np.integer) or not (name == "starts") <= count < 2**31:
-            raise InputError(f"{name} must be a whole number from {int(name == 'starts')} on, but is {count!r}")
+    starts = checked_count("starts", starts, 1, MAX_STARTS)
+    steps, polish_steps, seed = (
+        checked_count(n, x, 0, 2**31) for n, x in zip(_COUNTS[1:], (steps, polish_steps, seed))
+    )
+    started = [name for name, given in free.items() if not isinstance(given, Mapping) or "start" in given]
+    Receipt("the fixed parameters", set(started) & set(params.changed()), "it is free, with a start of its own").close()
     objective = Objective(
         model, targets, [Free.of(name, given, params) for name, given in free.items()], params, options
     )
-    digest, path = _digest(objective, (starts, steps, seed, optimizer is None)), checkpoint and Path(checkpoint)
-    search = _resume(path, digest) if path and path.exists() else Search.begin(objective, starts, seed)
-    stages = (
-        descend(objective, search, optimizer or optax.adam(0.05), steps),
-        polish(objective, search, steps + polish_steps),
+    stored = (
+        FitCheckpoint(Path(checkpoint), objective, (starts, steps, seed, optimizer is None)) if checkpoint else None
     )
-    with progress_bar(shown, steps + polish_steps, "steps, at most") as advance:
-        advance(search.iteration)
-        for _ in chain(*stages):
-            if path:
-                _save(path, digest, search)
-            advance(1)
-    if not np.isfinite(search.cost).any():
-        raise InputError("the model could not be solved for these targets from any start; check their conditions")
-    result = FitResult.of(objective, search)
-    if path:
-        path.unlink(missing_ok=True)
-    return result
+    fresh = Search.begin(objective, starts, seed)
+    with stored.opened(fresh) if stored else nullcontext(fresh) as search:
+        stages = (
+            descend(objective, search, optimizer or optax.adam(0.05), steps),
+            polish(objective, search, steps + polish_steps),
+        )
+        with progress_bar(shown, steps + polish_steps, "steps, at most") as advance:
+            advance(search.iteration)
+            for _ in chain(*stages):
+                if stored:
+                    stored.save(search)
+                advance(1)
+        if not np.isfinite(search.cost).any():
+            raise InputError("the model could not be solved for these targets from any start; check their conditions")
+        return FitResult.of(objective, search)
 
 
 def read_recipe(path: str | Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..errors import InputError, JaxchemWarning
 from ..io.settings import entries, numbers
 from ..network.model import Model
 from ..network.parameters import Parameters, describe
+from ..network.usage import tell_unused
 from .targets import Targets, log_likelihood
 
 
@@ -76,7 +77,13 @@ class Objective:
         self._logarithmic, self._has_prior = self._low > 0, ~np.isnan(self._prior)
         self._unit = np.where(start > 0, start, self._high / 10)
         self.start, self.low, self.high = map(self._to_vector, (start, self._low, self._high))
-        list(targets.requests(model, self.parameters(self.start), self.options))  # checks and warns once
+        if both := [name for name in self.names if name in targets.cells.as_dict()]:
+            raise InputError(f"{both[0]} is a column of the targets, so it cannot also be free")
+        self.requests = [
+            request for _, request in targets.requests(model, self.parameters(self.start), self.options, False)
+        ]
+        for request in self.requests:
+            tell_unused(model, request.cells, request.params, self.names)
 
     def _to_vector(self, values: np.ndarray) -> np.ndarray:
         return np.where(self._logarithmic, np.log(np.maximum(values / self._unit, 1e-300)), values / self._unit)
@@ -109,7 +116,7 @@ class Objective:
         targets, shape = self.targets, (len(x), len(self.targets))
         predicted, undefined, slopes = np.zeros(shape), np.zeros(shape, bool), np.zeros((*shape, len(self.names)))
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning):  # a failed trial is just rejected
-            for rows, request in targets.requests(self.model, self.parameters(x[:, None]), self.options):
+            for rows, request in targets.requests(self.model, self.parameters(x[:, None]), self.options, audit=False):
                 results = measure(request, targets.quantity[rows], gradient=True)
                 predicted[:, rows] = results["values"]
                 slopes[:, rows] = np.stack([getattr(results["gradient"][1], name) for name in self.names], axis=-1)

@@ -1,13 +1,17 @@
 """The `jaxchem` command. Exit status: 0 all well, 1 some cells failed, 2 bad input."""
 
+import logging
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import typer
 
 from ..errors import InputError, JaxchemWarning
+from ..receipt import LOG
 from . import analyse, inspect, solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -27,6 +31,18 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
         raise typer.Exit
 
 
+@contextmanager
+def _printing_receipts() -> Iterator[None]:
+    handler, level = logging.StreamHandler(sys.stdout), LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
+
+
 def main(arguments: list[str] | None = None) -> int:
     os.environ["MPLBACKEND"] = "Agg"
     seen = set()
@@ -36,7 +52,7 @@ def main(arguments: list[str] | None = None) -> int:
             seen.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings(action="always", category=JaxchemWarning):
+    with warnings.catch_warnings(action="always", category=JaxchemWarning), _printing_receipts():
         warnings.showwarning = show  # type: ignore[assignment]
         try:
             app(arguments, prog_name="jaxchem")

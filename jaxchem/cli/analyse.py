@@ -9,7 +9,7 @@ from typer import Argument, Option
 import jaxchem as jc
 
 from .display import check_figure, finish, save_figure, show_table
-from .options import Keep, Overwrite, Plot, Shared, assignment, limits, with_shared
+from .options import Keep, Overwrite, Plot, Shared, assignments_in, limits, unused, with_shared
 
 
 def _show_ranking(result: Any, top: int) -> None:
@@ -45,16 +45,23 @@ def sensitivity(
     overwrite: Overwrite = False,
 ) -> None:
     """Rank parameters, conditions and reactions by d ln(output)/d ln(input), and give the output's error bar."""
+    from ..analysis.sampling import checked_samples
     from ..io.results import as_text, check_target, write_csv
 
     check_figure(plot)
     if output:
         check_target(output, overwrite, (".csv",) if sobol else (".nc", ".csv"))
     usual = {} if sobol else dict(T_gas=[10.0, 20, 50, 100, 300, 700])
-    grid = jc.read_cells(cells, keep or (), **shared.single_conditions).cells if cells else shared.cells(**usual)
+    grid = shared.grid(cells, keep).cells if cells else shared.cells(**usual)
     options = shared.options() | dict(time_yr=time)
+    unused("there is no table of cells", {"--keep": keep and not cells})
+    unused("there is no --output", {"--overwrite": overwrite and not output})
+    unused("it goes with --sobol", {"--samples": samples != 256 and not sobol})
+    unused("it does not go with --sobol", {"--monte-carlo": monte_carlo and sobol, "--top": top != 10 and sobol})
+    if monte_carlo and not sobol:
+        checked_samples(monte_carlo, int(np.prod(grid.shape)) * len(shared.model.reactions), "--monte-carlo")
     if sobol:
-        ranges = {name: limits(text, name) for name, text in map(assignment, sobol)}
+        ranges = {name: limits(text, name) for name, text in assignments_in(sobol, "--sobol").items()}
         table = jc.sobol(shared.model, grid, ranges, of, shared.params, samples=samples, **options)
         show_table(["input", *table.columns], table.itertuples())
         save_figure(plot, lambda plots: plots.sobol(table))
@@ -74,6 +81,8 @@ def sensitivity(
             "usable samples": logarithms.count(0),
         }
     show_table(columns, list(zip(*map(np.ravel, columns.values())))[:30])
+    if undefined := np.count_nonzero(result.ok & ~np.isfinite(result.value)):
+        print(f"{of} is undefined in {undefined} of {np.size(result.ok)} cells, where the gas never converts.")
     if output and output.suffix.lower() == ".csv":
         table = result.table()
         write_csv(
@@ -103,7 +112,7 @@ def fit(
     check_target(output, overwrite, (".json",))
     arguments = read_recipe(recipe)
     changes = {name: getattr(arguments["params"], name) for name in arguments["params"].changed()}
-    changes |= {name: number(text, name) for name, text in map(assignment, assignments or ())}
+    changes |= {name: number(text, name) for name, text in assignments_in(assignments, "--set").items()}
     arguments["params"] = (jc.Parameters.load(params) if params else jc.Parameters()).replace(**changes)
     result = jc.fit(**arguments, checkpoint=output.with_name(output.name + ".partial"), progress=True)
     result.save(output, overwrite)

@@ -41,8 +41,17 @@ def save_figure(path: Path | None, draw: Callable[[Any], Any]) -> None:
         print(f"Saved {path}")
 
 
-def finish(ok: Any, output: Path | None = None) -> None:
+def _gaps(data: Any, ok: Any) -> str:
+    """What the cells that are ok still lack."""
+    times = [name for name in ("R", "R_paper", "t_H2_yr", "R_HD", "t_HD_yr") if name in data]
+    gaps = [f"{name} is undefined in {n}" for name in times if (n := np.sum(ok & ~np.isfinite(data[name].values)))][:1]
+    if "steady" in data and (n := np.sum(ok & ~data.steady.values)):
+        gaps.append(f"{n} reached no steady state")
+    return f", but {' and '.join(gaps)}" if gaps else ""
+
+
+def finish(ok: Any, output: Path | None = None, data: Any = ()) -> None:
     if output:
-        print(f"Wrote {output}: {np.count_nonzero(ok)} of {np.size(ok)} cells ok")
+        print(f"Wrote {output}: {np.count_nonzero(ok)} of {np.size(ok)} cells ok{_gaps(data, ok)}")
     if not np.all(ok):
         raise typer.Exit(1)

@@ -12,8 +12,9 @@ import jaxchem as jc
 from ..errors import InputError, require_known
 from ..network.parameters import describe
 from ..network.species import parse
+from ..network.usage import tell_unused
 from .display import check_figure, save_figure, show_table
-from .options import Initial, Keep, Plot, Shared, with_shared
+from .options import Initial, Keep, Plot, Shared, unused, with_shared
 
 
 @with_shared
@@ -29,17 +30,20 @@ def explain(
     plot: Plot = None,
 ) -> None:
     """Rank the reactions that form and destroy a species, and draw their shares against time."""
-    from ..io.cells import StoredState
+    from ..io.abundances import StoredState
 
     check_figure(plot)
     shared.model.index(species)
-    grid = jc.read_cells(cells, keep or (), **shared.single_conditions).cells if cells else shared.cells()
+    unused("there is no table of cells", {"--keep": keep and not cells})
+    grid = shared.grid(cells, keep).cells if cells else shared.cells()
     if cell >= (count := int(np.prod(grid.shape))):
         raise InputError(f"--cell must be below {count}, the number of cells")
     varying, index = isinstance(grid, jc.Trajectory), np.unravel_index(cell, grid.shape or 1)[: len(grid.shape)]
     whole = grid.shape + (grid.times_yr.shape[-1:] if varying else ())
     one, options = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid), shared.options(initial)
     if isinstance(earlier := options.get("initial"), StoredState):
+        if (stored := np.size(earlier.abundances["H"])) not in (1, count):
+            raise InputError(f"{initial} holds {stored} cells, and this command has {count}")
         earlier.abundances = {name: x.ravel()[cell if x.size == count else 0] for name, x in earlier.abundances.items()}
     start = one.times_yr[0] if varying else 0.0
     times = start + (time - start) * np.geomspace(1e-6, 1, 97) if time > start else [time]
@@ -54,28 +58,30 @@ def explain(
 def network(
     shared: Shared,
     what: Annotated[
-        str, Argument(help="species, reactions, parameters, or skipped (entries of a rate file).")
+        str, Argument(help="species, reactions, parameters, or skipped (a rate file's faults).")
     ] = "species",
     species: Annotated[str | None, Option(help="Only the reactions of this species.")] = None,
 ) -> None:
     """List the species, the parameters, or the reactions with their rate coefficients at the conditions of --set."""
     require_known("list", what, ("species", "reactions", "parameters", "skipped"))
-    model, params = shared.model, shared.params
+    model = shared.model
     print(model)
+    unused("it chooses among reactions", {"--species": species and what != "reactions"})
     if what == "species":
         rows = ((s.name, s.mass, s.charge, "gas" if s.in_gas else "surface") for s in map(parse, model.species))
         show_table(["species", "mass [amu]", "charge", "phase"], rows)
     elif what == "parameters":
-        listed = ((name, f"{value:g}", describe(name)) for name, value in params.as_dict().items())
+        listed = ((name, f"{value:g}", describe(name)) for name, value in shared.params.as_dict().items())
         titles = ["parameter", "value", "default", "unit", "sigma of ln", "meaning", "source"]
         show_table(titles, ([n, x, f"{i.default:g}", i.unit, i.uncertainty, i.meaning, i.source] for n, x, i in listed))
     elif what == "skipped":
-        print("\n".join(model.skipped) or "No entry was skipped.")
+        print("\n".join(model.skipped) or "No entry was skipped.", *model.remarks, sep="\n")
     else:
         from ..analysis.explain import rate_coefficients
 
         cell, name = shared.cells(**shared.single_conditions), species and model.species[model.index(species)]
         print(cell)
+        tell_unused(model, cell, params := shared.params)
         found = zip(model.reactions, np.asarray(rate_coefficients(model, cell, params)))
         units = ["s-1", "cm3 s-1", "cm6 s-1"]
         lines = ([r.label, k, units[len(r.reactants) - 1], r.source] for r, k in found if not name or name in r.species)

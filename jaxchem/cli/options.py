@@ -12,27 +12,28 @@ import jax
 import numpy as np
 from typer import Option
 
-from ..errors import InputError, require_known, warn
+from ..errors import InputError, require_known
 from ..io.settings import build_model
 from ..io.text import number
 from ..limits import MAX_CELLS
 from ..network.conditions import CONDITIONS, Conditions
-from ..network.kinetics import parameters_used
 from ..network.model import MODELS, Model
 from ..network.parameters import PARAMETERS, Parameters, is_parameter
 from ..network.species import ATOMIC_MASSES
 from ..network.switches import SWITCHES, Switches
+from ..receipt import Receipt
 
 Output = Annotated[Path, Option("--output", "-o", help="NetCDF (.nc) or CSV (.csv).")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
 Plot = Annotated[Path | None, Option(help="Save a figure (.png, .pdf or .svg).")]
 Keep = Annotated[list[str] | None, Option(help="Carry this column through without reading it as a condition.")]
 Initial = Annotated[
-    Path | None, Option(help="Initial abundances: a table of species and abundance, or an earlier .nc result.")
+    Path | None, Option(help="Initial abundances: a table, NAME = VALUE lines, or an earlier .nc result.")
 ]
 Distributed = Annotated[
     bool, Option("--distributed", help="Share the cells between the processes of a SLURM or MPI job.")
 ]
+_SOLVER_FLAGS = dict(rtol="--rtol", atol="--atol", solver="--solver", max_steps="--max-steps")
 CLOUD = dict(n_H=2e4, T_gas=10.0)
 
 
@@ -45,6 +46,23 @@ def assignment(text: str) -> tuple[str, str]:
     if not equals or not value.strip():
         raise InputError(f"expected NAME=VALUE, but got {text!r}")
     return name.strip(), value.strip()
+
+
+def assignments_in(texts: list[str] | None, what: str) -> dict[str, str]:
+    """The last of two values for one name wins, but printed forms add up."""
+    given: dict[str, str] = {}
+    for name, value in map(assignment, texts or ()):
+        if name == "printed" and name in given:
+            value = f"{given[name]},{value}"
+        elif given.get(name, value) != value:
+            Receipt(what, [f"{name}={given[name]}"], f"{name}={value} follows it").close()
+        given[name] = value
+    return given
+
+
+def unused(reason: str, given: dict[str, Any]) -> None:
+    """Tell of those options of a command's own that were given, though `reason` leaves them without effect."""
+    Receipt("options", [flag for flag, value in given.items() if value], reason).close()
 
 
 def values(text: str, what: str) -> np.ndarray:
@@ -94,27 +112,45 @@ class Shared:
     solver: Annotated[str, Option(help="kvaerno3, kvaerno4 or kvaerno5.")] = "kvaerno5"
     max_steps: Annotated[int, Option(help="Steps after which a cell is given up.")] = 4096
 
-    def _set(self, belongs: Callable[[str], bool]) -> dict[str, str]:
-        given = dict(map(assignment, self.assignments or ()))
+    @cached_property
+    def _assigned(self) -> dict[str, str]:
+        given = assignments_in(self.assignments, "--set")
         for name in given:
             if not is_parameter(name) and name != "G0":
                 require_known("name in --set", name, [*PARAMETERS, *CONDITIONS, *SWITCHES, *ATOMIC_MASSES])
-        return {name: text for name, text in given.items() if belongs(name)}
+        return given
+
+    @cached_property
+    def receipt(self) -> Receipt:
+        """Each accessor below claims what it reads, so a command that never asks for an option reports it."""
+        tolerances = [flag for name, flag in _SOLVER_FLAGS.items() if getattr(self, name) != getattr(Shared, name)]
+        given = [*(f"--set {name}" for name in self._assigned), *tolerances, *["--params"] * bool(self.params_file)]
+        return Receipt("options", given, "this command has no use for it", logged=False)
+
+    def _set(self, belongs: Callable[[str], bool]) -> dict[str, str]:
+        chosen = {name: text for name, text in self._assigned.items() if belongs(name)}
+        self.receipt.use(*(f"--set {name}" for name in chosen))
+        return chosen
 
     @cached_property
     def model(self) -> Model:
         switches = {name: _switch(name, text) for name, text in self._set(SWITCHES.__contains__).items()}
-        switches |= dict(eley_rideal=False) if self.no_eley_rideal else {}
+        if self.no_eley_rideal and switches.setdefault("eley_rideal", False):
+            raise InputError("--no-eley-rideal contradicts --set eley_rideal")
         chosen = names(self.only_species) or None, names(self.only_elements) or None
         return build_model(self.model_name, self.network, switches, *chosen, self.edits)
 
     @cached_property
     def params(self) -> Parameters:
         changes = {name: number(text, name) for name, text in self._set(is_parameter).items()}
-        params = (Parameters.load(self.params_file) if self.params_file else Parameters()).replace(**changes)
-        if changes and (unused := sorted(changes.keys() - parameters_used(self.model, params))):
-            warn(f"this model does not use {', '.join(unused)}")
-        return params
+        self.receipt.use("--params")
+        return (Parameters.load(self.params_file) if self.params_file else Parameters()).replace(**changes)
+
+    def grid(self, path: Path, keep: list[str] | None) -> Any:
+        """The cells of a file, where --set wins over its columns."""
+        from ..io.cells import read_grid
+
+        return read_grid(path, keep or (), self.single_conditions, self._set(is_parameter))
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -135,8 +171,9 @@ class Shared:
     def options(self, initial: Path | None = None) -> dict[str, Any]:
         elements = {name: number(text, name) for name, text in self._set(ATOMIC_MASSES.__contains__).items()}
         options = dict(rtol=self.rtol, atol=self.atol, solver=self.solver, max_steps=self.max_steps, elements=elements)
+        self.receipt.use(*_SOLVER_FLAGS.values())
         if initial:
-            from ..io.cells import read_initial
+            from ..io.abundances import read_initial
 
             options["initial"] = read_initial(initial, self.model)
         return options
@@ -148,7 +185,9 @@ def with_shared(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def wrapped(**given: Any) -> None:
-        command(Shared(**{name: given.pop(name) for name in shared}), **given)
+        settings = Shared(**{name: given.pop(name) for name in shared})
+        with settings.receipt:
+            command(settings, **given)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*own, *shared.values()]]
     wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

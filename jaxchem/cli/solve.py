@@ -21,10 +21,11 @@ from .options import (
     Overwrite,
     Plot,
     Shared,
-    assignment,
+    assignments_in,
     join_hosts,
     limits,
     names,
+    unused,
     values,
     with_shared,
 )
@@ -59,11 +60,10 @@ def cloud(
 def _grid(
     shared: Shared, path: Path, keep: list[str] | None, output: Path, overwrite: bool, figure: Path | None
 ) -> Any:
-    from ..io.cells import read_cells
     from ..io.results import check_target
 
     check_figure(figure)
-    grid = read_cells(path, keep or (), **shared.single_conditions)
+    grid = shared.grid(path, keep)
     if check_target(output, overwrite).resolve() == path.resolve():
         raise InputError(f"the output would replace the input {path}")
     if figure and not _is_disk(grid):
@@ -80,7 +80,7 @@ def _run_job(job: Any, grid: Any, output: Path, overwrite: bool, figure: Path | 
 
     data = job.run(grid.dims, lambda data: with_columns(data, grid.columns, grid.units), output, overwrite)
     save_figure(figure, lambda plot: plot.disk(data))
-    finish(data.status.values == "ok", output)
+    finish(data.status.values == "ok", output, data)
 
 
 @with_shared
@@ -162,7 +162,10 @@ def sweep(
     """A grid or Sobol sample over conditions and parameters, around the paper's cloud. It resumes like `run`."""
     join_hosts(distributed)
     check_figure(plot)
-    over = {name: (values if samples is None else limits)(text, name) for name, text in map(assignment, axes)}
+    over = {
+        name: (values if samples is None else limits)(text, name)
+        for name, text in assignments_in(axes, "the sweep").items()
+    }
     fixed = {name: value for name, value in CLOUD.items() if name not in over} | shared.single_conditions
     wanted = dict(
         outputs=names(outputs), gradients=names(gradients), times_yr=values(times, "--times") if times else None
@@ -170,7 +173,7 @@ def sweep(
     how = dict(samples=samples, seed=seed, path=output, overwrite=overwrite, progress=True)
     data = jc.sweep(shared.model, over, fixed, shared.params, **wanted, **how, **shared.options(initial))
     save_figure(plot, lambda plots: plots.sweep(data))
-    finish(data.status.values == "ok", output)
+    finish(data.status.values == "ok", output, data)
 
 
 @with_shared
@@ -187,6 +190,7 @@ def slab(
     check_figure(plot)
     if output:
         check_target(output, overwrite)
+    unused("there is no --output", {"--overwrite": overwrite and not output})
     cells = shared.cells(n_H=1e4, T_gas=50.0, chi=100.0, A_V=5.0)
     result = jc.slab(shared.model, cells, shared.params, points=points, **shared.options())
     present = [name for name in ("H", "H2", "D", "HD", "C+", "C", "CO") if name in shared.model.species]

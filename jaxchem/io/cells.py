@@ -1,4 +1,4 @@
-"""Cells, tracer particles and initial abundances from users' files."""
+"""Cells and tracer particles from users' files."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..network.conditions import CONDITIONS, REQUIRED, Conditions
-from ..network.initial import restart_from
-from ..network.model import Model
-from ..network.species import canonical
+from ..errors import InputError
+from ..network.conditions import REQUIRED, Conditions, cells_of, input_info
 from ..network.trajectory import Trajectory
+from ..receipt import Receipt
 from .columns import identify, meaning, simplified, unit_of, values_in
 from .prodimo import is_prodimo, read_prodimo
-from .tables import Table, is_netcdf, read_table, split_unit
+from .table_files import read_table
+from .tables import Table
 
-_PARTICLE = ("particle", "particleid", "tracer", "tracerid", "id")
+_PARTICLE = ("particle", "particleid", "tracer", "tracerid", "id", "point")
 
 
 @dataclass
@@ -30,19 +29,38 @@ class Grid:
     units: dict[str, str] = field(default_factory=dict)
 
 
-def conditions_in(table: Table, titles: Mapping[str, str], fixed: Mapping[str, Any]) -> dict[str, Any]:
+def receipt_for(table: Table, keep: Iterable[str], otherwise: str) -> Receipt:
+    absent = [f"--keep {title}" for title in keep if title not in table.columns]
+    receipt = Receipt(table.path, [*table.columns, *table.elsewhere, *absent], otherwise)
+    receipt.ignore(*absent, reason="there is no such column")
+    receipt.ignore(*table.elsewhere, reason="it has other dimensions than the conditions")
+    return receipt
+
+
+def inputs_in(table: Table, titles: Mapping[str, str], fixed: Mapping[str, Any], receipt: Receipt) -> dict[str, Any]:
+    """The conditions and parameters among `titles`, and the `fixed` ones."""
     for name in REQUIRED:
         if name not in titles and name not in fixed:
             raise InputError(f"{table.path} has no column {name}; it has {', '.join(table.columns):.200}")
-    wanted = {name: title for name, title in titles.items() if name in CONDITIONS and name not in fixed}
-    return {n: values_in(table, title, unit_of(n), CONDITIONS[n].positive) for n, title in wanted.items()} | dict(fixed)
+    values = {}
+    for name, title in titles.items():
+        if name != "time_yr" and name not in fixed:
+            values[name] = values_in(table, title, unit_of(name), input_info(name).positive, kind=name)
+            receipt.use(title, meaning=name)
+    return values | dict(fixed)
 
 
-def _trajectories(table: Table, titles: Mapping[str, str], values: dict[str, Any]) -> Grid:
+def _rank_as_label(title: str) -> int:
+    return _PARTICLE.index(simplified(title))
+
+
+def _trajectories(table: Table, titles: Mapping[str, str], values: dict[str, Any], receipt: Receipt) -> Grid:
     times = values_in(table, titles["time_yr"], "yr", False)
-    label = next((title for title in table.columns if simplified(title) in _PARTICLE), None)
+    receipt.use(titles["time_yr"], meaning="time_yr")
+    label = min((t for t in table.columns if simplified(t) in _PARTICLE), key=_rank_as_label, default="")
+    receipt.use(label, meaning="particle")
     tracks: dict[Any, list[int]] = {}
-    for row, particle in enumerate(table.columns[label] if label else np.zeros(len(table))):
+    for row, particle in enumerate(table.texts(label) if label else np.zeros(len(table))):
         tracks.setdefault(particle, []).append(row)
     for rows in tracks.values():
         if len(rows) < 2 or np.any(np.diff(times[rows]) <= 0):
@@ -58,79 +76,59 @@ def _trajectories(table: Table, titles: Mapping[str, str], values: dict[str, Any
     def tabulated(name: str, column: Any) -> Any:
         if not np.ndim(column):
             return column
-        into, back = (np.log, np.exp) if CONDITIONS[name].positive else (np.asarray, np.asarray)
+        into, back = (np.log, np.exp) if input_info(name).positive else (np.asarray, np.asarray)
         return np.array([back(np.interp(t, times[r], into(column[r]))) for t, r in zip(knots, tracks.values())])
 
     first = [rows[0] for rows in tracks.values()]
-    others = [title for title in table.columns if title not in titles.values()]
-    steady = [t for t in others if all(len(set(table.columns[t][rows])) == 1 for rows in tracks.values())]
-    cells = Trajectory(knots, **{name: tabulated(name, column) for name, column in values.items()})
-    return Grid(cells, {title: table.as_given(title)[first] for title in steady})
+    others = {title: table.as_given(title) for title in table.columns if title not in titles.values()}
+    steady = {t: x[first] for t, x in others.items() if all(len(set(x[rows])) == 1 for rows in tracks.values())}
+    receipt.carry(*steady)
+    return Grid(Trajectory(knots, **{name: tabulated(name, column) for name, column in values.items()}), steady)
+
+
+def _cells(table: Table, titles: Mapping[str, str], values: dict[str, Any], receipt: Receipt) -> Grid:
+    shape, names = tuple(table.grid.values()) or (len(table),), {title: name for name, title in titles.items()}
+    values = {name: np.reshape(x, shape) if np.shape(x) == (len(table),) else x for name, x in values.items()}
+    values["n_H"] = np.broadcast_to(values["n_H"], shape)
+    cells = cells_of(values)
+    columns = {
+        names.get(title, title): np.broadcast_to(getattr(cells, names[title]), shape)
+        if title in names
+        else table.as_given(title).reshape(shape)
+        for title in table.columns
+    }
+    receipt.carry(*table.columns)
+    return Grid(cells, columns, tuple(table.grid) or ("cell",), table.units)
+
+
+def _disk(path: str | Path, keep: list[str], fixed: Mapping[str, Any]) -> Grid:
+    disk, kept = read_prodimo(path), [f"--keep {title}" for title in keep]
+    with Receipt(
+        path, [*disk["conditions"], *disk["columns"], *kept], "a ProDiMo model's columns are fixed"
+    ) as receipt:
+        receipt.ignore(*fixed, reason="it is set for all cells")
+        receipt.use(*disk["conditions"])
+        receipt.carry(*disk["columns"])
+    return Grid(cells_of(disk["conditions"] | dict(fixed)), disk["columns"], ("ix", "iz"), dict(x_au="au", z_au="au"))
 
 
 def read_cells(path: str | Path, keep: Iterable[str] = (), **fixed: Any) -> Grid:
     """Read a table (text, ECSV or NetCDF) or a ProDiMo model. With a time column, the rows are tracer particles.
 
-    `keep` names columns to carry through unread. Conditions in `fixed` replace the file's.
+    A column named as a parameter sets it cell by cell, in any call that is given these cells. `keep` names columns to
+    carry through unread. Conditions and parameters in `fixed` replace the file's.
     """
+    return read_grid(path, keep, fixed)
+
+
+def read_grid(path: str | Path, keep: Iterable[str], fixed: Mapping[str, Any], set_apart: Iterable[str] = ()) -> Grid:
+    """`read_cells`, for a caller that gives the parameters in `set_apart` by other means."""
+    keep = [keep] if isinstance(keep, str) else list(keep)
     if is_prodimo(path):
-        grid = read_prodimo(path)
-        return Grid(
-            Conditions(**(grid["conditions"] | fixed)), grid["columns"], ("ix", "iz"), dict(x_au="au", z_au="au")
-        )
+        return _disk(path, keep, fixed)
     table = read_table(path, lambda title: meaning(title) is not None)
-    titles = identify(table, list(keep), fixed)
-    values = conditions_in(table, titles, fixed)
-    if "time_yr" in titles:
-        return _trajectories(table, titles, values)
-    shape, names = tuple(table.grid.values()) or (len(table),), {title: name for name, title in titles.items()}
-    values = {name: np.reshape(x, shape) if np.ndim(x) else x for name, x in values.items()}
-    values["n_H"] = np.broadcast_to(values["n_H"], shape)
-    columns = {
-        names.get(title, title): np.broadcast_to(values[names[title]], shape)
-        if title in names
-        else table.as_given(title).reshape(shape)
-        for title in table.columns
-    }
-    return Grid(Conditions(**values), columns, tuple(table.grid) or ("cell",), table.units)
-
-
-@dataclass
-class StoredState:
-    """The last abundances of a result file, as a start."""
-
-    abundances: dict[str, Any]
-
-    def final_state(self) -> dict[str, Any]:
-        return self.abundances
-
-
-def species_named(text: str, model: Model) -> str | None:
-    """The species that a title or a label names, in any letter case that leaves no doubt."""
-    name = canonical(split_unit(text)[0].strip())
-    matches = [s for s in model.species if s == name] or [s for s in model.species if s.lower() == name.lower()]
-    return matches[0] if len(matches) == 1 else None
-
-
-def read_initial(path: str | Path, model: Model) -> dict[str, Any] | StoredState:
-    """Initial abundances: a table with the columns `species` and `abundance`, or an earlier NetCDF result."""
-    if is_netcdf(path):
-        from .results import load
-
-        data = load(path)
-        if "abundance" not in data or data.attrs.get("all_species", 1) == 0:
-            raise InputError(f"{path} does not hold the abundances of all species")
-        last = data.abundance.isel(time=-1, missing_dims="ignore")
-        return StoredState(restart_from([str(name) for name in data.species.values], last.values))
-    table = read_table(path, lambda title: simplified(title) in ("species", "abundance"))
-    titles = {simplified(title): title for title in table.columns}
-    if not {"species", "abundance"} <= titles.keys():
-        raise InputError(f"{path} needs the columns species and abundance; it has {', '.join(table.columns):.200}")
-    initial: dict[str, Any] = {}
-    for row, value in enumerate(values_in(table, titles["abundance"], "1", False)):
-        text = str(table.columns[titles["species"]][row])
-        if (name := species_named(text, model)) is None or name in initial:
-            problem = f"{name} is listed twice" if name else str(unknown("species", text, model.species))
-            raise table.error(titles["species"], row, problem)
-        initial[name] = value
-    return initial
+    with receipt_for(table, keep, "it changes along a particle's path, and is no condition") as receipt:
+        titles = identify(table, receipt, keep, [*fixed, *set_apart])
+        titles = {name: title for name, title in titles.items() if name not in set_apart}
+        values = inputs_in(table, titles, fixed, receipt)
+        return (_trajectories if "time_yr" in titles else _cells)(table, titles, values, receipt)

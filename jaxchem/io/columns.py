@@ -7,9 +7,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..errors import InputError, nearest
-from ..network.conditions import CONDITIONS
+from ..network.conditions import CONDITIONS, input_info
+from ..network.parameters import PARAMETERS, is_parameter
+from ..network.species import from_capitals, is_formula
+from ..network.switches import SWITCHES
+from ..network.units import conversion
 from ..network.values import first_fault
-from ..physics.constants import YEAR
+from ..receipt import Receipt
 from .tables import Table, split_unit
 
 _SPELLINGS = dict(
@@ -19,6 +23,7 @@ _SPELLINGS = dict(
     A_V="av extinction visualextinction",
     chi="chi χ chiuv",
     zeta="zeta ζ zetacr crir",
+    zeta_X="zetax ζx zetaxray",
     grain_radius_um="grainradiusum grainradius agrain",
     dust_to_gas="dusttogas d2g dtg",
     n_dust="ndust nd ngrain",
@@ -37,89 +42,104 @@ _AMBIGUOUS = {
     "temperature": "it could be T_gas or T_dust; rename it",
     "gastodust": "jaxchem takes its inverse, dust_to_gas",
 }
-# Factors to the unit that jaxchem uses.
-_UNITS = {
-    "cm-3": {"cm-3": 1.0, "cc-1": 1.0, "m-3": 1e-6},
-    "cm-2": {"cm-2": 1.0, "m-2": 1e-4},
-    "cm3 s-1": {"cm3s-1": 1.0, "m3s-1": 1e6},
-    "K": {"k": 1.0, "kelvin": 1.0},
-    "mag": {"mag": 1.0, "mags": 1.0, "magnitudes": 1.0},
-    "s-1": {"s-1": 1.0, "hz": 1.0, "yr-1": 1 / YEAR},
-    "um": {"um": 1.0, "μm": 1.0, "micron": 1.0, "microns": 1.0, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6},
-    "yr": {"yr": 1.0, "yrs": 1.0, "year": 1.0, "years": 1.0, "kyr": 1e3, "myr": 1e6, "gyr": 1e9, "s": 1 / YEAR},
-    "1": {"draine": 1.0, "dex": 1.0},
-}
+_HABING = "in Habing units, but jaxchem takes chi in Draine units: divide it by 1.71, and call it chi"
+_AMBIGUOUS |= dict(radfield=f"UCLCHEM's radfield is {_HABING}", habing=f"it is {_HABING}")
+_SETTLED_BY = dict.fromkeys(("g0", "radfield", "habing"), {"chi"}) | dict(gastodust={"dust_to_gas"})
+_LOOKS_PHYSICAL = re.compile(
+    r"dens|temp(?!l)|extinct|ioni[sz]|cosmic|xray|radiation|radfield|isrf|habing|draine|grain|dust|^rho|^f?uv|uv$|^zeta"
+    r"|^chi(?!2|sq)|^g0|^av(?![a-z]{2})|^t$|^t(gas|kin)|^cr(rate)?$|^nh.|^ntot|^n$|metallicity"
+)
+_SPECIES_TOO = re.compile(r"N(H|H2|HD|D|C|CO)-?")
+_COMMON_SPECIES = {"H2", "CO", "OH", "NH3", "H2O", "N2", "CN"}
 
 
 def simplified(title: str) -> str:
     return re.sub(r"[\s_.\-(){}$\\]", "", unicodedata.normalize("NFKC", split_unit(title)[0]).lower())
 
 
+_PARAMETER_SPELLINGS = {simplified(name): name for name in PARAMETERS}
+
+
+def _named(title: str) -> str | None:
+    simple, bare = simplified(title), split_unit(title)[0]
+    return _MEANINGS.get(simple) or _PARAMETER_SPELLINGS.get(simple) or (bare if is_parameter(bare) else None)
+
+
 def meaning(title: str) -> str | None:
-    """The condition, or `time_yr`, that a title names in any letter case or common spelling."""
-    if simplified(title) in _MEANINGS:
-        return _MEANINGS[simplified(title)]
+    """The condition, parameter or `time_yr` that a title names, in any letter case or common spelling."""
     name, unit = _name_and_unit(title)
-    return _MEANINGS.get(simplified(name)) if unit else None
+    return _named(title) or (_named(name) if unit else None)
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:
     """Also reads a unit after a slash, a space or an underscore, as in `T_gas/K` or `n_H_cm-3`."""
-    if simplified(title) not in _MEANINGS:
+    if not _named(title):
         for match in re.finditer(r"[/_ ]", title):
             name, unit = title[: match.start()], title[match.end() :]
-            if (known := _MEANINGS.get(simplified(name))) and _factor(unit, unit_of(known)) and unit.strip("1- "):
+            if (known := _named(name)) and conversion(unit, unit_of(known)) and unit.strip("1- "):
                 return name, unit
     return split_unit(title)
 
 
 def unit_of(name: str) -> str:
-    return "yr" if name == "time_yr" else CONDITIONS[name].unit
+    return "yr" if name == "time_yr" else input_info(name).unit
 
 
-def _factor(given: str, wanted: str) -> float | None:
-    unit = re.sub(r"[\s^*{}()$.·]", "", unicodedata.normalize("NFKC", given).lower()).replace("\u2212", "-")
-    unit = re.sub(r"^1?/|(?<=\w)/", "/", unit)
-    unit = re.sub(r"/([a-z]+)(\d?)", lambda match: f"{match[1]}-{match[2] or 1}", unit)
-    return 1.0 if unit in ("", "1", "-") else _UNITS[wanted].get({"cm3": "cm-3", "cm2": "cm-2"}.get(unit, unit))
-
-
-def values_in(table: Table, title: str, unit: str, positive: bool, allow_missing: bool = False) -> np.ndarray:
+def values_in(
+    table: Table, title: str, unit: str, positive: bool, allow_missing: bool = False, kind: str = ""
+) -> np.ndarray:
     """A column in `unit`. A bad value is reported by file, line and column."""
     given = table.units.get(title) or _name_and_unit(title)[1]
-    if (factor := _factor(given, unit)) is None:
+    if (factor := conversion(given, unit)) is None:
         advice = "divide by 1.71 for Draine units" if "habing" in given.lower() else f"give it in {unit}"
         raise InputError(f"{table.path}, column {title}: cannot use the unit {given!r}; {advice}")
     values = table.numbers(title, allow_missing) * factor
-    if fault := first_fault(np.where(np.isnan(values) & allow_missing, 1.0, values), positive):
+    if fault := first_fault(np.where(np.isnan(values) & allow_missing, 1e-30, values), positive, kind):
         raise table.error(title, fault[0][0], f"the value {fault[1]}")
     return values
 
 
+def _is_formula(title: str) -> bool:
+    """Whether the title is that of a species in the gas or, as in UCLCHEM's `#CO` and `@CO`, in the ice."""
+    return is_formula(from_capitals(title.lstrip("#@")))
+
+
+def _abundance_columns(table: Table, titles: list[str]) -> list[str]:
+    """Among other species, NH, NH2 and NCO are species too, and no density or shielding column."""
+    if not _COMMON_SPECIES.intersection(titles):
+        return []
+    found = [title for title in titles if _SPECIES_TOO.fullmatch(title) and np.nanmax(table.numbers(title, True)) < 1]
+    return found if sum(meaning(title) == "n_H" for title in titles if title not in found) else [*{*found} - {"NH"}]
+
+
 def _doubt(title: str, missing: list[str]) -> str | None:
-    """Why a title that names no condition might be meant as one."""
-    simple = simplified(title)
+    """Why a title that names no input might be meant as one."""
+    simple, advice = simplified(title), f"Rename it, or keep it as it is with --keep {title!r}"
     if simple in _AMBIGUOUS:
-        return (
-            None
-            if simple == "g0" and "chi" not in missing or simple[0] == "t" and not {"T_gas", "T_dust"} & set(missing)
-            else _AMBIGUOUS[simple]
-        )
+        return _AMBIGUOUS[simple] if _SETTLED_BY.get(simple, {"T_gas", "T_dust"}) & set(missing) else None
+    if simple in map(simplified, SWITCHES):
+        return f"a switch cannot differ between cells; give it with --set, or use --keep {title!r}"
+    if guess := len(simple) > 6 and nearest(simple, _PARAMETER_SPELLINGS, cutoff=0.9):
+        return f"did you mean {_PARAMETER_SPELLINGS[guess]}? {advice}"
     if _MEANINGS.get(re.sub(r"^(log10|log|lg)", "", simple)) in missing:
         return "it looks like a logarithm; give the value itself"
-    if simple in ("h2", "hd", "co"):  # species, though one letter from a shielding column
+    if simple in ("h2", "hd", "co") or _is_formula(title):  # species, though one letter from a shielding column
         return None
     spellings = {s: name for s, name in _MEANINGS.items() if name in missing and len(s) > 2}
+    if "zeta" in missing:  # the likelier of the two
+        spellings = {s: name for s, name in spellings.items() if name != "zeta_X"}
     swapped = [s for s in spellings if sorted(s) == sorted(simple)]
     if guess := swapped[0] if swapped else nearest(simple, spellings, cutoff=0.75):
-        return f"did you mean {spellings[guess]}? Rename it, or keep it as it is with --keep {title!r}"
+        return f"did you mean {spellings[guess]}? {advice}"
     return None
 
 
-def identify(table: Table, keep: Iterable[str] = (), supplied: Iterable[str] = ()) -> dict[str, str]:
-    """The title of each condition in the table. Those in `keep` are not looked at; `supplied` come from elsewhere."""
+def identify(table: Table, receipt: Receipt, keep: Iterable[str] = (), supplied: Iterable[str] = ()) -> dict[str, str]:
+    """The title of each input in the table. Those in `keep` are not looked at; `supplied` come from elsewhere."""
     found: dict[str, str] = {}
     titles = [title for title in table.columns if title not in keep]
+    species = _abundance_columns(table, titles)
+    titles = [title for title in titles if title not in species]
     for title in titles:
         if name := meaning(title):
             if name in found:
@@ -136,7 +156,13 @@ def identify(table: Table, keep: Iterable[str] = (), supplied: Iterable[str] = (
         if name == "n_H" and title[0] in "nN" and not unit and np.nanmin(table.numbers(title)) > 1e18:
             raise InputError(f"{table.path}, column {title}: these look like column densities, but n_H is in cm-3")
     missing = [name for name in CONDITIONS if name not in found and name not in supplied]
-    for title in titles:
-        if title not in found.values() and (doubt := _doubt(title, missing)):
+    others = [title for title in titles if title not in found.values()]
+    for title in others:
+        if doubt := _doubt(title, missing):
             raise InputError(f"{table.path}, column {title}: {doubt}")
+    alike = [title for title in others if _LOOKS_PHYSICAL.search(simplified(title)) and not _is_formula(title)]
+    receipt.ignore(*alike, reason="it looks like a condition, but jaxchem knows none of that name (--keep hides this)")
+    for name, title in found.items():
+        if name in supplied:
+            receipt.ignore(title, reason=f"{name} is set for all cells")
     return found

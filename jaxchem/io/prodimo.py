@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..physics import shielding
 from ..physics.surface import size_moment
 from .text import number, read_bytes, read_text
 
@@ -29,18 +30,46 @@ def _model(path: Path, text: str) -> Any:
         plain.write_text(text, "ascii", "replace")
         try:
             model = read_prodimo(str(path.parent), None, False, False, False, filename=str(plain))
-            model.cdnmol  # noqa: B018 (computed, with a message, at its first use)
+            model.cdnmol, model.rcdnmol  # noqa: B018 (computed, with a message, at their first use)
         except Exception as error:
             raise InputError(f"prodimopy cannot read {path}; is it whole? ({error!r:.100})") from None
     return model
 
 
+def _shielding_columns(model: Any, ambient: float) -> dict[str, np.ndarray]:
+    """Columns along the way that the light comes.
+
+    Direct starlight comes radially. The rest, scattered or interstellar, is taken to come along the less extincted of
+    the radial and the vertical. One column must stand for both, so it lies between them where it shields H2 as they do.
+    """
+    names = [name for name in ("H2", "HD", "CO", "C") if name in model.spnames]
+    radial, vertical = (
+        np.log1p(np.stack([x[..., model.spnames[name]] for name in names])) for x in (model.rcdnmol, model.cdnmol)
+    )
+    diffuse = np.where(model.AVrad < model.AVver, radial, vertical)
+    # The file's chi is the direct starlight and the vertically attenuated ambient field; chiRT is all that arrives.
+    direct = np.clip((model.chi - ambient * np.exp(-model.AVver)) / np.maximum(model.chiRT, 1e-300), 0.0, 1.0)
+
+    def between(share: Any) -> np.ndarray:
+        return np.expm1(diffuse + share * (radial - diffuse))
+
+    def shielded(share: Any) -> np.ndarray:
+        return np.asarray(shielding.hydrogen(between(share)[0], 1.0))
+
+    wanted, shares = direct * shielded(1.0) + (1 - direct) * shielded(0.0), np.full(direct.shape, 0.5)
+    rising = shielded(1.0) > shielded(0.0)
+    for halving in range(2, 30):
+        shares += np.where((shielded(shares) < wanted) == rising, 1, -1) * 0.5**halving
+    shares = np.where(np.isclose(shielded(1.0), shielded(0.0), 1e-6, 0), direct, shares)
+    return {f"N_{name}": column for name, column in zip(names, between(shares))}
+
+
 def read_prodimo(path: str | Path) -> dict[str, Any]:
-    """The model's `conditions`, its `columns` (x_au, z_au) and its own `abundances` and `zeta_X`, each as (nx, nz)."""
+    """The model's `conditions`, its `columns` (x_au, z_au), and its own `abundances` and `rates`, each as (nx, nz)."""
     text = read_text(path).replace("\u00a0", " ")
     header = dict(re.findall(r"(\w+)(?:\[[^\]]*\])?=\s*(\S+)", text[:1500]))
-    amin, amax, slope, f_PAH = (
-        number(header.get(key, ""), f"{key} in {path}") for key in ("amin", "amax", "apow", "fPAH")
+    amin, amax, slope, f_PAH, ambient = (
+        number(header.get(key, ""), f"{key} in {path}") for key in ("amin", "amax", "apow", "fPAH", "CHI_ISM")
     )
     model = _model(Path(path), text)
     # damean is the radius of the mean mass. The area needs <a^2>, which newer files hold and older ones imply.
@@ -52,12 +81,12 @@ def read_prodimo(path: str | Path) -> dict[str, Any]:
         if np.any(np.abs(shrunk - 1) > 0.05):  # ProDiMo's size bins alone move damean by 2 %
             radius = radius * shrunk
             warn(f"{path}: the dust has settled, and its area is estimated from the unsettled shape of its sizes")
-    conditions = dict(n_H=model.nHtot, T_gas=model.tg, T_dust=model.td, zeta=model.zetaCR, n_dust=model.nd)
+    conditions = dict(n_H=model.nHtot, T_gas=model.tg, T_dust=model.td, n_dust=model.nd)
+    stellar = 0.0 if model.zetaSTCR is None else model.zetaSTCR
+    conditions |= dict(zeta=model.zetaCR + stellar, zeta_X=2 * model.zetaX)  # its X-ray rate is per H nucleus
     # chiRT is the local field, so it must not be attenuated again.
     conditions |= dict(chi=model.chiRT, A_V=0.0, grain_radius_um=radius, f_PAH=f_PAH)
-    names = [name for name in ("H2", "HD", "CO", "C") if name in model.spnames]
-    conditions |= {f"N_{name}": model.cdnmol[..., model.spnames[name]] for name in names}
+    conditions |= _shielding_columns(model, ambient)
     abundances = {name: model.nmol[..., i] / model.nHtot for name, i in model.spnames.items()}
-    return dict(
-        conditions=conditions, columns=dict(x_au=model.x, z_au=model.z), abundances=abundances, zeta_X=model.zetaX
-    )
+    rates = dict(H2_formation=model.rateH2form, H2_photodissociation=model.rateH2diss[..., 0])
+    return dict(conditions=conditions, columns=dict(x_au=model.x, z_au=model.z), abundances=abundances, rates=rates)

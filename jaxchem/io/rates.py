@@ -1,103 +1,124 @@
-"""UMIST and KIDA rate files."""
+"""Rate files: which kind one is, and whether its entries make a sound network."""
 
-import math
-from collections.abc import Hashable
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
 
 from ..errors import InputError, warn
 from ..limits import MAX_REACTIONS, MAX_SPECIES
 from ..network.database import GasNetwork
-from ..network.fits import UMIST_ZETA, Fit
-from ..network.gas import PROCESSES
+from ..network.fits import UMIST_ZETA, FitTable
+from ..network.gas import HYDROGEN_SPECIES
 from ..network.reaction import Reaction
-from .text import number, read_text, to_number
+from ..receipt import LOG
+from .entries import Entry
+from .kida import is_kida, read_kida
+from .text import read_text
+from .umist import is_umist, read_umist
 
-_RADIATION = {"PHOTON", "CRP", "CRPHOT", "CR", ""}
-_UMIST_FORMULAS = dict(PH="photo", CP="cosmic-ray", CR="cosmic-ray-photon")
-_UMIST_ACCURACY = dict(A=1.25, B=1.5, C=2.0, D=10.0, E=100.0)  # E is "highly uncertain"; its factor is assumed
-_KIDA_FORMULAS = {"1": "cosmic-ray", "2": "photo", "3": "arrhenius", "4": "ion-polar-1", "5": "ion-polar-2"}
-
-
-def _equation(reactants: list[str], products: list[str]) -> str:
-    sides = (
-        [name.strip() for name in side if name.strip().upper() not in _RADIATION] for side in (reactants, products)
-    )
-    return " -> ".join(" + ".join(side) for side in sides)
+_FASTEST = {1: (1e-3, "/s"), 2: (1e-3, "cm3/s"), 3: (1e-12, "cm6/s")}  # far above any real coefficient
+_FASTEST_BY_COSMIC_RAYS = 1e-9
 
 
-def _fit(texts: list[str], formula: str) -> Fit:
-    alpha, beta, gamma, low, high = (number(text, name) for text, name in zip(texts, Fit._fields))
-    if alpha < 0 or not math.isfinite(alpha + beta + gamma) or high < max(low, 1e-3):
-        raise InputError("alpha is negative, or the temperature range is empty")
-    return Fit(alpha, beta, gamma, max(low, 0.0), high, formula)
+def _other_format(text: str) -> str | None:
+    species = r'"?[A-Za-z#@][^,\s]*'
+    signs = {
+        "KROME": rf"^@(format|var|common|noTabNext)|^\d+,{species},.*(Tgas|T32|invT|Te\b|\d[dD][-+]?\d|NONE)",
+        "UCLCHEM": rf"(?i)^reactant ?1,|^{species},{species},([^,\n]*,){{5}}[-+.\d]|^(?-i:[A-Z#@]).*,NAN,",
+        "astrochem": r"^\S.* -> .*\s[-+.\de]+\s+[-+.\de]+\s+[-+.\de]+\s+-?\d+\s+\d+\s*$",
+        "ProDiMo": r"^\s*\d+\s.*(-->|\s[A-Z]{2}:\s)|^\s*\d+\s+\d*\s*\S+\s+\+\s.*\d[eEdD][-+]\d",
+        "UMIST 2006": rf"^\d+,[A-Z]*,{species},([^,\n]*,){{6}}[-+.\d]",
+    }
+    return next((name for name, sign in signs.items() if re.search(sign, text[:20_000], re.MULTILINE)), None)
 
 
-def _umist(line: str) -> tuple[Hashable, Reaction]:
-    # References may hold colons and stray quotation marks, so each range is found by its shape, not by counting.
-    fields = [text.strip() for text in line.split(":")]
-    if len(fields) < 14:
-        raise InputError("it has too few fields")
-    formula = _UMIST_FORMULAS.get(fields[1], "arrhenius")
-    starts, position = [9], 16
-    while position + 5 <= len(fields):
-        found = all(to_number(text) is not None for text in fields[position : position + 5])
-        starts, position = (starts + [position], position + 7) if found else (starts, position + 1)
-    if len(starts) != number(fields[8], "the count of ranges"):
-        raise InputError(f"it announces {fields[8]} temperature ranges and has {len(starts)}")
-    fits = tuple(_fit(fields[start : start + 5], formula) for start in starts)
-    accuracy = _UMIST_ACCURACY.get("".join(fields[15:16]))
-    equation, process = _equation(fields[2:4], fields[4:8]), PROCESSES.get(formula, "gas")
-    return object(), Reaction(equation, fits=fits, process=process, source=f"UMIST {fields[0]}", uncertainty=accuracy)
+def _reader(path: str | Path, text: str, lines: list[str]) -> Callable[[str], Entry]:
+    umist, kida = sum(map(is_umist, lines)), sum(map(is_kida, lines))
+    if umist or kida:
+        return read_umist if umist > kida else read_kida
+    name = _other_format(text)
+    found = f"looks like a reaction file of {name}" if name else "holds no line that jaxchem can read"
+    raise InputError(f"{path} {found}; it reads UMIST's files (2012 on, with colons) and KIDA's (fixed columns)")
 
 
-def _kida(line: str) -> tuple[Hashable, Reaction]:
-    reactants, products, fields = line[:34].split(), line[34:89].split(), line[89:].split()
-    if len(fields) < 11:
-        raise InputError("it has too few fields")
-    if fields[9] not in _KIDA_FORMULAS:
-        raise InputError(f"its formula {fields[9]} is none of KIDA's gas-phase formulas 1 to 5")
-    fit = _fit([*fields[:3], *fields[7:9]], _KIDA_FORMULAS[fields[9]])
-    # KIDA writes 9999 for "no limit", and multiplies alpha by zeta itself.
-    fit = fit._replace(T_max=math.inf if fit.T_max == 9999 else fit.T_max)
-    fit = fit._replace(alpha=fit.alpha * UMIST_ZETA) if fit.formula == "cosmic-ray" else fit
-    process = "cosmic-ray photon" if "CRP" in reactants else PROCESSES.get(fit.formula, "gas")
-    factor = number(fields[3], "F") if fields[5] == "logn" else 0.0
-    reaction = Reaction(
-        _equation(reactants, products),
-        None,
-        (fit,),
-        1.0,
-        process,
-        f"KIDA {fields[10]}",
-        uncertainty=factor if factor >= 1 else None,
-    )
-    return (fields[10], reaction.sides, process), reaction
+def _too_fast(reactions: list[Reaction]) -> Iterator[tuple[int, str]]:
+    """The positions of those whose coefficient is absurd both at 10 K and at 300 K, or at the nearest limits."""
+    table = FitTable([reaction.fits for reaction in reactions])
+    with np.errstate(all="ignore"):
+        rates = np.minimum(*(table(T, 1.0, 0.0, UMIST_ZETA, 0.6, np) for T in (10.0, 300.0)))
+    for i, (reaction, rate) in enumerate(zip(reactions, rates)):
+        limit, unit = _FASTEST[len(reaction.reactants)]
+        if not rate <= (_FASTEST_BY_COSMIC_RAYS if reaction.process.startswith("cosmic") else limit):
+            yield i, f"its coefficient, {rate:.2g} {unit}, is far beyond any real one"
+
+
+def _doubts(reactions: list[Reaction], species: tuple[str, ...]) -> Iterator[str]:
+    alike = defaultdict(list)
+    for reaction in reactions:
+        alike[reaction.identity].append(reaction)
+        ranges = sorted(reaction.fits, key=lambda fit: fit.T_min)
+        if any(first.T_max > second.T_min + 1 for first, second in pairwise(ranges)):
+            yield f"{reaction.equation} ({reaction.source}) has ranges that overlap, and the one that starts later wins"
+    for first, *more in alike.values():
+        if more:
+            sources = ", ".join(reaction.source for reaction in [first, *more])
+            yield f"{first.equation} is listed {len(more) + 1} times ({sources}), and the rates are added"
+    for name in species:
+        if name[:2] in ("o-", "p-", "m-") and name[2:] in (*species, *HYDROGEN_SPECIES):
+            yield f"{name} is a species apart from {name[2:]}, and shares none of its gas or grain chemistry"
+
+
+def _tell(path: str | Path, what: str, findings: list[str]) -> None:
+    if findings:
+        rest = "; `jaxchem network skipped` names all" if len(findings) > 3 else ""
+        warn(f"{path}: {len(findings)} {what}: {'; '.join(findings[:3])}{rest}")
 
 
 def read_rates(path: str | Path) -> GasNetwork:
-    """A UMIST (2012, 2022) or KIDA file, for `Model(network=...)`. Its `skipped` names what could not be used."""
-    lines = [(i, line) for i, line in enumerate(read_text(path).split("\n"), 1) if line.strip()[:1] not in "!#"]
+    """A UMIST (2012, 2022) or KIDA file, for `Model(network=...)`.
+
+    Its `skipped` names the entries that could not be used, and its `remarks` those that are used though doubtful.
+    """
+    text = read_text(path)
+    lines = {i: line for i, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in "!#"}
     if len(lines) > MAX_REACTIONS:
         raise InputError(f"{path} has {len(lines):,} entries, and a network may have {MAX_REACTIONS:,} reactions")
-    parse = _umist if sum(line.count(":") > 8 for _, line in lines) > len(lines) / 2 else _kida
-    reactions: dict[Hashable, Reaction] = {}
-    skipped = []
-    for i, line in lines:
+    read, entries, faults = _reader(path, text, [*lines.values()]), {}, {}
+    for i, line in lines.items():
         try:
-            key, reaction = parse(line)
-            reaction.check()
+            (entry := read(line)).reaction.check()
+            entries[i] = entry
         except InputError as error:
-            skipped.append(f"line {i} ({' '.join(line.split())[:50]}): {error}")
-            continue
-        earlier = reactions[key].fits if key in reactions else ()
-        reactions[key] = replace(reaction, fits=earlier + reaction.fits)
-    species = tuple(dict.fromkeys(name for r in reactions.values() for name in r.reactants + r.products))
+            faults[i] = str(error)
+    numbers = [*entries]
+    faults |= (
+        {numbers[n]: why for n, why in _too_fast([entry.reaction for entry in entries.values()])} if entries else {}
+    )
+
+    def about(i: int, finding: str) -> str:
+        fields = lines[i].split()
+        named = f"ID {lines[i][89:].split()[10]}, " if is_kida(lines[i]) else ""
+        return f"line {i} ({named}{' '.join(fields)[:50]}): {finding}"
+
+    skipped = [about(i, why) for i, why in sorted(faults.items())]
+    merged: dict[Hashable, Reaction] = {}
+    for key, reaction, _ in (entry for i, entry in entries.items() if i not in faults):
+        merged[key] = replace(reaction, fits=merged[key].fits + reaction.fits) if key in merged else reaction
+    reactions = [*merged.values()]
+    species = tuple(dict.fromkeys(name for r in reactions for name in r.reactants + r.products))
     if not reactions:
-        raise InputError(f"{path} holds no UMIST or KIDA reaction" + (f"; {skipped[0]}" if skipped else ""))
+        raise InputError(f"{path} holds no reaction that can be used; {skipped[0]}")
     if len(species) > MAX_SPECIES:
         raise InputError(f"{path} has {len(species):,} species, and a network may have {MAX_SPECIES:,}")
-    if skipped:
-        rest = "; `jaxchem network skipped` or `.skipped` names all" if len(skipped) > 3 else ""
-        warn(f"{path}: {len(skipped)} of {len(lines)} entries cannot be used: {'; '.join(skipped[:3])}{rest}")
-    return GasNetwork(Path(path).name, species, tuple(reactions.values()), tuple(skipped))
+    contradictions = [about(i, entry.remark) for i, entry in entries.items() if entry.remark and i not in faults]
+    doubts = [*_doubts(reactions, species)]
+    _tell(path, f"of {len(lines)} entries cannot be used", skipped)
+    _tell(path, "entries contradict themselves", contradictions)
+    _tell(path, "doubts", doubts)
+    LOG.info("%s: read %d reactions among %d species", path, len(reactions), len(species))
+    return GasNetwork(Path(path).name, species, tuple(reactions), tuple(skipped), (*contradictions, *doubts))

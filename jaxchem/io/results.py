@@ -18,7 +18,7 @@ import xarray as xr
 from ..errors import InputError
 from ..network.conditions import CONDITIONS
 from ..network.model import Model
-from ..network.parameters import Parameters
+from ..network.parameters import Parameters, is_parameter
 from .text import to_number
 
 FORMAT_VERSION = 1
@@ -76,7 +76,7 @@ def with_columns(data: xr.Dataset, columns: Mapping[str, np.ndarray], units: Map
         ):
             data, listed[title] = data.assign_coords({title: line}), title
             continue
-        if title not in CONDITIONS or title not in data:
+        if not (title in CONDITIONS or is_parameter(title)) or title not in data or np.any(data[title] != values):
             while name in (*data.variables, *data.dims, *species, "cell"):
                 name = f"input_{name}"
             data[name] = xr.Variable(dims, values, {"units": units[title]} if units.get(title) else {})
@@ -154,7 +154,7 @@ def check_target(path: str | Path, overwrite: bool, suffixes: tuple[str, ...] = 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `path` only once it is whole."""
-    partial = path.with_name(f".{path.stem}.writing{path.suffix}")
+    partial = path.with_name(f".{path.stem}.writing-{os.getpid()}{path.suffix}")
     try:
         yield partial
         with open(partial, "rb+") as file:

@@ -3,7 +3,8 @@
 import json
 import math
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,22 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..limits import require_disk
-from .results import atomically
+from ..receipt import LOG
+from .results import atomically, check_target
+from .unfinished import Identity, owning, refusal
 
-FORMAT_VERSION = 1
 Layout = Mapping[str, tuple[tuple[int, ...], Any]]  # name: (shape for one cell, dtype)
 
 
 def _wait_for_all_hosts(stage: str) -> None:
     if jax.process_count() > 1:
         multihost_utils.sync_global_devices(stage)
+
+
+def _from_first_host(count: int) -> int:
+    return int(multihost_utils.broadcast_one_to_all(np.int64(count))) if jax.process_count() > 1 else count
 
 
 class Checkpoint:
@@ -31,31 +37,71 @@ class Checkpoint:
     writes.
     """
 
-    def __init__(self, output: Path, digest: str, count: int, layout: Layout, restart: bool) -> None:
-        self.folder, self._layout = output.with_name(output.name + ".partial"), layout
-        self._job: dict[str, Any] = dict(format_version=FORMAT_VERSION, inputs=digest, done=0)
+    def __init__(self, output: Path, identity: Identity, count: int, layout: Layout) -> None:
+        self.folder, self._output = output.with_name(output.name + ".partial"), output
+        self._identity, self._count, self._layout = identity, count, layout
+        self._job = identity.record() | dict(done=0)
         self.is_writer = jax.process_index() == 0
+
+    @contextmanager
+    def opened(self, overwrite: bool) -> Iterator["Checkpoint"]:
+        """Own the folder, and take up the work in it. With `overwrite`, another job's is discarded."""
+        with ExitStack() as stack:
+            try:
+                if self.is_writer:
+                    self.folder.mkdir(exist_ok=True)
+                    stack.callback(self._remove_if_empty)
+                    stack.enter_context(owning(self.folder / "lock", self.folder, "job"))
+                    check_target(self._output, overwrite)  # the last owner may have just finished
+                    self._take_up(overwrite)
+            except (InputError, OSError):
+                _from_first_host(-1)
+                raise
+            self._job["done"] = _from_first_host(self.done)
+            if self.done < 0:
+                raise InputError(f"the first host could not open {self.folder}")
+            yield self
+
+    def _remove_if_empty(self) -> None:
+        with suppress(OSError):
+            self.folder.rmdir()
+
+    def _holds_these_arrays(self, own_axes: bool) -> bool:
+        try:
+            shapes = [np.load(self._file(name), mmap_mode="r").shape for name in self._layout]
+        except (OSError, ValueError, EOFError):
+            return False
+        wanted = [(self._count, *shape) for shape, _ in self._layout.values()]
+        return (
+            shapes == wanted if own_axes else [shape[:-1] or shape for shape in shapes] == [x[:-1] or x for x in wanted]
+        )
+
+    def _take_up(self, overwrite: bool) -> None:
         stored = self._stored()
-        if stored and stored | dict(done=0) != self._job and not restart:
-            advice = "repeat them to resume it, or use --overwrite to start anew"
-            raise InputError(f"{self.folder} holds an unfinished job with other inputs; {advice}")
-        resumed = bool(stored) and stored | dict(done=0) == self._job
-        self._job = stored if resumed else self._job
-        if jax.process_count() > 1:
-            self._job["done"] = int(multihost_utils.broadcast_one_to_all(np.int64(self.done)))
-        if not resumed:
-            size = count * sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in layout.values())
-            require_disk(size * (4 if output.suffix.lower() == ".csv" else 2), output.parent)
-        if self.is_writer and not resumed:
-            self.folder.mkdir(exist_ok=True)
-            (self.folder / "job.json").unlink(missing_ok=True)
-            for name, (shape, kind) in layout.items():
-                np.lib.format.open_memmap(self._file(name), "w+", kind, (count, *shape)).flush()
+        ours = self._identity.could_continue(stored) and ("physics" in stored or self._holds_these_arrays(False))
+        if stored and not ours and not overwrite:
+            raise refusal(self.folder, stored, "job", "use --overwrite to start anew")
+        if ours and self._identity.has_same_physics(stored) and self._holds_these_arrays(True):
+            self._job = stored
+            LOG.info("%s: resuming after %d of %d cells", self.folder, self.done, self._count)
+            return
+        if ours:
+            cause = (
+                "damaged"
+                if self._identity.has_same_physics(stored)
+                else "solved with other physics or by another release"
+            )
+            warn(f"{self.folder}: its {stored.get('done')} finished cells were {cause}, so they are solved again")
+        size = self._count * sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in self._layout.values())
+        require_disk(size * (4 if self._output.suffix.lower() == ".csv" else 2), self._output.parent)
+        (self.folder / "job.json").unlink(missing_ok=True)
+        for name, (shape, kind) in self._layout.items():
+            np.lib.format.open_memmap(self._file(name), "w+", kind, (self._count, *shape)).flush()
 
     def _stored(self) -> dict[str, Any]:
         try:
-            return json.loads((self.folder / "job.json").read_text())
-        except (OSError, ValueError):
+            return dict(json.loads((self.folder / "job.json").read_text()))
+        except (OSError, ValueError, TypeError):
             return {}
 
     def _file(self, name: str) -> Path:

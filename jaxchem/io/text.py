@@ -58,9 +58,13 @@ def read_text(path: str | Path) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         if "\0" not in text:
             warn(f"{path}, line {line} is not UTF-8 and was read as Windows-1252; save it as UTF-8 if text looks wrong")
+    del content  # a large file is held twice at most
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file")
-    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\0\x1a")
+    text = text.replace("\ufeff", "")
+    while "\r\n" in text:
+        text = text.replace("\r\n", "\n")
+    return text.replace("\r", "\n").rstrip("\0\x1a")
 
 
 def to_number(text: str) -> float | None:

@@ -1,5 +1,6 @@
 """The physical conditions in a grid of cells."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from ..errors import InputError, require_known, warn
 from ..physics import surface
 from ..physics.constants import MICRON, Quantity
 from ..physics.radiation import COLUMN_PER_MAGNITUDE
+from .axes import as_data_array, axes_of, joined, laid_out
 from .named import NamedValues
+from .parameters import ParameterInfo, describe, is_parameter
 from .species import ELEMENT_ABUNDANCES
 from .values import checked, is_traced
 
@@ -27,6 +30,7 @@ CONDITIONS = dict(
     A_V=ConditionInfo("mag", "visual extinction", 10.0),
     chi=ConditionInfo("1", "ultraviolet field before extinction, in Draine units", 1.0),
     zeta=ConditionInfo("s-1", "cosmic-ray ionisation rate of H2", 1.7e-17),
+    zeta_X=ConditionInfo("s-1", "X-ray ionisation rate of H2"),
     grain_radius_um=ConditionInfo("um", "grain radius", 0.1, positive=True),
     dust_to_gas=ConditionInfo("1", "dust-to-gas mass ratio", 0.01, positive=True),
     n_dust=ConditionInfo("cm-3", "number density of grains; overrides dust_to_gas", positive=True),
@@ -40,25 +44,35 @@ REQUIRED = ("n_H", "T_gas")
 _PAPER_RANGE = dict(n_H=(1e4, np.inf), T_gas=(10.0, 700.0), T_dust=(10.0, 700.0))
 
 
+def input_info(name: str) -> ConditionInfo | ParameterInfo:
+    return CONDITIONS[name] if name in CONDITIONS else describe(name)
+
+
+def checked_input(name: str, value: Any) -> Quantity:
+    """The value of a condition or a parameter."""
+    if name == "G0":
+        raise InputError("G0 is in Habing units, but jaxchem takes chi in Draine units: pass chi = G0/1.71")
+    return checked(name, value, input_info(name).positive, input_info(name).unit, kind=name)
+
+
 class Conditions(NamedValues):
     """Conditions in cells; arrays broadcast to any grid shape.
 
     `n_H` (cm-3) and `T_gas` (K) are required. The others, with their defaults: `T_dust` (`T_gas`), `A_V` (10),
-    `chi` (1), `zeta` (1.7e-17), `grain_radius_um` (0.1), `dust_to_gas` (0.01), `n_dust`, `f_PAH` (1), and the
-    shielding columns `N_H2`, `N_HD`, `N_CO` and `N_C`, which are estimated from `A_V` unless given.
+    `chi` (1), `zeta` (1.7e-17), `zeta_X` (0), `grain_radius_um` (0.1), `dust_to_gas` (0.01), `n_dust`, `f_PAH` (1),
+    and the shielding columns `N_H2`, `N_HD`, `N_CO` and `N_C`, which are estimated from `A_V` unless given.
     """
 
     def __init__(self, n_H: Any = None, T_gas: Any = None, **others: Any) -> None:
         given = {name: value for name, value in dict(n_H=n_H, T_gas=T_gas, **others).items() if value is not None}
-        if "G0" in given:
-            raise InputError("G0 is in Habing units, but jaxchem takes chi in Draine units: pass chi = G0/1.71")
         for name in others:
-            require_known("condition", name, CONDITIONS)
+            if name != "G0" and not (isinstance(self, CellsWithParameters) and is_parameter(name)):
+                require_known("condition", name, CONDITIONS)
         for name in REQUIRED:
             if name not in given:
                 raise InputError(f"the condition {name} is required")
         values = {name: info.default for name, info in CONDITIONS.items() if info.default is not None} | given
-        self._store({name: checked(name, value, CONDITIONS[name].positive) for name, value in values.items()})
+        self._store_checked(values, checked_input)
         self.shape  # noqa: B018 (raises if the arrays do not broadcast)
 
     def __getattr__(self, name: str) -> Quantity:
@@ -76,9 +90,17 @@ class Conditions(NamedValues):
                 return 2 * ELEMENT_ABUNDANCES["D"] * self.N_H2
             case "N_CO":  # carbon turns into CO around A_V = 1
                 return ELEMENT_ABUNDANCES["C"] * COLUMN_PER_MAGNITUDE * self.A_V**3 / (1 + self.A_V**2)
-            case "N_C":
+            case "N_C" | "zeta_X":
                 return 0 * self.A_V
         return super().__getattr__(name)
+
+
+class CellsWithParameters(Conditions):
+    """The cells of a table that also has columns of parameters. They travel together, so none is left behind."""
+
+
+def cells_of(values: Mapping[str, Any]) -> Conditions:
+    return (CellsWithParameters if any(map(is_parameter, values)) else Conditions)(**values)
 
 
 def power_law_grains(
@@ -93,14 +115,20 @@ def power_law_grains(
 
     Use it as `Conditions(n_H=n, T_gas=T, **power_law_grains(n, 0.05, 3000))`. `density` is in g/cm3.
     """
-    sizes = checked("a_min_um", a_min_um, True), checked("a_max_um", a_max_um, True)
+    given = dict(n_H=n_H, a_min_um=a_min_um, a_max_um=a_max_um, slope=slope, dust_to_gas=dust_to_gas, density=density)
+    units = dict(n_H="cm-3", a_min_um="um", a_max_um="um", dust_to_gas="1", density="g cm-3")
+    axes = joined(map(axes_of, given.values()))
+    values = {name: checked(name, given[name], True, unit, name) for name, unit in units.items()}
+    values["slope"] = slope if is_traced(slope) else np.asarray(slope, float)
+    n_H, *sizes, slope, dust_to_gas, density = (laid_out(values[n], axes_of(x), axes) for n, x in given.items())
     if not is_traced(sizes) and np.any(sizes[0] > sizes[1]):
         raise InputError("a_min_um must not exceed a_max_um")
-    mass_radius = surface.size_moment(3, *sizes, slope) ** (1 / 3) * MICRON
-    return dict(
-        grain_radius_um=surface.size_moment(2, *sizes, slope) ** 0.5,
-        n_dust=checked("n_H", n_H, True) * surface.dust_abundance(mass_radius, dust_to_gas, density),
+    mass_radius = surface.size_moment(3, sizes[0], sizes[1], slope) ** (1 / 3) * MICRON
+    grains = dict(
+        grain_radius_um=surface.size_moment(2, sizes[0], sizes[1], slope) ** 0.5,
+        n_dust=n_H * surface.dust_abundance(mass_radius, dust_to_gas, density),
     )
+    return {name: as_data_array(x, axes) for name, x in grains.items()}
 
 
 def warn_outside_paper(cells: Conditions) -> None:

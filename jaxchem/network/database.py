@@ -13,13 +13,15 @@ from .species import ATOMIC_MASSES, canonical, parse
 class GasNetwork:
     """Gas reactions to join to the grain and PAH chemistry: `Model(network=read_rates(...))`.
 
-    `skipped` holds a line for each entry of the file that could not be used, with the reason.
+    `skipped` holds a line for each entry of the file that could not be used, with the reason, and `remarks` one for
+    each that is used though doubtful.
     """
 
     name: str
     species: tuple[str, ...]
     reactions: tuple[Reaction, ...]
     skipped: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     def select(self, species: Iterable[str] | None = None, elements: Iterable[str] | None = None) -> "GasNetwork":
         """Keep these species, or those made of these elements, and the reactions among them.
@@ -28,7 +30,7 @@ class GasNetwork:
         """
         kept = list(self.species)
         if species is not None:
-            wanted = [canonical(name) for name in species]
+            wanted = [canonical(name) for name in ([species] if isinstance(species, str) else species)]
             for name in wanted:
                 require_known("species", name, [*kept, *HYDROGEN_SPECIES])
             kept = [name for name in kept if name in wanted or name in HYDROGEN_SPECIES]

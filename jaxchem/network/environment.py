@@ -54,8 +54,23 @@ class Environment:
         return flux * self.ultraviolet
 
     @cached_property
+    def ionisation_rate(self) -> Quantity:
+        """Of H2, by cosmic rays and X-rays. Both act through the fast electrons that they make."""
+        return self.zeta + self.zeta_X
+
+    @cached_property
     def cosmic_ray_photon_flux(self) -> Quantity:
-        return self.params.cr_photon_flux * self.zeta / 1.3e-17
+        """For ices and PAHs alike: 0.15 zeta n_H photons are made per volume, and grains and PAHs absorb them."""
+        p = self.params
+        if self.switches.cosmic_ray_photons == "fixed":
+            return p.cr_photon_flux * self.ionisation_rate / 1.3e-17
+        one_pah = radiation.fluorescence_mean(radiation.pah_cross_section(radiation.ENERGIES, p.pah_carbons, False))
+        absorbers = self.grain_area / (4 * self.n_H) + pah.INTERSTELLAR_ABUNDANCE * self.f_PAH * one_pah
+        return p.fluorescence_yield * self.ionisation_rate / absorbers
+
+    def uphill(self, energy: Quantity, temperature: Quantity) -> Quantity:
+        """The share of encounters that can pay `energy`, in K. No barrier's transmission stands in for it."""
+        return 1.0 if self.printed("endothermicity") else jnp.exp(-jnp.maximum(energy, 0.0) / temperature)
 
     @cached_property
     def spike_fraction(self) -> Quantity:

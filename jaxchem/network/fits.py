@@ -1,7 +1,7 @@
 """Fitted gas-phase rate coefficients, as the UMIST and KIDA databases give them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +22,14 @@ class Fit(NamedTuple):
     T_max: float = np.inf
     formula: str = "arrhenius"
 
+    @property
+    def is_negative(self) -> bool:
+        """Whether the coefficient falls below zero anywhere."""
+        polar, induced = self.formula.startswith("ion-polar"), self.formula == "cosmic-ray-photon"
+        return (
+            self.alpha < 0 or polar and self.beta < 0 or (induced or self.formula == "ion-polar-1") and self.gamma < 0
+        )
+
 
 class FitTable:
     """Evaluates the fits of many reactions at once. A reaction without a fit gets 1."""
@@ -37,18 +45,20 @@ class FitTable:
         for reaction, ranges in enumerate(ordered):
             self._switches[: len(ranges) - 1, reaction] = [fit.T_min for fit in ranges[1:]]
 
-    def __call__(self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity) -> Quantity:
+    def __call__(
+        self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: Any = jnp
+    ) -> Quantity:
         alpha, beta, gamma, T_min, T_max = self._columns
         photo, direct, induced, polar_1, polar_2 = (self._formula == name for name in FORMULAS[1:])
         arrhenius = self._formula == "arrhenius"
-        held = jnp.minimum(jnp.maximum(T, T_min), T_max)
+        held = xp.minimum(xp.maximum(T, T_min), T_max)
         # A barrier keeps acting outside the range: holding it would dissociate H2 at 10 K.
-        exponent = -(gamma * arrhenius) / jnp.where(gamma > 0, T, held) - (gamma * photo) * A_V
+        exponent = -(gamma * arrhenius) / xp.where(gamma > 0, T, held) - (gamma * photo) * A_V
         # Below the range, such a fit's rising power law is part of its steepness, and goes on with it.
         steep = arrhenius & (gamma > 0) & (beta > 0)
-        exponent += (beta * (arrhenius | induced)) * jnp.log(jnp.where(steep, jnp.minimum(T, T_max), held) / 300)
+        exponent += (beta * (arrhenius | induced)) * xp.log(xp.where(steep, xp.minimum(T, T_max), held) / 300)
         factor = 1.0 * arrhenius + photo * chi + zeta / UMIST_ZETA * (direct + (induced * gamma) / (1 - albedo))
         if polar_1.any() or polar_2.any():
-            q = gamma * jnp.sqrt(300 / held)
+            q = gamma * xp.sqrt(300 / held)
             factor += beta * (polar_1 * (0.62 + 0.4767 * q) + polar_2 * (1 + 0.0967 * q + q**2 / 10.526))
-        return (alpha * factor * jnp.exp(exponent))[self._first + jnp.sum(self._switches <= T, axis=0)]
+        return (alpha * factor * xp.exp(exponent))[self._first + xp.sum(self._switches <= T, axis=0)]

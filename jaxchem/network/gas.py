@@ -1,7 +1,7 @@
 """The gas phase: the packaged tables of fits, and the reactions that need a law of their own."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -19,7 +19,7 @@ PROCESSES = {"photo": "photon", "cosmic-ray": "cosmic ray", "cosmic-ray-photon":
 _EXCITATION = 30174.0  # K, of the H2 pseudo-level
 
 FULL_SPECIES = """
-    H H+ H- H2 H2+ H3+ H2exc D D+ D- HD H2D+ He He+ e- HDO
+    H H+ H- H2 H2+ H3+ H2exc D D+ D- HD HD+ H2D+ He He+ e- HDO
     C C+ C++ CH CH+ CH2 CH2+ CH3 CH3+ CH4 CH4+ CH5+ CN CN+ HCN HCN+ HCNH+ CO CO+ HCO HCO+ CO2 CO2+ HCO2+
     N N+ N++ NH NH+ NH2 NH2+ NH3 NH3+ NH4+ N2 N2+ HN2+ NO NO+ O O+ O++ OH OH+ H2O H2O+ H3O+ O2 O2+
     SO SO+ SO2 SO2+ HSO2+ S S+ S++ Si Si+ Si++ SiH SiH+ SiH2+ SiO SiO+ SiOH+
@@ -57,24 +57,25 @@ def packaged(name: str) -> tuple[Reaction, ...]:
 
 
 @shared
+def _shielding(cell: Environment, absorber: str) -> Quantity:
+    match absorber:
+        case "H2":
+            return shielding.hydrogen(cell.N_H2, cell.params.doppler_width)
+        case "HD":
+            return shielding.hydrogen(cell.N_HD, cell.params.doppler_width) * shielding.hd_by_h2(cell.N_H2)
+        case "CO":
+            return shielding.carbon_monoxide(cell.N_CO, cell.N_H2)
+    return shielding.carbon(cell.N_C, cell.N_H2)
+
+
+@shared
 def _hydrogen_photodissociation(cell: Environment, molecule: str) -> Quantity:
     p = cell.params
-    unshielded = cell.chi * p.rate_photo_H2 * jnp.exp(-p.extinction_H2 * cell.A_V)
-    if molecule == "H2":
-        return unshielded * shielding.hydrogen(cell.N_H2, p.doppler_width)
-    return unshielded * shielding.hydrogen(cell.N_HD, p.doppler_width) * shielding.hd_by_h2(cell.N_H2)
+    return cell.chi * p.rate_photo_H2 * jnp.exp(-p.extinction_H2 * cell.A_V) * _shielding(cell, molecule)
 
 
 def _pumping(cell: Environment) -> Quantity:
     return cell.params.pumping_ratio * _hydrogen_photodissociation(cell, "H2")
-
-
-def _co_shielding(cell: Environment) -> Quantity:
-    return shielding.carbon_monoxide(cell.N_CO, cell.N_H2)
-
-
-def _carbon_shielding(cell: Environment) -> Quantity:
-    return shielding.carbon(cell.N_C, cell.N_H2)
 
 
 def _three_body(cell: Environment) -> Quantity:
@@ -103,28 +104,31 @@ def _proton_exchange(cell: Environment) -> Quantity:
 
 
 def _with_own_laws() -> Iterator[Reaction]:
-    yield Reaction("H2 + D+ -> HD + H+", _deuteron_exchange, source="Honvault & Scribano 2013", number=79)
-    yield Reaction("HD + H+ -> H2 + D+", _proton_exchange, source="Gay et al. 2011; Thi et al.", number=80)
+    yield Reaction("H2 + D+ -> HD + H+", Law(_deuteron_exchange), source="Honvault & Scribano 2013", number=79)
+    yield Reaction("HD + H+ -> H2 + D+", Law(_proton_exchange), source="Gay et al. 2011; Thi et al.", number=80)
     for molecule, atoms, number in ("H2", "H + H", 85), ("HD", "H + D", 86):
         law = Law(_hydrogen_photodissociation, molecule)
         yield Reaction(f"{molecule} -> {atoms}", law, process="photon", source="Heays et al. 2017", number=number)
-        yield Reaction(f"{molecule} + He -> {atoms} + He", _helium_dissociation, source="Dove et al. 1987")
+        yield Reaction(f"{molecule} + He -> {atoms} + He", Law(_helium_dissociation), source="Dove et al. 1987")
         for third, share, paper in ("H", 1.0, 83), ("H2", 1 / 8, 84):
             # H + D has twice the pairs of H + H at equal densities.
             scale, listed = (share, paper) if molecule == "H2" else (2 * share, None)
             equation = f"{atoms} + {third} -> {molecule} + {third}"
-            yield Reaction(equation, _three_body, (), scale, "three-body", "Forrey 2013; Palla et al. 1983", listed)
+            yield Reaction(
+                equation, Law(_three_body), (), scale, "three-body", "Forrey 2013; Palla et al. 1983", listed
+            )
     source = "Tielens & Hollenbach 1985"
-    yield Reaction("H2 -> H2exc", _pumping, process="photon", source=source)
-    yield Reaction("H2exc + H2 -> H2 + H2", _quenching, source=source)
-    yield Reaction("H2 + H2 -> H2exc + H2", _quenching, (Fit(1.0, 0.0, _EXCITATION),), source=source)
-    yield Reaction("Mg++ + e- -> Mg+", _magnesium, source="Verner & Ferland 1996")
+    yield Reaction("H2 -> H2exc", Law(_pumping), process="photon", source=source)
+    yield Reaction("H2exc + H2 -> H2 + H2", Law(_quenching), source=source)
+    yield Reaction("H2 + H2 -> H2exc + H2", Law(_quenching), (Fit(1.0, 0.0, _EXCITATION),), source=source)
+    yield Reaction("Mg++ + e- -> Mg+", Law(_magnesium), source="Verner & Ferland 1996")
 
 
 def annotated(reaction: Reaction) -> Reaction:
     """Add what a rate file does not say: shielding, the paper's numbers, and whether H2 is made from atoms."""
-    if reaction.process == "photon" and reaction.law is None and reaction.reactants in (["CO"], ["C"]):
-        reaction = replace(reaction, law=_co_shielding if reaction.reactants == ["CO"] else _carbon_shielding)
+    absorber = reaction.equation.split(" -> ")[0]
+    if reaction.process == "photon" and reaction.law is None and absorber in ("H2", "HD", "CO", "C"):
+        reaction = replace(reaction, law=Law(_shielding, absorber))
     if "H" in reaction.reactants and sum(reaction.changes.get(name, 0) for name in ("H2", "H2exc")) > 0:
         reaction = replace(reaction, route="gas")
     for (equation, process), number in _PAPER_NUMBERS.items():
@@ -133,11 +137,6 @@ def annotated(reaction: Reaction) -> Reaction:
     return reaction
 
 
-def gas_phase(database: Iterable[Reaction]) -> Iterator[Reaction]:
-    """A database joined to the reactions that jaxchem adds. Where both have one, jaxchem's own law wins over a fit."""
-    own = list(_with_own_laws())
-    taken = {(reaction.sides, reaction.process) for reaction in own}
-    listed = [reaction for reaction in database if (reaction.sides, reaction.process) not in taken]
-    taken = {(reaction.sides, reaction.process) for reaction in listed}
-    added = [reaction for reaction in packaged("supplement") if (reaction.sides, reaction.process) not in taken]
-    return map(annotated, [*own, *listed, *added])
+def additions() -> Iterator[Reaction]:
+    """The gas reactions that jaxchem adds to a database, unless it has them."""
+    return map(annotated, [*_with_own_laws(), *packaged("supplement")])

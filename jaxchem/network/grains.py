@@ -13,10 +13,11 @@ from ..physics.tunnelling import bell, cazaux_transmission
 from . import ices
 from .environment import Environment, Law, shared
 from .reaction import Reaction
-from .species import parse
+from .species import BOND_ENERGIES, parse
 from .switches import Switches
 
 _reaction = partial(Reaction, source="Thi et al.")
+_PRODIMO_STICKING = 0.2128  # inferred from its output, like the constants of `prodimo_efficiency`
 _PHYSISORBED = None  # in place of a site population
 Adatom = tuple[str, int | None]  # an isotope, and where it sits
 
@@ -70,7 +71,8 @@ def _pairing(cell: Environment, first: Adatom, second: Adatom) -> Quantity:
         barrier = sum(barriers) + shift
     else:
         barrier = cell.params.E_act_phys_pair + (shift if cell.printed("hd-pair-barrier") else 0.0)
-    crossing = bell(barrier, cell.params.width_reaction, MASS_H, cell.T_dust)
+    cost = _depth(cell, *first) + _depth(cell, *second) - BOND_ENERGIES[_molecule(first[0], second[0])]
+    crossing = bell(barrier, cell.params.width_reaction, MASS_H, cell.T_dust) * cell.uphill(cost, cell.T_dust)
     competes = not (len(barriers) == 1 and cell.printed("pair-barrier"))
     rate = _encounter(cell, crossing, first, second, competes=competes)
     return rate / 2 if first == second and not cell.switches.count_pairs_twice else rate
@@ -102,14 +104,22 @@ def _impact(cell: Environment, name: str) -> Quantity:
     return surface.impact_speed(parse(name).mass, cell.T_gas) / cell.params.site_density
 
 
+@shared
+def direct_entry(cell: Environment, atom: str, site: int) -> Quantity:
+    """The chance that an atom which hits a free chemisorption site stays in it."""
+    return _entry(cell, atom, site, True) * sticking.chemisorption(cell.T_gas, cell.T_dust)
+
+
 def _direct_chemisorption(cell: Environment, atom: str, site: int) -> Quantity:
-    return _impact(cell, atom) * _entry(cell, atom, site, True) * sticking.chemisorption(cell.T_gas, cell.T_dust)
+    return _impact(cell, atom) * direct_entry(cell, atom, site)
 
 
-def _dissociation(cell: Environment, molecule: str) -> Quantity:
-    p = cell.params
-    barrier = p.E_act_pah_dissociation if cell.printed("dissociation-barrier") else p.E_act_dissociation
+def _dissociation(cell: Environment, deep: str, shallow: str, site: int) -> Quantity:
+    p, molecule, as_printed = cell.params, _molecule(deep, shallow), cell.printed("dissociation-barrier")
+    barrier = p.E_act_pah_dissociation if as_printed else p.E_act_dissociation
     crossing = bell(barrier + _shift(cell, molecule), p.width_reaction, parse(molecule).mass, cell.T_gas)
+    cost = BOND_ENERGIES[molecule] - _depth(cell, deep, site) - _depth(cell, shallow, _PHYSISORBED)
+    crossing *= 1.0 if as_printed else cell.uphill(cost, cell.T_gas)
     return _impact(cell, molecule) * crossing * sticking.chemisorption(cell.T_gas, cell.T_dust)
 
 
@@ -177,7 +187,7 @@ def chemisorbed(switches: Switches) -> Iterator[Reaction]:
             molecule = _molecule(deep, shallow)
             yield _reaction(
                 f"{molecule} + {free} -> {free}{deep}# + {shallow}#",
-                Law(_dissociation, molecule),
+                Law(_dissociation, deep, shallow, site),
                 scale=1.0 if molecule == "H2" else 0.5,
                 process="dissociative chemisorption",
                 number=number,
@@ -191,17 +201,23 @@ def chemisorbed(switches: Switches) -> Iterator[Reaction]:
         yield _langmuir_hinshelwood(31, switches, ("H", one), ("D", other))
 
 
-def _analytic_rate(cell: Environment, model: str, atom: str) -> Quantity:
+def sticking_rate(cell: Environment, model: str, atom: str) -> Quantity:
+    """How often one atom sticks to a grain by the model's own law, in 1/s. Efficiencies are relative to it."""
+    if model != "jura" and (model != "cazaux" or cell.switches.cazaux_form == "erratum"):
+        return ices.adsorption(cell, atom, None)
+    chance = cell.params.sticking_jura if model == "jura" else _PRODIMO_STICKING
+    return cell.grain_area * surface.impact_speed(parse(atom).mass, cell.T_gas) * chance
+
+
+def _cazaux_efficiency(cell: Environment) -> Quantity:
     p = cell.params
-    if model == "jura":
-        per_atom = cell.grain_area * surface.impact_speed(parse(atom).mass, cell.T_gas) * p.sticking_jura
-    else:
-        depth, barrier = cell.site_energies(0)
-        efficiency = analytic.cazaux_efficiency(
-            cell.T_dust, p.E_bind_phys, depth, barrier, p.width_cazaux, p.flux_cazaux
-        )
-        per_atom = ices.adsorption(cell, atom, None) * efficiency
-    return per_atom / cell.n_H
+    if cell.switches.cazaux_form == "prodimo":
+        return analytic.prodimo_efficiency(cell.T_dust, p.E_bind_phys, barrier=p.E_act_chem, flux=p.flux_cazaux)
+    return analytic.cazaux_efficiency(cell.T_dust, p.E_bind_phys, *cell.site_energies(0), p.width_cazaux, p.flux_cazaux)
+
+
+def _analytic_rate(cell: Environment, model: str, atom: str) -> Quantity:
+    return sticking_rate(cell, model, atom) * (1.0 if model == "jura" else _cazaux_efficiency(cell)) / cell.n_H
 
 
 def analytic_formation(model: str) -> Iterator[Reaction]:

@@ -7,6 +7,7 @@ from ..physics.constants import MASS_H, Quantity
 from .environment import Environment, Law, shared
 from .reaction import Reaction
 from .species import CIRCUMCORONENE_MASS, parse
+from .switches import Switches
 
 MOLECULAR_ICES = ("CO", "H2O", "CO2", "CH4", "NH3", "SiO", "SO2", "O2", "HCN", "N2", "HDO", "H2", "HD")
 _SOURCE = "Thi et al."
@@ -76,7 +77,7 @@ def _cosmic_ray(cell: Environment, name: str, given: float | None, yield_name: s
     return spikes + photodesorption(cell, yield_name, True)
 
 
-def physisorption(names: list[str], binding_energies: Mapping[str, float]) -> Iterator[Reaction]:
+def physisorption(names: list[str], binding_energies: Mapping[str, float], switches: Switches) -> Iterator[Reaction]:
     """Adsorption and the three kinds of desorption for each gas species named."""
     hydrogen = [name for name in names if name in ("H2", "HD")]
     for name in names:
@@ -85,8 +86,10 @@ def physisorption(names: list[str], binding_energies: Mapping[str, float]) -> It
         given = binding_energies.get(name)
         yield_name = dict(CO="yield_CO", H2O="yield_H2O", HDO="yield_H2O").get(name, "yield_other")
         on, *off = _NUMBERS.get(name, (None,) * 4)
-        law = Law(adsorption, like, given)
-        yield Reaction(f"{name} -> {name}#", law, process="adsorption", source=_SOURCE, number=on)
+        # An atom that reacts or chemisorbs on impact cannot also physisorb.
+        competing = name in ("H", "D") and switches.eley_rideal and "double-use" not in switches.printed
+        law, left = Law(adsorption, like, given), f"unreacted {name}" if competing else None
+        yield Reaction(f"{name} -> {name}#", law, process="adsorption", source=_SOURCE, number=on, modifier=left)
         losses = {
             "thermal desorption": Law(_thermal, like, given),
             "photodesorption": Law(photodesorption, yield_name, False),

@@ -1,48 +1,23 @@
 """A model compiled to index arrays: E dy/dt = S flux(k, y), with flux = k x (up to three factors)."""
 
 import hashlib
-from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from itertools import pairwise
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..physics import surface
 from ..physics.constants import Quantity
 from .conditions import Conditions
 from .environment import Environment
 from .fits import FitTable
 from .model import Model
+from .modifiers import modifiers
+from .modifiers import sums as sums_of
 from .parameters import Parameters
 from .reaction import ROUTES
 from .species import parse
-
-_FEWEST_ATOMS = 1e-15  # keeps 1/(H + D) finite, and is far above the default atol
-
-
-class Modifier(NamedTuple):
-    """A factor `function(y[source], a, b)`. Its two constants follow the rate coefficients in the vector k."""
-
-    function: Callable[[Quantity, Quantity, Quantity], Quantity]
-    source: str
-    constants: Callable[[Environment], tuple[Quantity, Quantity]]
-
-
-def _mantle(cell: Environment) -> tuple[Quantity, Quantity]:
-    return cell.n_sites / cell.n_H, cell.params.active_layers
-
-
-def _modifiers(model: Model) -> dict[str, Modifier]:
-    printed, used = model.switches.printed, {reaction.modifier for reaction in model.reactions}
-    found = {"per-atom": Modifier(lambda y, a, b: 1 / jnp.hypot(y, a), "atoms", lambda cell: (_FEWEST_ATOMS, 0.0))}
-    if any(parse(name).is_ice for name in model.species):
-        active = surface.active_fraction_as_printed if "active-layers" in printed else surface.active_fraction
-        late = "ice-blocking" in printed
-        found["active"] = Modifier(active, "ice", _mantle)
-        found["bare"] = Modifier(lambda y, a, b: surface.bare_fraction(y, a * b if late else a), "ice", _mantle)
-    return {name: modifier for name, modifier in found.items() if name in used}
 
 
 class Kinetics:
@@ -53,19 +28,17 @@ class Kinetics:
     """
 
     def __init__(self, model: Model, tallies: bool) -> None:
-        self.model, self.modifiers = model, _modifiers(model)
-        parsed = [parse(name) for name in model.species]
-        sums: dict[str, dict[str, int]] = dict(
-            ice={s.name: 1 for s in parsed if s.is_ice}, atoms={n: 1 for n in ("H", "D") if n in model.species}
-        )
-        sums = {name: sums[name] for name in dict.fromkeys(modifier.source for modifier in self.modifiers.values())}
+        self.model, parsed = model, [parse(name) for name in model.species]
+        self.modifiers = modifiers({reaction.modifier for reaction in model.reactions}, model.species, model.switches)
+        sources = {source for modifier in self.modifiers.values() for source in modifier.sources}
+        sums = {name: terms for name, terms in sums_of(model.species).items() if name in sources}
         self.routes = [route for route in ROUTES if tallies and any(r.route == route for r in model.reactions)]
         self.variables = [*model.species, *sums, *self.routes]
         self.sums = sums | {"e-": {s.name: s.charge for s in parsed if s.charge and s.name != "e-"}}
         self.differential = np.array([name not in self.sums for name in self.variables])
 
         position = {name: i for i, name in enumerate([*self.variables, *self.modifiers])}
-        self.modifier_sources = [position[modifier.source] for modifier in self.modifiers.values()]
+        self.modifier_sources = [[position[name] for name in m.sources] for m in self.modifiers.values()]
         factors, changes = [], []
         for reaction in model.reactions:
             factors.append(reaction.reactants + ([reaction.modifier] if reaction.modifier in self.modifiers else []))
@@ -81,6 +54,8 @@ class Kinetics:
         self.factors = np.array([[position[n] for n in names] + [self.one] * (3 - len(names)) for names in factors])
         entries = [(position[n], column, count) for column, c in enumerate(changes) for n, count in c.items() if count]
         self.rows, self.columns, self.counts = np.array(entries).T
+        ends = np.cumsum([len(factors), *(modifier.size for modifier in self.modifiers.values())]).tolist()
+        self.modifier_constants, self.coefficient_count = [slice(*pair) for pair in pairwise(ends)], ends[-1]
 
         self.elements = list(dict.fromkeys(element for species in parsed for element in species.elements))
         self.composition = np.zeros((len(self.elements), len(self.variables)))
@@ -105,7 +80,7 @@ class Kinetics:
         reactions = self.model.reactions
         laws = {law: i for i, law in enumerate(dict.fromkeys(reaction.law for reaction in reactions))}
         values = jnp.stack([jnp.asarray(1.0 if law is None else law(cell), dtype=float) for law in laws])
-        fitted = self._fits(cell.T_gas, cell.chi, cell.A_V, cell.zeta, cell.params.albedo)
+        fitted = self._fits(cell.T_gas, cell.chi, cell.A_V, cell.ionisation_rate, cell.params.albedo)
         return fitted * np.array([r.scale for r in reactions]) * values[np.array([laws[r.law] for r in reactions])]
 
     def coefficients(self, conditions: Conditions, params: Parameters, multipliers: Quantity | None) -> jax.Array:
@@ -124,10 +99,10 @@ class Kinetics:
 
     def kinks(self, k: jax.Array) -> tuple[int, jax.Array]:
         """The variable in which the modifiers have corners, and its values there: one layer of ice, and N_act."""
-        for i, modifier in enumerate(self.modifiers.values()):
-            if modifier.source == "ice":
-                monolayer, layers = k[len(self.factors) + 2 * i :][:2]
-                return self.modifier_sources[i], jnp.stack([monolayer, monolayer * layers])
+        for modifier, constants in zip(self.modifiers.values(), self.modifier_constants):
+            if modifier.sources == ("ice",):
+                monolayer, layers = k[constants]
+                return self.variables.index("ice"), jnp.stack([monolayer, monolayer * layers])
         return 0, k[:0]
 
     def complete(self, abundances: jax.Array) -> jax.Array:
@@ -141,17 +116,3 @@ class Kinetics:
 @lru_cache(maxsize=64)
 def kinetics_of(model: Model, tallies: bool) -> Kinetics:
     return Kinetics(model, tallies)
-
-
-def parameters_used(model: Model, params: Parameters) -> set[str]:
-    """The parameters that some rate law of the model reads."""
-    used = set()
-
-    class Recorder:
-        def __getattr__(self, name: str) -> Quantity:
-            used.add(name)
-            return getattr(params, name)
-
-    recorder: Any = Recorder()
-    jax.eval_shape(lambda: kinetics_of(model, False).coefficients(Conditions(1e4, 10.0), recorder, None))
-    return {name for name in params.as_dict() if name in used or name.startswith("site_weight")}

@@ -10,12 +10,13 @@ from typing import Any
 
 import jax
 
-from ..errors import InputError, require_known, unknown
+from ..errors import InputError, require_known, unknown, warn
 from ..limits import MAX_REACTIONS, MAX_SPECIES
+from ..receipt import LOG, listing
 from . import gas, grains, ices, pah_charge, pah_hydrogen
 from .database import GasNetwork, built_in
-from .environment import Law
-from .reaction import Reaction
+from .own_laws import is_users, law_digest
+from .reaction import Constant, Reaction
 from .species import canonical, parse
 from .switches import SWITCHES, Switches
 from .values import checked
@@ -41,6 +42,8 @@ class Model:
         self._edits: tuple[tuple[tuple[Reaction, ...], tuple[str | int, ...]], ...] = ()
         self._ices: tuple[tuple[str, float | None], ...] = ()
         self._assemble()
+        if self._replaced:
+            LOG.info("%s: its rates replace jaxchem's for %s", self.network, listing(self._replaced, 3))
 
     @property
     def network(self) -> str:
@@ -50,6 +53,11 @@ class Model:
     def skipped(self) -> tuple[str, ...]:
         """The entries of the rate file that could not be used, each with the reason."""
         return self._gas.skipped
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The doubtful entries of the rate file, and those of jaxchem's reactions that it replaces."""
+        return (*self._gas.remarks, *(f"the file's reaction replaces {label}" for label in self._replaced))
 
     def edit(
         self,
@@ -63,15 +71,18 @@ class Model:
         paper's numbers. `ices` maps a gas species to its binding energy in K, or to None to remove its ice.
         """
         edited = copy.copy(self)
-        for cached in "_hash", "fingerprint":
-            edited.__dict__.pop(cached, None)
+        edited.__dict__.pop("_hash", None)
         energies = {
             canonical(name.removesuffix("#")): None if value is None else float(checked(f"ice {name}", value, True))
             for name, value in (ices or {}).items()
         }
         edited._ices = tuple((dict(self._ices) | energies).items())
-        edited._edits += ((tuple(add), (remove,) if isinstance(remove, str | int) else tuple(remove)),)
+        add = (add,) if isinstance(add, Reaction) else tuple(add)
+        if strangers := [new for new in add if not isinstance(new, Reaction)]:
+            raise InputError(f"add takes Reaction objects, but got {strangers[0]!r:.60}")
+        edited._edits += ((add, (remove,) if isinstance(remove, str | int) else tuple(remove)),)
         edited._assemble()
+        _tell_twins(add, edited.reactions)
         return edited
 
     def find(self, key: str | int) -> list[int]:
@@ -101,16 +112,17 @@ class Model:
         pahs = [load.name for load in pah_hydrogen.loads(switches)] if "pah" in parts else ["PAH"]
         adatoms = ["H", "D"] if "phys" in parts else []
         energies = {name: energy for name, energy in self._ices if energy is not None}
-        yield from ices.physisorption(adatoms + self._freezing(gas_species, pahs), energies)
+        yield from ices.physisorption(adatoms + self._freezing(gas_species, pahs), energies, switches)
         yield from grains.physisorbed(switches) if "phys" in parts else grains.analytic_formation(self.name)
         if "chem" in parts:
             yield from grains.chemisorbed(switches)
         if "pah" in parts:
             yield from pah_hydrogen.hydrogenation(switches)
-        yield from pah_charge.charging(gas_species)
-        yield from gas.gas_phase(self._gas.reactions)
+        yield from pah_charge.charging(pahs, gas_species, switches)
+        yield from gas.additions()
 
-    def _assemble(self) -> None:
+    def assembled(self) -> tuple[tuple[str, ...], tuple[Reaction, ...], tuple[str, ...]]:
+        """The species, the reactions, and the labels of jaxchem's own that the network has replaced."""
         gas_species = self._gas_species()
         known = set(gas_species)
 
@@ -119,22 +131,36 @@ class Model:
                 return False
             return name in known or not parse(name).in_gas or name.startswith("PAH")
 
-        reactions = [r for r in self._standard_reactions(gas_species) if all(map(present, r.species))]
+        standard, listed = (
+            [reaction for reaction in reactions if all(map(present, reaction.species))]
+            for reactions in (self._standard_reactions(gas_species), self._gas.reactions)
+        )
+        reactions, replaced = _with_database(standard, listed)
         for additions, removals in self._edits:
             dropped = {position for key in removals for position in _find(reactions, key)}
             reactions = _with_additions([r for i, r in enumerate(reactions) if i not in dropped], additions)
         others = [name for reaction in reactions for name in reaction.reactants + reaction.products]
-        self.species = tuple(dict.fromkeys([*filter(present, gas_species), *others]))
-        self.reactions = tuple(_distinct(sorted(reactions, key=lambda reaction: reaction.number or MAX_REACTIONS)))
-        if len(self.species) > MAX_SPECIES or len(reactions) > MAX_REACTIONS:
+        species = tuple(dict.fromkeys([*filter(present, gas_species), *others]))
+        ordered = sorted(reactions, key=lambda reaction: reaction.number or MAX_REACTIONS)
+        return species, tuple(_distinct(ordered)), replaced
+
+    def _assemble(self) -> None:
+        self.species, self.reactions, self._replaced = self.assembled()
+        if len(self.species) > MAX_SPECIES or len(self.reactions) > MAX_REACTIONS:
             raise InputError(f"a network may have up to {MAX_SPECIES} species and {MAX_REACTIONS} reactions")
         for reaction in self.reactions:
             reaction.check()
+        # A function can read a global that has changed since, so the function alone does not tell two models apart.
+        self._own_laws = tuple(law_digest(r, self.switches) for r in self.reactions if is_users(r.law))
 
     @property
     def edits(self) -> dict[str, Any]:
         """What `edit` has changed, for the record."""
-        added = [[r.label, *map(repr, r.fits)] for additions, _ in self._edits for r in additions]
+        added = [
+            [r.label, *map(repr, r.fits), *([repr(r.law)] if isinstance(r.law, Constant) else [])]
+            for additions, _ in self._edits
+            for r in additions
+        ]
         return dict(add=added, remove=[key for _, keys in self._edits for key in keys], ices=dict(self._ices))
 
     @property
@@ -142,25 +168,22 @@ class Model:
         values = {field.name: (getattr(self.switches, field.name), field.default) for field in fields(Switches)}
         return {name: value for name, (value, default) in values.items() if value != default}
 
-    @cached_property
+    @property
     def fingerprint(self) -> str | None:
-        """A digest that is the same in every process, or None if a rate law is the user's own function."""
-        laws = [reaction.law for reaction in self.reactions if reaction.law]
-        if not all(isinstance(law, Law) or getattr(law, "__module__", "") == gas.__name__ for law in laws):
-            return None
-        names = [law if isinstance(law, Law) else law.__name__ for law in laws]
-        reactions = [(r.label, r.law is None, r.fits, r.scale, r.route, r.modifier) for r in self.reactions]
-        return hashlib.sha256(repr((self.name, self.switches, self.species, reactions, names)).encode()).hexdigest()
+        """A digest of the model's contents, or None if a rate law is the user's own function."""
+        reactions = [(r.label, r.law, r.fits, r.scale, r.route, r.modifier) for r in self.reactions]
+        contents = repr((self.name, self.switches, self.species, reactions))
+        return None if self._own_laws else hashlib.sha256(contents.encode()).hexdigest()
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.name, self.switches, self.species, self.reactions))
+        return hash((self.name, self.switches, self.species, self.reactions, self._own_laws))
 
     def __hash__(self) -> int:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        compared = ("_hash", "name", "switches", "species", "reactions")
+        compared = ("_hash", "name", "switches", "species", "reactions", "_own_laws")
         return (
             self is other or isinstance(other, Model) and all(getattr(self, n) == getattr(other, n) for n in compared)
         )
@@ -178,19 +201,39 @@ def _find(reactions: Iterable[Reaction], key: str | int) -> list[int]:
     raise unknown("reaction", key, (reaction.equation for reaction in reactions))
 
 
+def _inheriting(new: Reaction, old: Reaction) -> Reaction:
+    """`new` in the place of `old`: it keeps the paper's number, the route and any shielding."""
+    names = "number", "route", "modifier"
+    new = replace(new, **{name: getattr(new, name) or getattr(old, name) for name in names})
+    return gas.annotated(new) if new.fits else new
+
+
+def _with_database(standard: list[Reaction], listed: list[Reaction]) -> tuple[list[Reaction], tuple[str, ...]]:
+    """Where both have a reaction, the database's wins. The labels of the losers follow."""
+    theirs = {reaction.identity for reaction in listed}
+    ours = {reaction.identity: reaction for reaction in standard}
+    kept = [reaction for reaction in standard if reaction.identity not in theirs]
+    replaced = tuple(reaction.label for reaction in standard if reaction.identity in theirs)
+    return kept + [_inheriting(new, ours.get(new.identity, new)) for new in listed], replaced
+
+
 def _with_additions(reactions: list[Reaction], additions: Iterable[Reaction]) -> list[Reaction]:
     for new in additions:
-        if not isinstance(new, Reaction):
-            raise InputError(f"add takes Reaction objects, but got {new!r:.60}")
         sides = new.sides
         same = [old for old in reactions if old.process == new.process and old.sides == sides]
-        inherited = same[0] if same else gas.annotated(new)
-        new = replace(
-            new, **{name: getattr(new, name) or getattr(inherited, name) for name in ("number", "route", "modifier")}
-        )
-        # A new fit keeps its shielding.
-        reactions = [old for old in reactions if old not in same] + [gas.annotated(new) if new.fits else new]
+        new = _inheriting(new, same[0] if same else gas.annotated(new))
+        reactions = [old for old in reactions if old not in same] + [new]
     return reactions
+
+
+def _tell_twins(added: tuple[Reaction, ...], reactions: tuple[Reaction, ...]) -> None:
+    for label, count in Counter((new.sides, new.process) for new in added).items():
+        if count > 1:
+            warn(f"{' -> '.join(map(' + '.join, label[0]))} is added {count} times, and only the last is used")
+    processes = {new.identity: new.process for new in added}
+    for old in reactions:
+        if processes.get(old.identity, old.process) != old.process:
+            warn(f"the added reaction runs beside {old.label}; remove that, or give its process, to replace it")
 
 
 def _distinct(reactions: Iterable[Reaction]) -> Iterator[Reaction]:

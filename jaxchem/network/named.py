@@ -1,23 +1,40 @@
 """The base of `Conditions` and `Parameters`: an immutable pytree of named arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import jax
 import numpy as np
 
 from ..physics.constants import Quantity
+from .axes import Axes, Labelled, axes_of, joined, laid_out, without_last
 from .values import common_shape
 
 
 class NamedValues:
     _values: dict[str, Quantity]
+    _axes: Axes = {}  # of the grid, if it came from xarray. JAX sees only the values.
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_with_keys_class(cls)
 
     def _store(self, values: dict[str, Quantity]) -> None:
         object.__setattr__(self, "_values", dict(sorted(values.items())))
+
+    def _store_checked(self, given: dict[str, Any], check: Callable[[str, Any], Quantity]) -> None:
+        axes = joined(map(axes_of, given.values()))
+        object.__setattr__(self, "_axes", axes)
+        self._store({name: laid_out(check(name, x), axes_of(x), axes) for name, x in given.items()})
+
+    def _labelled(self) -> dict[str, Any]:
+        return {name: Labelled(x, self._axes) if self._axes else x for name, x in self._values.items()}
+
+    def _laid_out(self, onto: Axes, own: int = 0) -> Self:
+        """To broadcast against the axes `onto`, which are followed by `own` axes of its own."""
+        if not self._axes:
+            return self
+        axes = without_last(self._axes) if own else self._axes
+        return self.tree_unflatten(self._values, [laid_out(x, axes, onto, own) for x in self._values.values()])
 
     def __getattr__(self, name: str) -> Quantity:
         if name in self.__dict__.get("_values", ()):
@@ -35,7 +52,7 @@ class NamedValues:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed."""
-        return type(self)(**(self._values | changes))
+        return type(self)(**(self._labelled() | changes))
 
     @property
     def shape(self) -> tuple[int, ...]:

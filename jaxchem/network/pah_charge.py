@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import jax.numpy as jnp
 
 from ..physics import pah, radiation
-from ..physics.constants import Quantity
+from ..physics.constants import KELVIN_PER_EV, Quantity
 from .environment import Environment, Law, shared
 from .reaction import Reaction
 from .species import CIRCUMCORONENE_MASS, IONISATION_POTENTIALS, parse
+from .switches import Switches
 
 STATES = {-1: "PAH-", 0: "PAH", 1: "PAH+", 2: "PAH2+", 3: "PAH3+"}
 _LOW_POTENTIAL = 9.0  # eV; a partner above it can ionise a neutral PAH of any size
@@ -39,10 +41,7 @@ def _photoionisation(cell: Environment, charge: int) -> Quantity:
 
 
 def _fluorescent_ionisation(cell: Environment, charge: int) -> Quantity:
-    """0.15 zeta n_H photons per volume, shared between the grains and the PAHs by their cross-sections."""
-    pahs = pah.INTERSTELLAR_ABUNDANCE * cell.f_PAH * radiation.fluorescence_mean(absorption(cell, False))
-    photons = cell.params.fluorescence_yield * cell.zeta / (cell.grain_area / (4 * cell.n_H) + pahs)
-    return photons * radiation.fluorescence_mean(_ionising_cross_section(cell, charge))
+    return cell.cosmic_ray_photon_flux * radiation.fluorescence_mean(_ionising_cross_section(cell, charge))
 
 
 def recombination(cell: Environment, charge: int) -> Quantity:
@@ -87,7 +86,9 @@ def _electron_gain(cell: Environment, charge: int, potential: float) -> Quantity
 
 
 def _detachment(cell: Environment) -> Quantity:
-    return pah.collisional_detachment(cell.params.pah_carbons, cell.params.phi_pah, 1.0, cell.T_gas)
+    """The law holds 5500 K, and the rest of the electron affinity must be paid too."""
+    rate = pah.collisional_detachment(cell.params.pah_carbons, cell.params.phi_pah, 1.0, cell.T_gas)
+    return rate * cell.uphill(KELVIN_PER_EV * threshold(cell, -1) - 5500.0, cell.T_gas)
 
 
 def _double_ionisation(cell: Environment) -> Quantity:
@@ -120,52 +121,63 @@ def _neutral_products(ion: str, neutrals: dict[frozenset, str]) -> dict[str, flo
     return {option: 1 / len(options) for option in options}
 
 
-def _with_gas(gas: list[str]) -> Iterator[Reaction]:
+def _single_charges(name: str, gas: list[str]) -> Iterator[Reaction]:
+    """How the PAH `name`, its anion and its cation turn into each other. Only the bare one has the paper's numbers."""
     neutrals = {
         frozenset(parse(n).elements.items()): n for n in reversed(gas) if not parse(n).charge and "exc" not in n
     }
-    for ion in (name for name in gas if parse(name).charge > 0):
+
+    def number(of_bare: int) -> int | None:
+        return of_bare if name == "PAH" else None
+
+    yield from _ionisation(f"{name}-", name, -1, number(69))
+    yield from _ionisation(name, f"{name}+", 0, number(67))
+    yield _reaction(f"{name} + e- -> {name}-", Law(_attachment), process="attachment", number=number(68))
+    for ion in (species for species in gas if parse(species).charge > 0):
         for products, share in _neutral_products(ion, neutrals).items():
-            yield _collision(
-                f"PAH- + {ion} -> PAH + {products}", Law(_neutralisation), ion, "neutralisation", None, share
-            )
+            equation = f"{name}- + {ion} -> {name} + {products}"
+            yield _collision(equation, Law(_neutralisation), ion, "neutralisation", None, share)
         if parse(ion).charge == 1 and ion[:-1] in gas:
             potential = min(IONISATION_POTENTIALS.get(ion[:-1], (_LOW_POTENTIAL,))[0], _LOW_POTENTIAL)
             law = Law(_electron_loss, 0, potential) if potential < _LOW_POTENTIAL else Law(_exchange)
-            yield _collision(f"PAH + {ion} -> PAH+ + {ion[:-1]}", law, ion, "charge exchange", 72)
-    for atom in "H", "He", "C":
-        for charge in 1, 2:
-            equation = f"{STATES[charge]} + {atom}+ -> {STATES[charge + 1]} + {atom}"
-            yield _collision(
-                equation, Law(_electron_loss, charge, IONISATION_POTENTIALS[atom][0]), atom, "charge exchange"
-            )
-    for charge in 1, 2, 3:
-        law = Law(_electron_gain, charge, IONISATION_POTENTIALS["Na"][0])
-        yield _collision(f"{STATES[charge]} + Na -> {STATES[charge - 1]} + Na+", law, "Na", "charge exchange", 71)
+            yield _collision(f"{name} + {ion} -> {name}+ + {ion[:-1]}", law, ion, "charge exchange", number(72))
+    law = Law(_electron_gain, 1, IONISATION_POTENTIALS["Na"][0])
+    yield _collision(f"{name}+ + Na -> {name} + Na+", law, "Na", "charge exchange", number(71))
     for partner in "H", "H2", "He":
-        yield _collision(
-            f"PAH- + {partner} -> PAH + {partner} + e-", Law(_detachment), partner, "collisional detachment"
-        )
+        equation = f"{name}- + {partner} -> {name} + {partner} + e-"
+        yield _collision(equation, Law(_detachment), partner, "collisional detachment")
+
+
+def _multiple_charges() -> Iterator[Reaction]:
+    for charge in 1, 2:
+        lower, higher = STATES[charge], STATES[charge + 1]
+        yield from _ionisation(lower, higher, charge, None)
+        yield _reaction(f"{higher} + e- -> {lower}", Law(recombination, charge + 1), process="recombination")
+        for atom in "H", "He", "C":
+            law = Law(_electron_loss, charge, IONISATION_POTENTIALS[atom][0])
+            yield _collision(f"{lower} + {atom}+ -> {higher} + {atom}", law, atom, "charge exchange")
+        law = Law(_electron_gain, charge + 1, IONISATION_POTENTIALS["Na"][0])
+        yield _collision(f"{higher} + Na -> {lower} + Na+", law, "Na", "charge exchange", 71)
     yield _reaction("PAH + He+ -> PAH2+ + He + e-", Law(_double_ionisation), process="double ionisation")
 
 
-def charging(gas: list[str]) -> Iterator[Reaction]:
-    """The five charge states of the bare PAH, with light, electrons and the gas species named."""
-    for charge in -1, 0, 1, 2:
-        yield from _ionisation(STATES[charge], STATES[charge + 1], charge, {-1: 69, 0: 67}.get(charge))
-    yield _reaction("PAH + e- -> PAH-", Law(_attachment), process="attachment", number=68)
-    for charge in 1, 2, 3:
-        before, after, number = STATES[charge], STATES[charge - 1], 70 if charge == 1 else None
-        yield _reaction(f"{before} + e- -> {after}", Law(recombination, charge), process="recombination", number=number)
-        yield _reaction(
-            f"PAH- + {before} -> PAH + {after}", Law(_pah_pair_neutralisation), (), charge, "neutralisation"
-        )
-    yield from _with_gas(gas)
-
-
-def hydrogenated(name: str) -> Iterator[Reaction]:
-    """A PAH with extra atoms is ionised and neutralised like a bare one. It has no anion."""
+def _without_anion(name: str) -> Iterator[Reaction]:
     yield from _ionisation(name, f"{name}+", 0, None)
-    yield _reaction(f"PAH- + {name}+ -> PAH + {name}", Law(_pah_pair_neutralisation), process="neutralisation")
     for atom in "H", "C":
         yield _collision(f"{name} + {atom}+ -> {name}+ + {atom}", Law(_exchange), atom, "charge exchange")
+
+
+def charging(pahs: list[str], gas: list[str], switches: Switches) -> Iterator[Reaction]:
+    """The charge states of the neutral `pahs`, with light, electrons and the `gas`. Only the bare one goes beyond +1.
+
+    A cation with extra atoms loses one when it recombines, so that reaction is among those of the atoms.
+    """
+    with_anion = [name for name in pahs if name == "PAH" or "pah-anions" not in switches.printed]
+    for name in pahs:
+        yield from _single_charges(name, gas) if name in with_anion else _without_anion(name)
+    yield _reaction("PAH+ + e- -> PAH", Law(recombination, 1), process="recombination", number=70)
+    yield from _multiple_charges()
+    cations = {f"{name}+": name for name in pahs} | {"PAH2+": "PAH+", "PAH3+": "PAH2+"}
+    for name, (before, after) in product(with_anion, cations.items()):
+        equation = f"{name}- + {before} -> {name} + {after}"
+        yield _reaction(equation, Law(_pah_pair_neutralisation), (), parse(before).charge, "neutralisation")

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from ..physics import pah, radiation
-from ..physics.constants import Quantity
+from ..physics.constants import MASS_H, Quantity
 from ..physics.tunnelling import bell
 from . import pah_charge
 from .environment import Environment, Law
 from .reaction import Reaction
-from .species import parse
+from .species import BOND_ENERGIES, ZERO_POINT_DIFFERENCE, parse
 from .switches import Switches
 
-ZERO_POINT_DIFFERENCE = 415.8  # K, H2 less HD (Irikura 2007)
 # K, to form PAH-H_x (Boschman et al. 2015). Even steps have none, and the first is the parameter E_act_pah.
 ADDITION_BARRIERS = {3: 533.0, 5: 742.0, 7: 406.0, 9: 348.0, 11: 603.0, 13: 382.0, 15: 382.0, 17: 452.0}
 _PRINTED_CD_BOND = 50677.2  # K
+_LANGEVIN = 1.9e-9  # cm3/s, at which a heavy ion captures H atoms
 
 _PAPER_NUMBERS = {
     ("H + PAH -> PAH-H", "addition"): 47,
@@ -79,16 +79,20 @@ def _cation_addition(cell: Environment, atom: str) -> Quantity:
     crossing = bell(
         p.E_act_pah_cation + (p.E_isotope if atom == "D" else 0.0), p.width_pah, parse(atom).mass, cell.T_gas
     )
-    return p.rate_pah_cation_addition * (cell.T_gas / 300) ** -1.5 * crossing
+    rate = p.rate_pah_cation_addition * (cell.T_gas / 300) ** -1.5 * crossing
+    return (
+        rate if cell.printed("cation-addition") else jnp.minimum(rate, _LANGEVIN * (MASS_H / parse(atom).mass) ** 0.5)
+    )
 
 
-def _dissociative_addition(cell: Environment, molecule: str) -> Quantity:
+def _dissociative_addition(cell: Environment, molecule: str, atom: str) -> Quantity:
     p, mass = cell.params, parse(molecule).mass
     barrier = p.E_act_pah_dissociation + (ZERO_POINT_DIFFERENCE if molecule == "HD" else 0.0)
     return (
         p.pah_carbons
         * pah.collision_rate(p.sigma_addition, mass, cell.T_gas)
         * bell(barrier, p.width_pah, mass, cell.T_gas)
+        * cell.uphill(BOND_ENERGIES[molecule] - _bond(cell, atom), cell.T_gas)
     )
 
 
@@ -126,21 +130,27 @@ def _reaction(equation: str, process: str, law: Law, scale: float = 1.0) -> Reac
     return Reaction(equation, law, (), scale, process, "Thi et al.", number, route)
 
 
+def _neutral_like(switches: Switches) -> tuple[str, ...]:
+    """The charges whose extra atoms follow the neutral's laws. Nothing is measured for anions."""
+    return ("",) if "pah-anions" in switches.printed else ("", "-")
+
+
 def _gains(load: Load, atom: str, switches: Switches) -> Iterator[Reaction]:
     more, step = load.plus(atom), sum(load) + 1
     law = Law(_addition, atom, step == 1, ADDITION_BARRIERS.get(step, 0.0))
-    yield _reaction(f"{atom} + {load.name} -> {more.name}", "addition", law)
+    for sign in _neutral_like(switches):
+        yield _reaction(f"{atom} + {load.name}{sign} -> {more.name}{sign}", "addition", law)
     yield _reaction(f"{atom} + {load.name}+ -> {more.name}+", "addition", Law(_cation_addition, atom))
     for molecule, freed, share in (("H2", "H", 1.0), ("HD", "D", 0.5)) if atom == "H" else (("HD", "H", 0.5),):
         if switches.pah_dissociation:
             equation = f"{molecule} + {load.name} -> {more.name} + {freed}"
-            yield _reaction(equation, "dissociative addition", Law(_dissociative_addition, molecule), share)
+            yield _reaction(equation, "dissociative addition", Law(_dissociative_addition, molecule, atom), share)
 
 
-def _losses(load: Load, atom: str) -> Iterator[Reaction]:
+def _losses(load: Load, atom: str, switches: Switches) -> Iterator[Reaction]:
     fewer, count = load.plus(atom, -1), getattr(load, atom)
     share = count / sum(load)  # of the processes whose rate does not grow with the number of extra atoms
-    for sign in "", "+":
+    for sign in *_neutral_like(switches), "+":
         equation = f"{load.name}{sign} -> {fewer.name}{sign} + {atom}"
         yield _reaction(equation, "thermal detachment", Law(_thermal_detachment, atom), share)
         yield _reaction(equation, "photodetachment", Law(_photodetachment, atom), share)
@@ -148,8 +158,9 @@ def _losses(load: Load, atom: str) -> Iterator[Reaction]:
     yield _reaction(equation, "recombination", Law(pah_charge.recombination, 1), share)
     for partner in "HD" if atom == "H" else "H":
         molecule = "H2" if atom == partner else "HD"
-        equation = f"{load.name} + {partner} -> {fewer.name} + {molecule}"
-        yield _reaction(equation, "abstraction", Law(_abstraction, partner), count)
+        for sign in _neutral_like(switches):
+            equation = f"{load.name}{sign} + {partner} -> {fewer.name}{sign} + {molecule}"
+            yield _reaction(equation, "abstraction", Law(_abstraction, partner), count)
         equation = f"{load.name}+ + {partner} -> {fewer.name}+ + {molecule}"
         yield _reaction(equation, "abstraction", Law(_cation_abstraction), share)
 
@@ -161,10 +172,8 @@ def hydrogenation(switches: Switches) -> Iterator[Reaction]:
             if load.plus(atom) in allowed:
                 yield from _gains(load, atom, switches)
             if getattr(load, atom):
-                yield from _losses(load, atom)
+                yield from _losses(load, atom, switches)
         if load.D:
             light = Load(load.H + 1, 0).name
             yield _reaction(f"{light}+ + HD -> {load.name}+ + H2", "exchange", Law(_exchange, False))
             yield _reaction(f"{load.name}+ + H2 -> {light}+ + HD", "exchange", Law(_exchange, True), 1 / sum(load))
-        if sum(load):
-            yield from pah_charge.hydrogenated(load.name)

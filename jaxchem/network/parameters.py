@@ -38,18 +38,22 @@ SITE_PARAMETER = re.compile(r"(site_weight|E_bind_site|E_act_site)_([1-9]\d*)")
 
 
 def is_parameter(name: str) -> bool:
-    return name in PARAMETERS or bool(SITE_PARAMETER.fullmatch(name))
+    return name in PARAMETERS or bool(SITE_PARAMETER.fullmatch(str(name)))
 
 
 def describe(name: str) -> ParameterInfo:
     if name in PARAMETERS:
         return PARAMETERS[name]
-    if not (match := SITE_PARAMETER.fullmatch(name)):
+    if not (match := SITE_PARAMETER.fullmatch(str(name))):
         raise unknown("parameter", name, PARAMETERS)
     weight = match[1] == "site_weight"
     meaning = dict(site_weight="relative weight", E_bind_site="depth", E_act_site="entry barrier")[match[1]]
     positive = match[1] == "E_bind_site"
     return ParameterInfo(np.nan, "1" if weight else "K", 0.2, positive, f"{meaning} of site population {match[2]}", "")
+
+
+def _checked(name: str, value: Any) -> Any:
+    return checked(name, value, describe(name).positive, describe(name).unit)
 
 
 class Parameters(NamedValues):
@@ -60,7 +64,7 @@ class Parameters(NamedValues):
 
     def __init__(self, **values: Any) -> None:
         values = {name: info.default for name, info in PARAMETERS.items()} | values
-        self._store({name: checked(name, value, describe(name).positive) for name, value in values.items()})
+        self._store_checked(values, _checked)
         if not is_traced(self.albedo) and np.any(self.albedo >= 1):
             raise InputError(f"albedo must be below 1, but is {np.max(self.albedo):g}")
 

@@ -7,18 +7,28 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
+import numpy as np
+
+from ..errors import InputError, require_known
 from ..physics.constants import Quantity
-from .fits import Fit
+from .fits import FORMULAS, Fit
 from .species import canonical, parse
+from .values import checked, is_traced
 
 RateLaw = Callable[[Any], Quantity]  # of a jaxchem.network.environment.Environment
 ROUTES = ("phys_phys", "phys_chem", "chem_chem", "eley_rideal", "pah", "gas", "analytic")
+MODIFIERS = ("active", "bare", "per-atom", "unreacted H", "unreacted D")
+_DRIVERS = {
+    **dict.fromkeys(("photon", "photoionisation", "photodetachment", "photodesorption"), "light"),
+    **dict.fromkeys(("cosmic-ray photon", "cosmic-ray desorption"), "cosmic-ray photons"),
+    "cosmic ray": "cosmic rays",
+    "grains": "grains",
+}
 
 
 def split_equation(equation: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The reactants and products of `A + B -> C + D`."""
-    sides = re.split(r"\s*(?:->|→)\s*", equation.strip())
+    sides = re.split(r"\s*(?:->|→)\s*", str(equation).strip())
     if len(sides) != 2 or not all(sides):
         raise InputError(f"cannot read the reaction {equation!r}; write it as 'A + B -> C + D'")
     reactants, products = (tuple(map(canonical, re.split(r"\s+\+\s+", side))) for side in sides)
@@ -26,27 +36,50 @@ def split_equation(equation: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 @dataclass(frozen=True)
+class Constant:
+    """The law of a reaction whose coefficient was given as a number."""
+
+    value: float
+
+    def __call__(self, cell: Any) -> float:
+        return self.value
+
+
+@dataclass(frozen=True)
 class Reaction:
     """A reaction whose rate coefficient, in cgs, is `scale` x `law(cell)` x the fit for the gas temperature.
 
     `law` gets one cell, with every condition as an attribute (`cell.T_gas`) and the parameters as `cell.params`.
-    Write it with `jax.numpy`. Leave photons and cosmic rays out of the equation.
+    Write it with `jax.numpy`, or give a number. Leave photons and cosmic rays out of the equation.
     """
 
     equation: str
-    law: RateLaw | None = None
+    law: Any = None  # a RateLaw, a number or None
     fits: tuple[Fit, ...] = ()
     scale: float = 1.0
     process: str = "gas"
     source: str = "user"
     number: int | None = None  # in the reaction tables of Thi et al.
     route: str | None = None  # of H2 formation, one of ROUTES
-    modifier: str | None = None  # a factor that depends on the abundances: "active", "bare" or "per-atom"
+    modifier: str | None = None  # a factor that depends on the abundances, one of MODIFIERS
     uncertainty: float | None = None  # the factor within which the rate is known
 
     def __post_init__(self) -> None:
         reactants, products = split_equation(self.equation)
         object.__setattr__(self, "equation", f"{' + '.join(reactants)} -> {' + '.join(products)}")
+        law: Any = self.law
+        fits: Any = [self.fits] if isinstance(self.fits, Fit) else self.fits
+        if isinstance(law, Fit):
+            law, fits = None, [law, *fits]
+        elif law is not None and not callable(law):
+            value = checked(f"the rate coefficient of {self.equation}", law)
+            if np.ndim(value) or is_traced(value):
+                raise InputError(f"the law of {self.equation} must be one fixed number, or a function of a cell")
+            law = Constant(float(value))
+        if not isinstance(fits, tuple | list) or not all(isinstance(fit, Fit) for fit in fits):
+            raise InputError(f"the fits of {self.equation} must be jaxchem.Fit objects, but are {fits!r:.60}")
+        object.__setattr__(self, "law", law)
+        object.__setattr__(self, "fits", tuple(fits))
 
     @property
     def reactants(self) -> list[str]:
@@ -64,6 +97,11 @@ class Reaction:
     def sides(self) -> tuple[tuple[str, ...], ...]:
         """The same for every way of writing the equation."""
         return tuple(sorted(self.reactants)), tuple(sorted(self.products))
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """The same for two accounts of one process: the equation, and the radiation that drives it."""
+        return self.sides, _DRIVERS.get(self.process.rstrip(" 0123456789"))
 
     @property
     def changes(self) -> dict[str, int]:
@@ -89,8 +127,18 @@ class Reaction:
         """Refuse a reaction that has no rate, or that does not conserve elements, sites and charge."""
         if self.law is None and not self.fits:
             raise InputError(f"the reaction {self.equation} has no rate law")
-        if any(not (0 <= fit.alpha < math.inf and fit.T_min <= fit.T_max > 0) for fit in self.fits) or self.scale < 0:
-            raise InputError(f"the reaction {self.equation} has a negative rate or an empty temperature range")
+        for fit in self.fits:
+            require_known("formula", fit.formula, FORMULAS)
+            if not math.isfinite(fit.alpha + fit.beta + fit.gamma) or not fit.T_min <= fit.T_max > 0:
+                raise InputError(f"the reaction {self.equation} has an empty temperature range, or no finite fit")
+        if self.scale < 0 or any(fit.is_negative for fit in self.fits):
+            raise InputError(f"the reaction {self.equation} has a negative rate coefficient")
+        if self.route is not None:
+            require_known("route", self.route, ROUTES)
+        if self.modifier is not None:
+            require_known("modifier", self.modifier, MODIFIERS)
+        for name in self.species:
+            parse(name)
         if len(self.reactants) + bool(self.modifier) > 3:
             raise InputError(f"the reaction {self.equation} has more than three reactants")
         surplus: Counter[str] = Counter()

@@ -24,12 +24,16 @@ ELEMENT_ABUNDANCES = dict(H=1.0, D=1.5e-5, F=2e-8, P=3e-9, Cl=4e-9) | {
 IONISATION_POTENTIALS = dict(
     H=(13.598,), He=(24.587, 54.418), C=(11.260, 24.383), N=(14.534, 29.601), O=(13.618, 35.121),
     Ne=(21.565, 40.963), Na=(5.139, 47.286), Mg=(7.646, 15.035), Si=(8.152, 16.346), S=(10.360, 23.338),
-    Ar=(15.760, 27.630), Fe=(7.902, 16.199),
+    Ar=(15.760, 27.630), Fe=(7.902, 16.199), Li=(5.392,), Al=(5.986,), K=(4.341,), Ca=(6.113,), Ti=(6.828,),
 )  # fmt: skip
+
+ZERO_POINT_DIFFERENCE = 415.8  # K, H2 less HD (Irikura 2007)
+BOND_ENERGIES = dict(H2=51965.0, HD=51965.0 + ZERO_POINT_DIFFERENCE)  # K, from the ground state (4.478 eV for H2)
 
 ALIASES = {"N2H+": "HN2+", "PAHD": "PAH-D", "PAH++": "PAH2+", "PAH+++": "PAH3+", "e": "e-", "E-": "e-"}
 
 _NAME = re.compile(r"(?P<site>\*\d*)?(?P<core>PAH-?|[a-z]-)?(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)(?P<tail>#|\+*|-*)")
+_TWO_LETTERS = "|".join(symbol.upper() for symbol in ATOMIC_MASSES if len(symbol) == 2)
 
 
 @dataclass(frozen=True)
@@ -81,3 +85,18 @@ def parse(name: str) -> Species:
     if not elements:
         raise InputError(f"cannot read the species {name!r} as a chemical formula")
     return Species(name, dict(elements), match["tail"].count("+") - match["tail"].count("-"))
+
+
+def is_formula(name: str) -> bool:
+    try:
+        return bool(parse(canonical(name)))
+    except InputError:
+        return False
+
+
+def from_capitals(name: str) -> str:
+    """`HE+`, `SIO` and `L-C3H` in their usual case. A name that can be read as it stands is kept."""
+    if is_formula(name) or name != name.upper():
+        return name
+    usual = re.sub(r"^[A-Z]-(?=.)", lambda prefix: prefix[0].lower(), name)
+    return re.sub(_TWO_LETTERS, lambda symbol: symbol[0].capitalize(), usual)

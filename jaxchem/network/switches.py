@@ -10,12 +10,15 @@ CHOICES = dict(
     transmission=("bell", "cazaux"),
     pah_recombination=("bakes-tielens", "flower"),
     pah_neutralisation=("tielens", "hickman"),
+    cosmic_ray_photons=("fluorescence", "fixed"),
+    cazaux_form=("erratum", "prodimo"),
 )
 # Forms that Thi et al. print and jaxchem does not use by default; docs/departures.md gives the reasons.
 PRINTED_FORMS = (
     "competition", "no-competition", "pair-barrier", "desorption-energy", "active-layers", "ice-blocking",
     "draine-flux", "dissociation-barrier", "hd-pair-barrier", "cd-bond", "d-abstraction", "hd-endothermicity",
-    "exchange-temperature", "pah-radius", "electron-attachment", "multiple-charge",
+    "exchange-temperature", "pah-radius", "electron-attachment", "multiple-charge", "endothermicity",
+    "double-use", "cation-addition", "pah-anions",
 )  # fmt: skip
 MAX_EXTRA_HYDROGENS = 18
 MAX_SITE_POPULATIONS = 16
@@ -38,6 +41,8 @@ class Switches:
     pah_extra_hydrogens: int = 1
     site_populations: int = 0  # 0 is the paper's single kind of site
     printed: tuple[str, ...] = ()
+    cosmic_ray_photons: str = "fluorescence"
+    cazaux_form: str = "erratum"
 
     def __post_init__(self) -> None:
         printed = [self.printed] if isinstance(self.printed, str) else self.printed

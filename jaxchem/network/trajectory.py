@@ -9,13 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError
-from .conditions import CONDITIONS, Conditions
+from .axes import Axes, axes_of, joined, laid_out
+from .conditions import CONDITIONS, Conditions, cells_of, input_info
 from .values import checked, common_shape, is_traced
 
 _PROBES = 200_001
 _TOLERANCE = 3e-4  # of the table against the function
 _MOST_KNOTS = 4000
 _TRACED_KNOTS = 513
+
+
+def _time_axis(axes: Axes) -> str:
+    return next((name for name in axes if name.lower() in ("t", "time", "times", "time_yr", "times_yr")), [*axes][-1])
 
 
 class Trajectory(eqx.Module):
@@ -29,7 +34,15 @@ class Trajectory(eqx.Module):
     conditions: Conditions
 
     def __init__(self, times_yr: Any, **conditions: Any) -> None:
-        self.times_yr, self.conditions = checked("times_yr", times_yr), Conditions(**conditions)
+        cells, own = cells_of(conditions), axes_of(times_yr)
+        axes = joined([cells._axes, own])
+        clock = _time_axis(own or axes) if axes else None
+        axes = dict(sorted(axes.items(), key=lambda axis: axis[0] == clock))
+        if clock in own:
+            axes[clock] = own[clock]
+        self.times_yr = laid_out(checked("times_yr", times_yr, unit="yr"), own, axes)
+        self.conditions = cells._laid_out(axes)
+        object.__setattr__(self.conditions, "_axes", axes)
         shape = common_shape({"times_yr": np.shape(self.times_yr), "the conditions": self.conditions.shape})
         if not np.ndim(self.times_yr) or not 2 <= np.shape(self.times_yr)[-1] == shape[-1]:
             raise InputError("a trajectory needs at least two times, on the last axis of times_yr")
@@ -40,6 +53,9 @@ class Trajectory(eqx.Module):
         for name, value in (kept | ({} if c.n_dust is None else {"n_dust/n_H": c.n_dust / c.n_H})).items():
             if not is_traced(value) and np.ndim(value) and np.any(np.ptp(value, axis=-1) > 2e-3 * value.max(-1)):
                 raise InputError(f"{name} cannot change along a trajectory, as sites and PAHs are conserved")
+        for name, value in c.as_dict().items():
+            if name not in CONDITIONS and not is_traced(value) and np.ndim(value) and np.ptp(value, axis=-1).any():
+                raise InputError(f"the parameter {name} cannot change along a trajectory")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,8 +70,8 @@ class Trajectory(eqx.Module):
         It is probed at 200,001 even times and at more early on, and as many are kept as follow it to 3e-4. Put the
         start and end of anything briefer in `breaks_yr`. A function of traced values gets 513 times and the breaks.
         """
-        end = float(checked("end_yr", end_yr, positive=True))
-        breaks = np.unique(np.clip([0.0, end, *np.ravel(checked("breaks_yr", breaks_yr))], 0.0, end))
+        end = float(checked("end_yr", end_yr, True, "yr"))
+        breaks = np.unique(np.clip([0.0, end, *np.ravel(checked("breaks_yr", breaks_yr, unit="yr"))], 0.0, end))
 
         def times(count: int, between_breaks: int) -> np.ndarray:
             near = np.outer(breaks[1:-1], [1 - 1e-9, 1 + 1e-9]).ravel().clip(0, end)
@@ -78,7 +94,7 @@ def _needed(times: np.ndarray, conditions: Conditions) -> list[int]:
     curves, scales = [np.zeros((1, len(times)))], [np.ones((1, len(times)))]
     for name, value in conditions.as_dict().items():
         if np.shape(value)[-1:] == times.shape:
-            value, logarithmic = value.reshape(-1, len(times)), CONDITIONS[name].positive
+            value, logarithmic = value.reshape(-1, len(times)), input_info(name).positive
             curves.append(np.log(value) if logarithmic else value)
             scales.append(1 + 0 * value if logarithmic else value + 1e-6 * value.max(-1, keepdims=True) + 1e-300)
     curve, scale = np.vstack(curves), np.vstack(scales)

@@ -1,5 +1,7 @@
 """Checks on the numbers that users pass in. They run outside `jax.jit`, and skip traced values."""
 
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import jax
@@ -8,35 +10,74 @@ import numpy as np
 
 from ..errors import InputError
 from ..physics.constants import Quantity
+from .axes import Labelled
+from .units import conversion, mistaken
 
 
 def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def first_fault(values: np.ndarray, positive: bool) -> tuple[tuple[int, ...], str] | None:
-    """The index of the first value that is not finite and above (or at) zero, and what is wrong with it."""
+def first_fault(values: np.ndarray, positive: bool, kind: str = "") -> tuple[tuple[int, ...], str] | None:
+    """The index of the first value that is not finite, above (or at) zero and plausible for its `kind`, and why."""
     bad = ~np.isfinite(values) | (values <= 0 if positive else values < 0)
-    if not bad.any():
-        return None
-    index = tuple(int(i) for i in np.argwhere(bad)[0])
-    expected = "a finite number" if not np.isfinite(values[index]) else "positive" if positive else "zero or more"
-    return index, f"must be {expected}, but is {values[index]:g}"
+    if bad.any():
+        index = tuple(int(i) for i in np.argwhere(bad)[0])
+        expected = "a finite number" if not np.isfinite(values[index]) else "positive" if positive else "zero or more"
+        return index, f"must be {expected}, but is {values[index]:g}"
+    if slip := mistaken(kind, values):
+        index = tuple(int(i) for i in np.argwhere(slip[0])[0])
+        return index, f"cannot be {values[index]:g}: {slip[1]}"
+    return None
 
 
-def checked(name: str, value: Any, positive: bool = False) -> Quantity:
-    """`value` as a float64 array, or an error that names it."""
+def in_unit(name: str, value: Any, unit: str) -> Any:
+    """Converts what carries a unit: a quantity of Astropy or Pint, or an xarray variable."""
+    own = getattr(value, "unit", None) or getattr(value, "attrs", {}).get("units")
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        value, own = value.magnitude, format(value.units, "~")
+    if (factor := conversion(str(own or ""), unit)) is not None:
+        return np.asarray(value, dtype=float) * factor if factor != 1 else value
+    try:
+        return value.to_value(unit)
+    except (AttributeError, ValueError, TypeError):
+        wanted = "as a plain number" if unit == "1" else f"in {unit}"
+        raise InputError(f"cannot use the unit {str(own)!r} of {name}; give it {wanted}") from None
+
+
+def checked(name: str, value: Any, positive: bool = False, unit: str | None = None, kind: str = "") -> Quantity:
+    """`value` as a float64 array in `unit`, or an error that names it."""
+    value = value.values if isinstance(value, Labelled) else value
     if is_traced(value):
         return jnp.asarray(value, dtype=float)
+    if masked := np.count_nonzero(value.mask) if np.ma.isMaskedArray(value) or hasattr(value, "unmasked") else 0:
+        raise InputError(f"{name} has {masked} masked values; leave those cells out, or fill them with .filled(...)")
     try:
         if value is None or np.iscomplexobj(value):
             raise TypeError
-        values = np.asarray(value, dtype=float)
+        values = np.asarray(in_unit(name, value, unit) if unit else value, dtype=float)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or an array of numbers, but is {value!r:.60}") from None
-    if fault := first_fault(values, positive):
+    if fault := first_fault(values, positive, kind):
         raise InputError(f"{name}{list(fault[0]) if fault[0] else ''} {fault[1]}")
     return values
+
+
+def checked_count(name: str, value: Any, least: int, most: int) -> int:
+    if not isinstance(value, Real) or not least <= float(value) <= most or float(value) % 1:
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, but is {value!r:.40}")
+    return int(float(value))
+
+
+def require_names(what: str, given: Any) -> None:
+    """Refuse what is no mapping from names, before it is used as keywords."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{what} must be a dict from names to values, but is {given!r:.60}")
+    for key in given:
+        if not isinstance(key, str):
+            raise InputError(f"{what} takes names, but has the key {key!r}; reactions are scaled with multipliers=")
 
 
 def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -78,6 +78,15 @@ def _efficiencies(runs: Runs) -> Iterator[Claim]:
         "within a factor 2 up to 700 K",
         _within(tied / high, 0.5, 2),
     )
+    detailed, cazaux = (
+        _at(r.efficiency, 700) / _at(r.efficiency, 500) for r in (runs.rates(eley_rideal=False), runs.rates("cazaux"))
+    )
+    yield Claim(
+        "At high temperature the detailed model falls before Cazaux's",
+        f"from 500 to 700 K it keeps {detailed:.2f} of its efficiency, and Cazaux's {cazaux:.2f}",
+        "it keeps less",
+        detailed < cazaux,
+    )
     ratio = _at(runs.rates(eley_rideal=False).R / runs.rates("cazaux").R, 10)
     yield Claim(
         "At 10 K the rate equals Cazaux's (no Eley-Rideal)",
@@ -88,15 +97,19 @@ def _efficiencies(runs: Runs) -> Iterator[Claim]:
 
 
 def _routes(runs: Runs) -> Iterator[Claim]:
-    shares = runs.rates().shares
+    shares = runs.rates(chemisorption="temperature").shares  # the run for which the paper discusses them
     diffusive, direct = shares["phys_phys"] + shares["phys_chem"] + shares["chem_chem"], shares["eley_rideal"]
-    claim = "Langmuir-Hinshelwood dominates at all temperatures"
-    yield Claim(claim, f"share {_span(diffusive)}", "over half everywhere", _within(diffusive, 0.5, 1))
+    diffusive = _between(diffusive, 10, 300)  # beyond, that run makes no H2 on grains
+    claim = "Langmuir-Hinshelwood dominates at all temperatures (T-dependent barrier)"
+    yield Claim(claim, f"share {_span(diffusive)} up to 300 K", "over half throughout", _within(diffusive, 0.5, 1))
     ours = f"share {_span(_between(direct, 50, 100))} there, and {_span(_between(direct, 150, 300))} at 150-300 K"
     yield Claim(
-        "Eley-Rideal is efficient at 50-100 K", ours, "share over 0.2", _within(_between(direct, 50, 100), 0.2, 1)
+        "Eley-Rideal is efficient at 50-100 K (T-dependent barrier)",
+        ours,
+        "share over 0.2",
+        _within(_between(direct, 50, 100), 0.2, 1),
     )
-    share = _at(shares["phys_phys"], 10)
+    share = _at(runs.rates().shares["phys_phys"], 10)
     yield Claim("At 10 K, H2 comes from pairs of physisorbed atoms", f"share {share:.1g}", "over half", share > 0.5)
     gain = np.array([runs.unequal(T).R[-1] / runs.unequal(T).R[0] for T in GAS_TEMPERATURES])
     ours = f"by {_span(gain)}, for gas at 10-700 K"

@@ -34,7 +34,7 @@ def efficiency(runs: Runs) -> Figure:
     T = np.geomspace(10, 1000, 300)
     flux = DENSITY * surface.impact_speed(MASS_H, T) * sticking.physisorption(T, T) / 1.5e15
     ax.plot(T, analytic.thi_efficiency(T, flux), label="analytic, Thi et al.")
-    ax.plot(T, analytic.cazaux_efficiency(T), "--", label="Cazaux & Tielens")
+    ax.plot(T, analytic.cazaux_efficiency(T, flux=runs.params.flux_cazaux), "--", label="Cazaux & Tielens")
     ax.plot(TEMPERATURES, runs.rates(eley_rideal=False).efficiency, "ko", label="numerical")
     ax.legend()
     return figure

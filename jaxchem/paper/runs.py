@@ -12,6 +12,8 @@ from ..errors import JaxchemWarning
 from ..network.conditions import Conditions
 from ..network.model import Model
 from ..network.parameters import Parameters
+from ..network.usage import inputs_read
+from ..receipt import Receipt
 
 DENSITY = 2e4
 TEMPERATURES = np.array([10, 15, 18, 20, 25, 35, 50, 70, 100, 150, 200, 300, 400, 500, 600, 700.0])
@@ -20,17 +22,25 @@ TIMES = np.geomspace(1, 1e9, 127)
 DUST_TEMPERATURES = np.array([10, 15, 20, 30, 40, 50, 60.0])
 GAS_TEMPERATURES = (10.0, 30.0, 100.0, 300.0, 700.0)
 CROSS_SECTIONS = (0.06, 0.6, 6.0)
+_VARIANTS: tuple[dict[str, Any], ...] = (
+    dict(pah_extra_hydrogens=3),
+    *(dict(name=name) for name in ("cazaux", "jura")),
+    *(dict(chemisorption=barrier) for barrier in ("1000K", "temperature")),
+)
 
 
 class Runs:
     def __init__(self, network: str = "full", params: Parameters | None = None, options: Any = None) -> None:
         self.network, self.params, self._options = network, params or Parameters(), options or {}
         self._done: dict[Any, Any] = {}
+        with Receipt("the paper's runs", self.params.changed(), "none of them depends on it", logged=False) as receipt:
+            for settings in _VARIANTS if self.params.changed() else ():
+                receipt.use(*inputs_read(Model(network=network, **settings), Conditions(DENSITY, 10.0), self.params))
 
     def _once(self, solve: Callable[[], Any], *key: Any) -> Any:
         if key not in self._done:
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "conditions lie outside", JaxchemWarning)
+                warnings.filterwarnings("ignore", "conditions lie outside|the model .* not used", JaxchemWarning)
                 self._done[key] = solve()
         return self._done[key]
 

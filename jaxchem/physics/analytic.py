@@ -14,6 +14,14 @@ def jura_rate(T_gas: Quantity, grain_radius_um: Quantity = 0.1, sticking: Quanti
     return 0.5 * area * sticking * surface.impact_speed(MASS_H, T_gas)
 
 
+def _shape(E_phys: Quantity, E_chem: Quantity, barrier: Quantity) -> Quantity:
+    return (1 + jnp.sqrt(1 + (E_chem - E_phys) / jnp.maximum(barrier, 1e-3))) ** 2
+
+
+def _survival(T_dust: Quantity, E_chem: Quantity, shape: Quantity, flux: Quantity) -> Quantity:
+    return 1 / (1 + 1.3e13 / (2 * flux) * jnp.exp(-1.5 * E_chem / T_dust) * shape)
+
+
 def cazaux_efficiency(
     T_dust: Quantity,
     E_phys: Quantity = 600.0,
@@ -27,9 +35,25 @@ def cazaux_efficiency(
     1/xi = 1 + (1.3e13/(2F)) exp(-1.5 Ec/T) (1 + sqrt((Ec-Es)/(Ep-Es)))^2; F in monolayers/s, barrier = Ep - Es.
     """
     transmission = cazaux_transmission(E_phys, E_chem, barrier, width, MASS_H, T_dust)
-    shape = (1 + jnp.sqrt(1 + (E_chem - E_phys) / jnp.maximum(barrier, 1e-3))) ** 2
-    survival = 1 / (1 + 1.3e13 / (2 * flux) * jnp.exp(-1.5 * E_chem / T_dust) * shape)
+    survival = _survival(T_dust, E_chem, _shape(E_phys, E_chem, barrier), flux)
     return survival * surface.reaction_probability(transmission, jnp.exp(-E_phys / T_dust))
+
+
+def prodimo_efficiency(
+    T_dust: Quantity,
+    E_phys: Quantity = 600.0,
+    E_chem: Quantity = 23210.0,
+    barrier: Quantity = 400.0,
+    flux: Quantity = 1e-5,
+) -> Quantity:
+    """eps = xi/(1 + mu F/(2 beta_H2) + (G/4) exp(-Es/T)): Cazaux & Tielens (2002, 2004) before their erratum.
+
+    xi and G = (1 + sqrt((Ec-Es)/(Ep-Es)))^2 are as in `cazaux_efficiency`, mu = 0.005 and beta_H2 = 3e12 exp(-320/T).
+    The constants were inferred from a ProDiMo model's output, not from its source.
+    """
+    shape = _shape(E_phys, E_chem, barrier)
+    retained = 0.005 * flux / 6e12 * jnp.exp(jnp.minimum(320 / T_dust, 300.0))
+    return _survival(T_dust, E_chem, shape, flux) / (1 + retained + shape / 4 * jnp.exp((barrier - E_phys) / T_dust))
 
 
 def chemisorbing_share(T_dust: Quantity, E_phys: Quantity = 600.0, barrier: Quantity = 400.0) -> Quantity:

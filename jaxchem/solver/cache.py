@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-import pickle
 import platform
 import tempfile
 from functools import cache
@@ -14,53 +13,55 @@ from typing import Any
 import jax
 from jax.experimental import serialize_executable
 
-_CACHED_FILES = 200
+_CACHED_FILES = 400
+_CHECKSUM = 32  # bytes
 
 
 @cache
-def _installation() -> str:
-    """All that machine code depends on besides the function. A cluster's nodes may share a home but not a CPU."""
-    folders = (Path(__file__).parents[1] / name for name in ("physics", "network", "solver", "analysis"))
-    sources = [path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py"))]
+def _compiler() -> str:
+    """All that machine code depends on besides the program. A cluster's nodes may share a home but not a CPU."""
     cpu = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
     features = next((line for line in cpu if line.startswith(("flags", "Features"))), platform.processor())
-    versions = [version(package) for package in ("jax", "jaxlib", "diffrax", "equinox")]
-    device = jax.local_devices()[0].device_kind
-    return hashlib.sha256(repr((sources, features, versions, device, os.getenv("XLA_FLAGS"))).encode()).hexdigest()
+    device = jax.local_devices()[0]
+    versions = version("jax"), version("jaxlib"), device.client.platform_version, platform.python_version()
+    return repr((features, versions, device.device_kind, os.getenv("XLA_FLAGS")))
 
 
-def file_for(name: str, static: Any, signature: Any) -> Path | None:
+def file_for(lowered: Any, settings: Any) -> Path | None:
+    """The key is the very program that XLA is given, with its constants, so no name or source file can mislead it."""
     home = os.getenv("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = os.getenv("JAXCHEM_CACHE", os.path.join(home, "jaxchem"))
-    if not folder or getattr(static, "fingerprint", None) is None or jax.device_count() > 1:
-        return None
-    digest = hashlib.sha256(repr((_installation(), name, static.fingerprint, signature)).encode()).hexdigest()
-    return Path(folder) / f"{digest[:32]}.xla"
+    with contextlib.suppress(Exception):
+        # A call into Python is known to the program only by its place in this process.
+        if folder and jax.device_count() == 1 and "callback" not in (program := lowered.as_text()):
+            digest = hashlib.sha256(f"{_compiler()}{settings}{program}".encode()).hexdigest()
+            return Path(folder) / f"{digest[:32]}.xla"
+    return None
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
 
 
 def store(path: Path, executable: Any) -> None:
     with contextlib.suppress(Exception):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        content = pickle.dumps(serialize_executable.serialize(executable))
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(content)
+        content = serialize_executable.serialize(executable)[0]
+        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".xla", delete=False) as file:
+            file.write(_checksum(path, content) + content)
         os.replace(file.name, path)
         for old in sorted(path.parent.glob("*.xla"), key=os.path.getmtime)[:-_CACHED_FILES]:
             old.unlink()
 
 
-@cache
-def _load_lapack() -> None:
-    """JAX loads LAPACK when it lowers a call to it. A stored executable skips that, and would crash."""
-    jax.jit(jax.numpy.linalg.inv).lower(jax.ShapeDtypeStruct((2, 2), float))
-
-
-def load(path: Path) -> Any:
+def load(path: Path, lowered: Any) -> Any:
     """The stored function, or None."""
     with contextlib.suppress(Exception):
-        content = path.read_bytes()
-        if b"lapack_" in content:
-            _load_lapack()
-        executable = serialize_executable.deserialize_and_load(*pickle.loads(content))
-        # As NumPy: on JAX 0.12, its own arrays have an unpickled type that breaks whatever is traced with them.
-        return lambda *args: jax.device_get(executable(*args))
+        stored = path.read_bytes()
+        checksum, content = stored[:_CHECKSUM], stored[_CHECKSUM:]
+        if checksum == _checksum(path, content):
+            executable = serialize_executable.deserialize_and_load(content, lowered.in_tree, lowered.out_tree)
+            with contextlib.suppress(OSError):
+                path.touch()  # so that what is in use is the last to go
+            # As NumPy: on JAX 0.12, its own arrays have an unpickled type that breaks whatever is traced with them.
+            return lambda *args: jax.device_get(executable(*args))

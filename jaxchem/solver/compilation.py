@@ -1,5 +1,6 @@
-"""`jax.jit` with the compiler settings that suit this solver on a CPU, and a cache that also spares the tracing."""
+"""`jax.jit` with the compiler settings that suit this solver on a CPU, and a cache on disk."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from ..errors import InputError
 from ..network.values import is_traced
 from . import cache
 
@@ -48,15 +50,41 @@ def _in_background(work: Callable[[], Any]) -> Future:
     return future
 
 
-class Compiled:
-    """`function(static, *arrays)`, compiled once however many threads call it.
+def require_float64() -> None:
+    if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
+        raise InputError("jaxchem needs float64, but jax_enable_x64 has been turned off since it was imported")
 
-    It is also kept on disk if `static.fingerprint` is a string that identifies `static`.
-    """
+
+def _stored_or_compiled(lowered: Any, settings: dict[str, Any]) -> Callable[..., Any]:
+    path = cache.file_for(lowered, settings)
+
+    @functools.cache
+    def compiled() -> Any:
+        executable = lowered.compile(settings)
+        if path:
+            cache.store(path, executable)
+        return executable
+
+    if not (stored := path and cache.load(path, lowered)):
+        return compiled()
+
+    def run(*args: Any) -> Any:
+        if not compiled.cache_info().currsize:
+            with contextlib.suppress(Exception):
+                return stored(*args)
+        return compiled()(*args)
+
+    return run
+
+
+class Compiled:
+    """`function(static, *arrays)`, compiled once however many threads call it, and kept on disk."""
 
     def __init__(self, function: Callable[..., Any], quick_start: bool = False) -> None:
-        self._name, self._quick_start = function.__qualname__, quick_start
+        self._quick_start = quick_start
         self._nested = jax.jit(function, static_argnums=0)
+        # With all its arguments kept, the program alone says how it is called.
+        self._whole = jax.jit(function, static_argnums=0, keep_unused=True)
         self._locks: dict[Any, threading.Lock] = {}
         self._executables: dict[Any, Future] = {}
 
@@ -67,25 +95,15 @@ class Compiled:
 
     def start(self, static: Any, *args: Any) -> Future:
         """Trace now, and compile while the caller goes on. Only the shapes of `args` matter."""
+        require_float64()
         leaves, structure = jax.tree.flatten(args)
         key = static, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._executables:
-                self._executables[key] = self._obtain(cache.file_for(self._name, static, key[1:]), static, args)
+                settings = _settings(self._quick_start, all(leaf.shape[-1:] == (1,) for leaf in leaves))
+                work = functools.partial(_stored_or_compiled, self._whole.lower(static, *args), settings)
+                self._executables[key] = _in_background(work)
         return self._executables[key]
-
-    def _obtain(self, path: Any, static: Any, args: Any) -> Future:
-        one_cell = all(leaf.shape[-1:] == (1,) for leaf in jax.tree.leaves(args))
-
-        def finish(lowered: Any) -> Any:
-            executable = lowered.compile(_settings(self._quick_start, one_cell))
-            if path:
-                cache.store(path, executable)
-            return executable
-
-        if path and path.exists():
-            return _in_background(lambda: cache.load(path) or finish(self._nested.lower(static, *args)))
-        return _in_background(functools.partial(finish, self._nested.lower(static, *args)))
 
 
 quickly_compiled = functools.partial(Compiled, quick_start=True)  # for what runs once per cell

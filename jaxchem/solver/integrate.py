@@ -20,7 +20,7 @@ def accuracy_of(scheme: Scheme, problem: Problem) -> Accuracy:
 @in_lanes
 def integrate(scheme: Scheme, problem: Problem, slope: jax.Array) -> Outcome:
     """Solve every lane from `problem.y0`, where dy/dt is `slope`."""
-    from .cell import solve_cell  # importing diffrax takes a second, and cached code does not need it
+    from .cell import solve_cell  # importing diffrax takes a second, which --help and error messages need not wait
 
     solve = jax.vmap(partial(solve_cell, scheme), in_axes=-1, out_axes=-1)
     return solve(problem, accuracy_of(scheme, problem), slope)

@@ -36,12 +36,6 @@ class Scheme:
     schedule: Callable[[Any, jax.Array, jax.Array], jax.Array] | None = None
     marks: tuple[tuple[float, ...], ...] = ()
 
-    @property
-    def fingerprint(self) -> str | None:
-        schedule = "constant" if self.schedule is None else getattr(self.schedule, "fingerprint", None)
-        settings = self.system.safe, self.method, self.max_steps, self.marks
-        return schedule and repr((self.system.kinetics.structure, schedule, settings))
-
     def coefficients(self, drive: Any, t: jax.Array, start: jax.Array) -> jax.Array:
         return drive if self.schedule is None else jax.vmap(self.schedule, in_axes=-1, out_axes=-1)(drive, t, start)
 

@@ -1,5 +1,6 @@
 """The right-hand side f = S flux(k, y), its analytic Jacobian, and its derivative with respect to k."""
 
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -26,9 +27,14 @@ class System:
         # One partial derivative for each factor of each flux.
         self._flux_of, slot = np.nonzero(kinetics.factors != kinetics.one)
         self._factor, *self._others = (kinetics.factors[self._flux_of, (slot + n) % 3] for n in range(3))
-        variable = np.array([*range(self.size), *kinetics.modifier_sources])[self._factor]
+        # A modifier has one for each of its sources. A link is a variable, or a modifier with one of its sources.
+        sources = [[variable] for variable in range(self.size)] + kinetics.modifier_sources
+        starts = np.cumsum([0, *map(len, sources)])
+        linked = [(p, link) for p, factor in enumerate(self._factor) for link in range(*starts[factor : factor + 2])]
+        self._linked_factor, self._link = np.array(linked).T
+        variable, flux_of = np.concatenate(sources)[self._link], self._flux_of[self._linked_factor]
         first = np.searchsorted(kinetics.columns, np.arange(self._fluxes + 1))
-        terms = [(p, e) for p, flux in enumerate(self._flux_of) for e in range(first[flux], first[flux + 1])]
+        terms = [(p, e) for p, flux in enumerate(flux_of) for e in range(first[flux], first[flux + 1])]
         self._partial, entry = np.array(terms).T
         keys = kinetics.rows[entry] * self.size + variable[self._partial]
         diagonal = np.arange(self.size) * (self.size + 1)
@@ -59,14 +65,23 @@ class System:
     def transposed_lu(self) -> SparseLU:
         return SparseLU(*self.pattern[::-1], self.size, self.safe)
 
+    def _modifier_arguments(self, y: jax.Array, k: jax.Array) -> Iterator[tuple[Any, list[jax.Array], list[jax.Array]]]:
+        kinetics = self.kinetics
+        for modifier, sources, constants in zip(
+            kinetics.modifiers.values(), kinetics.modifier_sources, kinetics.modifier_constants
+        ):
+            yield modifier.function, [y[i] for i in sources], [k[i] for i in range(constants.start, constants.stop)]
+
     def _modifiers(self, y: jax.Array, k: jax.Array) -> jax.Array:
         """The factors that follow the variables: each modifier, and then 1."""
-        constants = k[self._fluxes :]
-        pairs = enumerate(zip(self.kinetics.modifiers.values(), self.kinetics.modifier_sources))
-        values = [
-            modifier.function(y[source], constants[2 * i], constants[2 * i + 1]) for i, (modifier, source) in pairs
-        ]
+        values = [function(*arguments) for function, *arguments in self._modifier_arguments(y, k)]
         return jnp.stack([*values, jnp.ones_like(y[0])])
+
+    def _modifier_slopes(self, y: jax.Array, k: jax.Array) -> jax.Array:
+        """Of each modifier in each of its sources, and then 0."""
+        ones = jnp.ones_like(y[0])
+        slopes = [jax.vjp(function, *arguments)[1](ones)[0] for function, *arguments in self._modifier_arguments(y, k)]
+        return jnp.stack([*jax.tree.leaves(slopes), 0 * ones])
 
     def _factors(self, y: jax.Array, k: jax.Array) -> jax.Array:
         modifiers = kernel(lambda: self._modifiers(y, k))
@@ -107,13 +122,10 @@ class System:
     def matrix(self, y: jax.Array, k: jax.Array, shift: jax.Array, replaced: jax.Array) -> jax.Array:
         """The entries of shift E - J in the order of `pattern`, then a 0 and a 1. Laws stand in for `replaced` rows."""
         x = self._factors(y, k)
-        slopes = kernel(lambda: jax.jvp(lambda y: self._modifiers(y, k), (y,), (jnp.ones_like(y),))[1])
+        slopes = kernel(lambda: self._modifier_slopes(y, k))
         chain = kernel(lambda: jnp.concatenate([jnp.ones_like(y), slopes]))
-        partials = kernel(
-            lambda: (
-                take(k, self._flux_of) * take(x, self._others[0]) * take(x, self._others[1]) * take(chain, self._factor)
-            )
-        )
+        flux, first, second = (index[self._linked_factor] for index in (self._flux_of, *self._others))
+        partials = kernel(lambda: take(k, flux) * take(x, first) * take(x, second) * take(chain, self._link))
         shifted, unit, law = np.zeros((3, len(self.pattern[0]) + 2, 1))
         shifted[self._diagonal], unit[-1], law[:-2, 0] = self.mass, 1.0, self.laws.stand_ins[self.pattern]
         swap, rows = kernel(lambda: replaced.astype(float)), np.append(self.pattern[0], [0, 0])

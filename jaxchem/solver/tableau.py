@@ -24,7 +24,7 @@ class Tableau(NamedTuple):
 
 
 def solver_of(method: str) -> "diffrax.AbstractSolver":
-    import diffrax  # it takes a second, and cached code does not need it
+    import diffrax  # it takes a second, which --help and error messages need not wait
 
     return getattr(diffrax, method.capitalize())()
 

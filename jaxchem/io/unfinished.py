@@ -1,0 +1,54 @@
+"""What an unfinished job or fit shares: one owner at a time, and a record of whose work it holds."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+from ..errors import InputError, warn
+
+FORMAT_VERSION = 2
+
+
+class Identity(NamedTuple):
+    """Digests of what the user asked for, and of the code and data that answer it."""
+
+    inputs: str
+    physics: str
+
+    def record(self) -> dict[str, Any]:
+        return dict(format_version=FORMAT_VERSION, **self._asdict())
+
+    def could_continue(self, stored: Mapping[str, Any]) -> bool:
+        """Version 1 mixed the inputs with the physics in one digest, so there the caller must judge by the shapes."""
+        version = stored.get("format_version")
+        return version == 1 or version == FORMAT_VERSION and stored.get("inputs") == self.inputs
+
+    def has_same_physics(self, stored: Mapping[str, Any]) -> bool:
+        return stored.get("physics") == self.physics
+
+
+def refusal(path: Path, stored: Mapping[str, Any], what: str, restart: str) -> InputError:
+    if isinstance(version := stored.get("format_version"), int) and version > FORMAT_VERSION:
+        return InputError(f"{path} holds an unfinished {what} of a newer jaxchem; resume it with that, or {restart}")
+    return InputError(f"{path} holds an unfinished {what} with other inputs; repeat them to resume it, or {restart}")
+
+
+@contextmanager
+def owning(lock: Path, state: Path, what: str) -> Iterator[None]:
+    """Be the only one to work on `state`. The system frees the lock however the process ends."""
+    try:
+        held = FileLock(lock).acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another {what} is working on {state}; wait for it, or choose another output") from None
+    with held:
+        try:
+            yield
+        except KeyboardInterrupt:
+            warn(f"interrupted; {state} keeps the work so far, and the same command resumes the {what}")
+            raise
+        finally:
+            with suppress(OSError):
+                lock.unlink()

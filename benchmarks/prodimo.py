@@ -1,16 +1,18 @@
-"""Our steady state against ProDiMo's, in its shielded cells. Usage: python -m benchmarks.prodimo ProDiMo.out"""
+"""Our rates and steady state against ProDiMo's. Usage: python -m benchmarks.prodimo ProDiMo.out"""
 
 import sys
 import warnings
 from typing import Any
 
+import jax
 import numpy as np
 from scipy.optimize import brentq
 
 import jaxchem as jc
+from jaxchem.analysis.explain import rate_coefficients
 from jaxchem.io.prodimo import read_prodimo
 from jaxchem.network.species import parse
-from jaxchem.physics import sticking, surface
+from jaxchem.physics import surface
 
 GAS = "H H2 CO H2O N2 e- HCO+".split()  # noqa: SIM905
 THREE_BODY = jc.Reaction("N + H2 + H2 -> NH2 + H2", fits=(jc.Fit(1.5e-26),))  # inferred from ProDiMo's atomic N
@@ -31,57 +33,56 @@ def snow_line(r: np.ndarray, gas: np.ndarray, ice: np.ndarray) -> float:
     return np.exp(np.interp(0, excess[i - 1 : i + 1], np.log(r[i - 1 : i + 1])))
 
 
+def _spread(dex: np.ndarray) -> str:
+    least, median, most = np.percentile(dex, [0, 50, 100])
+    return f"{median:.2f} ({least:.2f} to {most:.2f}), {np.sum(np.abs(dex) > np.log10(3))} of {dex.size} beyond 3x"
+
+
+def compare_rates(disk: Any, conditions: dict[str, np.ndarray]) -> None:
+    cells, theirs = {name: x.ravel() for name, x in conditions.items()}, disk["rates"]
+    for form in "erratum", "prodimo":
+        model = jc.Model("cazaux", "hydrogen", cazaux_form=form)
+        k = jax.vmap(lambda cell: rate_coefficients(model, cell, jc.Parameters()))  # noqa: B023
+        found = np.asarray(k(jax.tree.map(lambda x: np.broadcast_to(x, cells["n_H"].shape), jc.Conditions(**cells))))
+        formation = found[:, model.find("H + H -> H2 [grains]")[0]] * cells["n_H"]
+        warm = cells["T_dust"] < 700
+        print(f"H2 formation below 700 K, {form}:", _spread(np.log10(formation / theirs["H2_formation"].ravel())[warm]))
+    dissociation, wanted = found[:, model.find(85)[0]], theirs["H2_photodissociation"].ravel()
+    lit = wanted > 1e-14
+    print("H2 photodissociation above 1e-14 /s:", _spread(np.log10(dissociation[lit] / wanted[lit])))
+
+
 def main(path: str) -> None:
     warnings.filterwarnings("ignore", "conditions lie outside")
-    disk, model = read_prodimo(path), jc.Model("cazaux").edit(add=[THREE_BODY])
+    disk = read_prodimo(path)
     theirs, r = disk["abundances"], disk["columns"]["x_au"]
     conditions = {name: np.broadcast_to(x, r.shape) for name, x in (disk["conditions"] | dict(f_PAH=0)).items()}
-    shielded, midplane = (conditions["chi"] < 0.1) & (disk["zeta_X"] < 1e-18), disk["columns"]["z_au"] == 0
-    T = conditions["T_dust"][shielded]
-    print(f"{shielded.sum()} shielded cells, at {T.min():.0f} to {T.max():.0f} K")
+    compare_rates(disk, conditions)
+    dark, lit, midplane = conditions["chi"] < 0.1, conditions["zeta_X"] >= 2e-18, disk["columns"]["z_au"] == 0
+    groups = {"shielded": dark & ~lit, "lit by X-rays": (conditions["chi"] < 10) & (conditions["zeta_X"] > 1e-16)}
 
-    def solve(where: np.ndarray, multipliers: Any) -> Any:
-        return jc.steady_state(
-            model, jc.Conditions(**{name: x[where] for name, x in conditions.items()}), multipliers=multipliers
-        )
+    def solve(model: jc.Model, where: np.ndarray) -> Any:
+        return jc.steady_state(model, jc.Conditions(**{name: x[where] for name, x in conditions.items()}))
 
-    probe = tuple(np.argwhere(shielded)[np.abs(T - 140).argmin()])
+    probe = tuple(np.argwhere(groups["shielded"])[np.abs(conditions["T_dust"][groups["shielded"]] - 140).argmin()])
     cell, x = ({name: values[probe] for name, values in table.items()} for table in (conditions, theirs))
     ices = [name for name in theirs if name.endswith("#")]
     print("implied binding energies:", ", ".join(f"{ice} {implied_energy(cell, x, ice[:-1]):.0f}" for ice in ices))
-    as_ours, stuck = {THREE_BODY.equation: 0}, sticking.physisorption(conditions["T_gas"][shielded], T)
-    as_theirs = {f"{ice[:-1]} -> {ice}": 1 / stuck for ice in ices} | {"H + H -> H2 [grains]": 1 / 7}
-    for title, multipliers in (
-        ("defaults", as_ours),
-        ("with three-body NH2, ices that always stick, and slower H2", as_theirs),
-    ):
-        ours = solve(shielded, multipliers)
-        print(
-            f"\n{title}: {ours.ok.sum()} solved, {ours.steady.sum()} steady",
-            "species, cells, log10(ours/theirs) least, median and most, cells beyond 3x",
-            sep="\n",
-        )
-        for name in GAS + ices:
-            seen = np.maximum(ours[name], theirs[name][shielded]) > (1e-10 if name in ices else 1e-14)
-            dex = np.log10(np.maximum(ours[name], 1e-40) / theirs[name][shielded])[seen]
-            if seen.any():
-                far = np.unique(T[seen][np.abs(dex) > np.log10(3)].round(-1))
-                print(
-                    name,
-                    seen.sum(),
-                    np.percentile(dex, [0, 50, 100]).round(2),
-                    np.sum(np.abs(dex) > np.log10(3)),
-                    "at",
-                    far,
-                    "K",
-                )
-    ours = solve(midplane, as_ours)
+    imitation = jc.Model("cazaux", cazaux_form="prodimo", sticking="unity").edit(add=[THREE_BODY])
+    for title, model in ("the default model", jc.Model()), ("ProDiMo imitated", imitation):
+        for group, where in groups.items():
+            ours, T = solve(model, where), conditions["T_dust"][where]
+            print(f"\n{title}, {where.sum()} cells {group} at {T.min():.0f} to {T.max():.0f} K:", end=" ")
+            print(f"{ours.ok.sum()} solved, {ours.steady.sum()} steady; log10(ours/theirs)")
+            for name in GAS + ices:
+                seen = np.maximum(ours[name], theirs[name][where]) > (1e-10 if name in ices else 1e-14)
+                if seen.any():
+                    print(name, _spread(np.log10(np.maximum(ours[name], 1e-40) / theirs[name][where])[seen]))
+    ours = solve(jc.Model(), midplane)
     for name in "H2O", "CO":
         pairs = (ours[name], ours[name + "#"]), (theirs[name][midplane], theirs[name + "#"][midplane])
-        print(
-            name,
-            "snow line: ours {:.3g} au, ProDiMo's {:.3g} au".format(*(snow_line(r[midplane], *pair) for pair in pairs)),
-        )
+        lines = (snow_line(r[midplane], *pair) for pair in pairs)
+        print(name, "snow line: ours {:.3g} au, ProDiMo's {:.3g} au".format(*lines))
 
 
 if __name__ == "__main__":

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..network.initial import restart_from
+from ..errors import InputError, unknown, warn
+from ..network.initial import carrier, restart_from
 from ..network.model import Model
-from ..network.species import canonical, from_capitals, is_formula
+from ..network.species import ELEMENT_ABUNDANCES, canonical, from_capitals, is_formula, parse
 from ..network.values import first_fault
-from ..receipt import LOG, Receipt
+from ..receipt import LOG, Receipt, listing
 from .columns import simplified, values_in
 from .table_files import is_netcdf, read_table
 from .tables import split_unit
@@ -75,6 +75,15 @@ def _rows(path: str | Path) -> Iterator[Entry]:
     return ((f"{path}, line {line}", str(name), value) for line, name, value in zip(table.lines, names, values))
 
 
+def _whole(path: str | Path, given: dict[str, Any], model: Model) -> dict[str, Any]:
+    """To the codes that write such files, they list all there is: S+ alone means no S. Only H and D are filled up."""
+    held = {element for name in given for element in parse(name).elements}
+    atoms = {e: atom for e in ELEMENT_ABUNDANCES if e not in ("H", "D") and (atom := carrier(model, e))}
+    if absent := [element for element in atoms if element not in held]:
+        warn(f"{path} lacks {listing(absent)}, which start at jaxchem's abundances unless they are set")
+    return {atom: 0.0 for element, atom in atoms.items() if element in held} | given
+
+
 def read_initial(path: str | Path, model: Model) -> dict[str, Any] | StoredState:
     """Initial abundances: a table of `species` and `abundance`, lines of `NAME = VALUE`, or a NetCDF result."""
     if is_netcdf(path):
@@ -94,4 +103,4 @@ def read_initial(path: str | Path, model: Model) -> dict[str, Any] | StoredState
             # Such a file is another code's, and lists what its own network has.
             elif not assigned or not (is_formula(from_capitals(text.removeprefix("J"))) or text.startswith("GRAIN")):
                 raise InputError(f"{place}: {unknown('species', text, model.species)}")
-    return initial
+    return _whole(path, initial, model) if assigned else initial

@@ -4,9 +4,10 @@ import csv
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import cache
-from itertools import chain, islice
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import islice
 from typing import Any
 
 import yaml
@@ -20,16 +21,22 @@ from .text import read_text, to_number
 _COMMENT = ("#", "!", "%", "//")
 _HEADER_SEARCH = 300  # lines
 _RUN = 100_000  # fields that are held as separate strings
+_BLOCK = 2**18  # characters
+_UNUSUAL_START = re.compile(r"\n(?! *[-+]?[\w.])")
 _ONLY_UNIT = re.compile(r"\[.*\]|\(.*\)|-|K|mag|au|dex|[kM]?yr|[uµ]m|(1?/)?(c?m|s)[-^\d /s]*")
 _GROUPING = re.compile(r'["\[(]')
+Run = tuple[Iterable[int], Iterable[Iterable[str]]]  # the lines of some rows, and their columns
 
 
-def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while (end := text.find("\n", start + 2**20)) >= 0:
-        yield from text[start:end].split("\n")
+def _blocks(text: str, start: int = 0) -> Iterator[str]:
+    while (end := text.find("\n", start + _BLOCK)) >= 0:
+        yield text[start:end]
         start = end + 1
-    yield from text[start:].split("\n")
+    yield text[start:]
+
+
+def _lines(text: str, start: int = 0) -> Iterator[str]:
+    return (line for block in _blocks(text, start) for line in block.split("\n"))
 
 
 def _uncommented(line: str) -> str:
@@ -72,8 +79,8 @@ def _find_header(path: str, lines: list[str], known: Callable[[str], bool]) -> t
     return first, delimiter
 
 
-def _rows(text: str, first: int, delimiter: str, width: int) -> Iterator[tuple[int, list[str]]]:
-    lines = islice(_lines(text), first, None)
+def _rows(lines: Iterable[str], first: int, delimiter: str, width: int) -> Iterator[tuple[int, list[str]]]:
+    """`first` lines of the file come before these."""
     if delimiter == " ":
         rows: Any = ((i, _fields(line, " ")) for i, line in enumerate(lines, first + 1))
     else:
@@ -89,24 +96,73 @@ def _rows(text: str, first: int, delimiter: str, width: int) -> Iterator[tuple[i
             yield line, row
 
 
-def _data_rows(path: str, text: str, header: int, delimiter: str, titles: list[str]) -> Iterator[tuple[int, list[str]]]:
-    width = len(titles)
+@dataclass
+class _Body:
+    """What follows the header, which is line `header` counted from 1."""
 
-    @cache
-    def starts_with_numbers() -> bool:
-        return any(_is_number(row[0]) for _, row in _rows(text, header + 1, delimiter, width))
+    path: str
+    text: str
+    header: int
+    delimiter: str
+    titles: list[str]
 
-    @cache
-    def unquoted_comments() -> set[int]:
-        return {i for i, line in enumerate(_lines(text), 1) if line.startswith(_COMMENT)}
+    @cached_property
+    def _start(self) -> int:
+        return sum(len(line) + 1 for line in islice(_lines(self.text), self.header))
 
-    for line, row in _rows(text, header + 1, delimiter, width):
-        if row == titles or row[0].startswith(_COMMENT) and starts_with_numbers():
-            continue
-        if row[0].startswith(_COMMENT) and line in unquoted_comments():
-            advice = "delete it if it is a comment, or put its first field in quotes"
-            raise InputError(f"{path}, line {line} starts like a comment but reads like a row; {advice}")
-        yield line, row
+    @cached_property
+    def _starts_with_numbers(self) -> bool:
+        rows = _rows(_lines(self.text, self._start), self.header, self.delimiter, len(self.titles))
+        return any(_is_number(row[0]) for _, row in rows)
+
+    @cached_property
+    def _unquoted_comments(self) -> set[int]:
+        return {i for i, line in enumerate(_lines(self.text), 1) if line.startswith(_COMMENT)}
+
+    def _data_rows(self, lines: Iterable[str], first: int) -> Iterator[tuple[int, list[str]]]:
+        for line, row in _rows(lines, first, self.delimiter, len(self.titles)):
+            if row == self.titles or row[0].startswith(_COMMENT) and self._starts_with_numbers:
+                continue
+            if row[0].startswith(_COMMENT) and line in self._unquoted_comments:
+                advice = "delete it if it is a comment, or put its first field in quotes"
+                raise InputError(f"{self.path}, line {line} starts like a comment but reads like a row; {advice}")
+            yield line, row
+
+    def unit_row(self) -> tuple[int, list[str]] | None:
+        first = next(self._data_rows(_lines(self.text, self._start), self.header), None)
+        return first if first and all(not field or _ONLY_UNIT.fullmatch(field) for field in first[1]) else None
+
+    def _row_by_row(self, lines: Iterable[str], first: int, skipped: int) -> Iterator[Run]:
+        rows, width = (row for row in self._data_rows(lines, first) if row[0] != skipped), len(self.titles)
+        while run := [*islice(rows, max(_RUN // max(width, 1), 1000))]:
+            whole = (row if len(row) == width else _fitted(self.path, i, row, width, self.delimiter) for i, row in run)
+            yield [line for line, _ in run], zip(*whole)
+
+    def _at_once(self, block: str) -> list[list[str]] | None:
+        """The columns of a block in which every line is a whole row, which is several times quicker."""
+        width, delimiter, lines = len(self.titles), self.delimiter, block.split("\n")
+        if _UNUSUAL_START.search(f"\n{block}") or "(" in block or "[" in block or self.titles[-1] in block:
+            return None
+        if delimiter == " ":
+            widths, fields = {len(line.split()) for line in lines}, block.split()
+        else:
+            widths = {line.count(delimiter) + 1 for line in lines}
+            fields = [*map(str.strip, block.replace("\n", delimiter).split(delimiter))]
+        return [fields[i::width] for i in range(width)] if widths == {width} else None
+
+    def runs(self, skipped: int) -> Iterator[Run]:
+        """All the rows but that on the line `skipped`."""
+        if self.text.find('"', self._start) >= 0:  # a quoted field may span blocks
+            yield from self._row_by_row(_lines(self.text, self._start), self.header, skipped)
+            return
+        first = self.header
+        for block in _blocks(self.text, self._start):
+            count = block.count("\n") + 1
+            if first >= skipped and self.titles and (columns := self._at_once(block)):
+                yield range(first + 1, first + count + 1), columns
+            else:
+                yield from self._row_by_row(block.split("\n"), first, skipped)
+            first += count
 
 
 def _fitted(path: str, line: int, row: list[str], width: int, delimiter: str) -> list[str]:
@@ -134,17 +190,14 @@ def read_delimited(path: str, known: Callable[[str], bool]) -> Table:
     titles = _fields(_uncommented(start[header]), delimiter)
     if repeated := [title for title, count in Counter(titles).items() if title and count > 1]:
         raise InputError(f"{path}, line {header + 1}: the column {repeated[0]} appears twice")
-    rows, width = _data_rows(path, text, header, delimiter, titles), len(titles)
-    first = [*islice(rows, 1)]
-    if first and all(not field or _ONLY_UNIT.fullmatch(field) for field in first[0][1]):
-        units = {title: field.strip("[]()") for title, field in zip(titles, first.pop()[1])}
-    rows, lines, columns = chain(first, rows), array("q"), [Fields() for _ in titles]
-    while run := [*islice(rows, max(_RUN // max(width, 1), 1000))]:
-        lines.extend(line for line, _ in run)
-        whole = (row if len(row) == width else _fitted(path, line, row, width, delimiter) for line, row in run)
-        for column, texts in zip(columns, zip(*whole)):
+    body, lines, columns = _Body(path, text, header + 1, delimiter, titles), array("q"), [Fields() for _ in titles]
+    if unit_row := body.unit_row():
+        units = {title: field.strip("[]()") for title, field in zip(titles, unit_row[1])}
+    for numbers, run in body.runs(unit_row[0] if unit_row else 0):
+        lines.extend(numbers)
+        for column, texts in zip(columns, run):
             column.extend(texts)
-    if not lines or not width:
+    if not lines or not titles:
         raise InputError(f"{path} has no rows of data")
     named = {t or f"column_{i + 1}": x for i, (t, x) in enumerate(zip(titles, columns)) if t or x.any_holds("[^\0]")}
     return Table(path, named, lines, units, delimiter)

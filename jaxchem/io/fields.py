@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\0-]")
+_PLAIN = b"0123456789.eE+-\0"
 _AS_PYTHON = str.maketrans("dD,", "ee.")
 
 
@@ -27,7 +28,7 @@ class Fields:
         return np.array([text for run in self._runs for text in run.split("\0")], dtype=object)
 
     def first(self, count: int) -> list[str]:
-        return self._runs[0].split("\0", count)[:count]
+        return [*islice((text for run in self._runs for text in run.split("\0")), count)]
 
     def any_is(self, pattern: str) -> bool:
         whole_field = re.compile(f"\0(?:{pattern})\0", re.ASCII)
@@ -41,8 +42,8 @@ class Fields:
         for run in self._runs:
             plain = run.translate(_AS_PYTHON)
             try:
-                if _NOT_PLAIN.search(plain):
+                if plain.encode().translate(None, _PLAIN):
                     raise ValueError
-                yield np.array(plain.split("\0"), dtype=float)
+                yield np.fromiter(map(float, plain.split("\0")), float)
             except ValueError:
                 yield run.split("\0")

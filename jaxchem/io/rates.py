@@ -15,7 +15,7 @@ from ..network.database import GasNetwork
 from ..network.fits import UMIST_ZETA, FitTable
 from ..network.gas import HYDROGEN_SPECIES
 from ..network.reaction import Reaction
-from ..receipt import LOG
+from ..receipt import LOG, counted
 from .entries import Entry
 from .kida import is_kida, read_kida
 from .text import read_text
@@ -62,7 +62,9 @@ def _doubts(reactions: list[Reaction], species: tuple[str, ...]) -> Iterator[str
     for reaction in reactions:
         alike[reaction.identity].append(reaction)
         ranges = sorted(reaction.fits, key=lambda fit: fit.T_min)
-        if any(first.T_max > second.T_min + 1 for first, second in pairwise(ranges)):
+        if any(
+            np.inf > first.T_max > second.T_min + 1 or first.T_min == second.T_min for first, second in pairwise(ranges)
+        ):
             yield f"{reaction.equation} ({reaction.source}) has ranges that overlap, and the one that starts later wins"
     for first, *more in alike.values():
         if more:
@@ -76,7 +78,7 @@ def _doubts(reactions: list[Reaction], species: tuple[str, ...]) -> Iterator[str
 def _tell(path: str | Path, what: str, findings: list[str]) -> None:
     if findings:
         rest = "; `jaxchem network skipped` names all" if len(findings) > 3 else ""
-        warn(f"{path}: {len(findings)} {what}: {'; '.join(findings[:3])}{rest}")
+        warn(f"{path}: {what}: {'; '.join(findings[:3])}{rest}")
 
 
 def read_rates(path: str | Path) -> GasNetwork:
@@ -117,8 +119,8 @@ def read_rates(path: str | Path) -> GasNetwork:
         raise InputError(f"{path} has {len(species):,} species, and a network may have {MAX_SPECIES:,}")
     contradictions = [about(i, entry.remark) for i, entry in entries.items() if entry.remark and i not in faults]
     doubts = [*_doubts(reactions, species)]
-    _tell(path, f"of {len(lines)} entries cannot be used", skipped)
-    _tell(path, "entries contradict themselves", contradictions)
-    _tell(path, "doubts", doubts)
-    LOG.info("%s: read %d reactions among %d species", path, len(reactions), len(species))
+    _tell(path, f"{len(skipped)} of {len(lines)} entries cannot be used", skipped)
+    _tell(path, counted(len(contradictions), "self-contradicting line"), contradictions)
+    _tell(path, counted(len(doubts), "doubt"), doubts)
+    LOG.info("%s: read %s among %d species", path, counted(len(reactions), "reaction"), len(species))
     return GasNetwork(Path(path).name, species, tuple(reactions), tuple(skipped), (*contradictions, *doubts))

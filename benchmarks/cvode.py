@@ -14,9 +14,8 @@ import numpy as np
 
 import jaxchem as jc
 from jaxchem.physics.constants import YEAR
-from jaxchem.solver.batch import core_count
-
-from .plain import PlainODE
+from jaxchem.runtime.devices import core_count
+from tests.support.plain import PlainODE
 
 _LIBRARIES = "sundials_cvode sundials_nvecserial sundials_sunlinsolklu sundials_sunmatrixsparse klu m"
 _STATEMENTS = 200  # in one function; gcc takes minutes over a single long one

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import jaxchem as jc
+from tests.support.workloads import TIMES_YR, coefficients_and_start, worst_errors
 
 from .cvode import Cvode
-from .workloads import TIMES_YR, coefficients_and_start, worst_errors
 
 
 def main(path: str) -> int:

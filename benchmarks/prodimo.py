@@ -15,7 +15,7 @@ from jaxchem.network.species import parse
 from jaxchem.physics import surface
 
 GAS = "H H2 CO H2O N2 e- HCO+".split()  # noqa: SIM905
-THREE_BODY = jc.Reaction("N + H2 + H2 -> NH2 + H2", fits=(jc.Fit(1.5e-26),))  # inferred from ProDiMo's atomic N
+THREE_BODY = jc.Reaction("N + H2 + H2 -> NH2 + H2", fits=(jc.RateFit(1.5e-26),))  # inferred from ProDiMo's atomic N
 
 
 def implied_energy(cell: Any, x: Any, name: str) -> float:

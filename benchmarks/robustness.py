@@ -5,8 +5,9 @@ import time
 import warnings
 
 import jaxchem as jc
+from tests.support.workloads import corners, envelope, violations
 
-from .workloads import corners, envelope, peak_memory, violations
+from .measures import peak_memory
 
 
 def main() -> int:

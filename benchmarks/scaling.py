@@ -16,15 +16,14 @@ from typing import Any
 import numpy as np
 
 import jaxchem as jc
-from jaxchem.solver.tableau import METHODS
-
-from .workloads import TIMES_YR, cloud, worst_errors
+from jaxchem.inputs.options import SOLVERS
+from tests.support.workloads import TIMES_YR, cloud, worst_errors
 
 _FIRST = "import jaxchem as jc; jc.evolve(jc.Model(), jc.Conditions(2e4, 10.0), 1e7)"
-_PRINT_MEMORY = "\nfrom benchmarks.workloads import peak_memory; print(peak_memory())"
+_PRINT_MEMORY = "\nfrom benchmarks.measures import peak_memory; print(peak_memory())"
 _TIMED = """
 import timeit, jaxchem as jc
-from benchmarks.workloads import cloud
+from tests.support.workloads import cloud
 def seconds(call):
     call(1e-9)
     return min(timeit.repeat(lambda: call(1e7), number=1, repeat=3))
@@ -73,7 +72,7 @@ def cores() -> None:
 def methods() -> None:
     model, cells, times = jc.Model(), cloud(64), TIMES_YR["cloud"]
     reference = jc.evolve(model, cells, times, rtol=1e-7).abundances
-    for solver, rtol in itertools.product(METHODS, (1e-3, 3e-4, 1e-4)):
+    for solver, rtol in itertools.product(SOLVERS, (1e-3, 3e-4, 1e-4)):
         solve = partial(jc.evolve, model, cells, times, solver=solver, rtol=rtol, atol=1e-15)
         error = np.percentile(worst_errors(solve().abundances, reference), 90, method="higher")
         seconds = min(timeit.repeat(solve, number=1, repeat=2))

@@ -18,11 +18,12 @@ import numpy as np
 import pandas as pd
 
 import jaxchem as jc
-from jaxchem.solver.batch import core_count
-from jaxchem.solver.lanes import lane_count
+from jaxchem.runtime.devices import core_count
+from jaxchem.runtime.lanes import lane_count
+from tests.support import workloads
 
-from . import workloads
 from .cvode import Cvode
+from .measures import peak_memory
 from .stock import Stock
 
 TARGET_ERROR = 1e-3
@@ -79,7 +80,7 @@ def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str,
                 dict(network=network, workload=workload, solver=solver, settings=_label(settings), cells=count)
                 | dict(ms=1e3 * seconds / count, error=np.percentile(errors, 90, method="higher"))
                 | dict(failed=np.isinf(errors).sum(), compile_s=setup)
-                | dict(peak_GB=peer.peak_GB if isinstance(peer, Cvode) else workloads.peak_memory())
+                | dict(peak_GB=peer.peak_GB if isinstance(peer, Cvode) else peak_memory())
             )
         start = time.perf_counter()
     return rows

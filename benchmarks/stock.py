@@ -10,10 +10,9 @@ import numpy as np
 
 import jaxchem as jc
 from jaxchem.physics.constants import YEAR
-from jaxchem.solver.batch import core_count
-from jaxchem.solver.system import system_of
-
-from .plain import PlainODE
+from jaxchem.runtime.devices import core_count
+from jaxchem.runtime.readouts import system_for
+from tests.support.plain import PlainODE
 
 
 class Stock:
@@ -21,7 +20,7 @@ class Stock:
 
     def __init__(self, model: jc.Model) -> None:
         ode = PlainODE(model)
-        system, stoichiometry = system_of(ode.kinetics, False), ode.stoichiometry.toarray()
+        system, stoichiometry = system_for(ode.kinetics), ode.stoichiometry.toarray()
 
         def rhs(t: Any, y: Any, k: Any) -> Any:
             return stoichiometry @ system.plain_fluxes(y[:, None], k[:, None])[: len(model.reactions), 0]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .workloads import peak_memory
+from .measures import peak_memory
 
 CONDITIONS = ["n_H", "T_gas", "T_dust", "A_V", "chi"]
 

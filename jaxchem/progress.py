@@ -18,7 +18,7 @@ def progress_bar(shown: bool | Advance | None, total: int, label: str = "cells")
     elif shown or shown is None and console.is_terminal:
         columns = *Progress.get_default_columns(), MofNCompleteColumn()
         with Progress(*columns, console=console, transient=console.is_terminal) as bar:
-            task = bar.add_task(label, total=total)
-            yield lambda count: bar.advance(task, count)
+            readout = bar.add_task(label, total=total)
+            yield lambda count: bar.advance(readout, count)
     else:
         yield lambda count: None

@@ -1,13 +1,15 @@
 """The examples of the README and the manual run as they are written."""
 
 import re
+import runpy
 import shlex
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from jaxchem.calibration.fit import read_recipe
+import jaxchem as jc
+from jaxchem.calibration.recipe import read_recipe
 from jaxchem.cli import main
 from jaxchem.io.settings import apply_edits
 
@@ -44,3 +46,9 @@ def test_the_toml_examples_and_recipes_load(full, saved):
 def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text())]
     assert len(links) > 20 and not [link for page, link in links if not (page.parent / link).exists()]
+
+
+def test_the_reference_is_current_and_whole():
+    script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    assert script["page"]() == (ROOT / "docs" / "reference.md").read_text("utf-8"), "run docs/make_reference.py"
+    assert {*" ".join(script["SECTIONS"].values()).split()} == {*jc.__all__} - {"Fit", "physics", "plot"}

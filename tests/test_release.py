@@ -29,9 +29,16 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_program_written_against_the_release_runs(tmp_path, monkeypatch):
+    """With the forms that it took as printed, it gets the release's numbers. Their correction moves them by a tenth."""
     monkeypatch.chdir(tmp_path)
-    found, released = runpy.run_path(str(RELEASE / "program.py"))["found"], stored("found.json")
+    released, build = stored("found.json"), jc.Model.__init__
+    found = runpy.run_path(str(RELEASE / "program.py"))["found"]
     assert found.keys() == released.keys()
+    for name, value in released.items():
+        np.testing.assert_allclose(found[name], value, rtol=0.2, err_msg=name)
+    printed = ["double-use", "endothermicity", "cation-addition", "pah-anions"]
+    monkeypatch.setattr(jc.Model, "__init__", lambda *given, **switches: build(*given, **switches, printed=printed))
+    found = runpy.run_path(str(RELEASE / "program.py"))["found"]
     for name, value in released.items():
         np.testing.assert_allclose(found[name], value, rtol=1e-3, err_msg=name)
 
@@ -79,13 +86,14 @@ def test_a_released_fit_gives_its_parameters():
         ("run cells.csv --times 1e6 --species H,H2", "run.nc"),
     ],
 )
-def test_a_job_that_the_release_left_unfinished_goes_on(folder, line, output):
+def test_a_job_that_the_release_left_unfinished_goes_on(folder, capsys, line, output):
     command = [*line.split(), "--network", "hydrogen", "-o"]
     assert main([*command, output]) == main([*command, "fresh.nc"]) == 0
+    assert "solved again" in capsys.readouterr().err
     assert jc.load(output).equals(jc.load("fresh.nc")) and not Path(f"{output}.partial").exists()
 
 
-def test_a_fit_that_the_release_left_unfinished_goes_on(folder, small):
-    assert main(["fit", "fit.toml", "-o", "result.json"]) == 0
+def test_a_fit_that_the_release_left_unfinished_goes_on(folder, small, capsys):
+    assert main(["fit", "fit.toml", "-o", "result.json"]) == 0 and "only the start" in capsys.readouterr().err
     rate = jc.formation(small, jc.Conditions(2e4, 150), jc.Parameters.load("result.json")).R
     assert rate == pytest.approx(2e-17, rel=1e-3, abs=0) and not Path("result.json.partial").exists()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxchem as jc
-from jaxchem.calibration.fit import read_recipe
+from jaxchem.calibration.recipe import read_recipe
 
 warnings.filterwarnings("ignore", "conditions lie outside")
 recipe = read_recipe(Path(__file__).parent / "fit.toml") | dict(progress=False)

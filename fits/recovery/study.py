@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import jaxchem as jc
-from jaxchem.calibration.fit import read_recipe
+from jaxchem.calibration.recipe import read_recipe
 
 HERE, NOISE, DRAWS = Path(__file__).parent, 0.05, 50
 T = np.array([25, 30, 35, 40, 45, 50, 60, 70, 85, 100, 130, 200, 350, 680, 730, 770.0])

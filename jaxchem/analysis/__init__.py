@@ -1,1 +1,1 @@
-"""What users ask of a model: abundances, formation rates, sensitivities and fits."""
+"""One file for each public function, with its result."""

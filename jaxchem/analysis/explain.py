@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from ..chemistry.kinetics import kinetics_of
+from ..chemistry.model import Model
 from ..errors import InputError
-from ..network.conditions import Conditions
-from ..network.kinetics import kinetics_of
-from ..network.model import Model
-from ..network.parameters import Parameters
-from ..network.trajectory import Trajectory, interpolate
-from ..solver.compilation import quickly_compiled
-from ..solver.system import system_of
-from .evolve import Solution, SteadyState
+from ..inputs.conditions import Conditions
+from ..inputs.parameters import Parameters
+from ..inputs.trajectory import Trajectory, interpolate
+from ..runtime.compilation import quickly_compiled
+from ..runtime.readouts import system_for
+from ..summary import Summarised, Summary
+from .evolve import Solution
+from .steady_state import SteadyState
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,11 +38,11 @@ def _fluxes(model: Model, cell: Any, params: Parameters, multipliers: Any, times
         return kinetics.complete(abundances), kinetics.coefficients(conditions, params, multipliers)
 
     y, k = jax.vmap(at, out_axes=-1)(times_yr, abundances)
-    return system_of(kinetics, False).plain_fluxes(y, k)[: len(model.reactions)].T
+    return system_for(kinetics).plain_fluxes(y, k)[: len(model.reactions)].T
 
 
 @dataclass(frozen=True, repr=False)
-class Explanation:
+class Explanation(Summarised):
     """`rates[time, reaction]` is each reaction's part of d(abundance)/dt, in 1/s; it is positive where it forms."""
 
     species: str
@@ -70,8 +72,10 @@ class Explanation:
         ]
         return pd.DataFrame(rows, columns=["role", "reaction", "rate_per_s", "share"])
 
-    def __repr__(self) -> str:
-        return f"{self.species} at {self.times_yr[-1]:g} yr\n{self.table().to_string(index=False)}"
+    def _summary(self) -> Summary:
+        table, last = self.table(), self.times_yr[-1]
+        when = "in the steady state" if np.isinf(last) else f"at {last:g} yr"
+        return Summary(f"{self.species} {when}", list(table.columns), table.itertuples(index=False))
 
 
 def explain(result: Solution | SteadyState, species: str, cell: int | tuple[int, ...] | None = None) -> Explanation:

@@ -1,116 +1,75 @@
 """How fast atomic gas turns molecular, and by which routes."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from ..errors import InputError, require_known
-from ..network.conditions import Conditions
-from ..network.kinetics import Kinetics, kinetics_of
-from ..network.model import Model
-from ..network.parameters import Parameters
+from ..chemistry.model import Model
+from ..errors import require_known
+from ..inputs.conditions import Conditions
+from ..inputs.options import OptionKeywords, with_options
+from ..inputs.parameters import Parameters
+from ..inputs.times import MAX_TIME_YR
 from ..network.reaction import ROUTES
-from ..network.values import is_traced
-from ..physics.constants import YEAR
-from ..solver.problem import Outcome
-from .evolve import require_constant
-from .execute import execute
-from .request import MAX_TIME_YR, Request, make_request, one_time
-from .result import Record, Result, Variables, described
-from .task import Setup, Task
-
-_ONSET = 0.005  # H2 abundance at which instantaneous rates are read: the surface has settled, the gas is still atomic
-QUANTITIES = dict(
-    t_H2_yr=described("yr", "time at which n(H2) first equals n(H)"),
-    R=described("cm3 s-1", "H2 formation rate coefficient, ln3/(2 n_H t_H2)"),
-    R_paper=described("cm3 s-1", "1/(n_H t_H2), as in Thi et al."),
-    t_HD_yr=described("yr", "time at which n(HD) first equals n(D)"),
-    R_HD=described("cm3 s-1", "HD formation rate coefficient, ln2/(n_H t_HD)"),
-    R_instant=described("cm3 s-1", "H2 formed per time over n_H n(H), at 1 % conversion"),
-    efficiency=described("1", "atoms that leave grains in H2 per atom that the sticking law gives, at 1 % conversion"),
-) | {f"share_{route}": described("1", f"share of the H2 made until t_H2 by the route {route}") for route in ROUTES}
-MOLECULAR = described("1", "whether n(H2) ever reaches n(H)")
-# The flag without which a quantity is undefined.
-NEEDS = dict(t_H2_yr="molecular", R="molecular", R_paper="molecular", t_HD_yr="deuterated", R_HD="deuterated")
-
-
-def _ratio(numerator: jax.Array, denominator: jax.Array) -> jax.Array:
-    usable = denominator > 1e-100  # its square, in the derivative, must not underflow
-    return jnp.where(usable, numerator / jnp.where(usable, denominator, 1.0), 0.0)
-
-
-class FormationTask(Task):
-    """A time that is never reached is given as the end of the integration, which keeps a fit's residual finite."""
-
-    @property
-    def kinetics(self) -> Kinetics:
-        return kinetics_of(self.model, True)
-
-    @property
-    def marks(self) -> dict[tuple[float, ...], float]:
-        rows = [(dict(H2=1.0), _ONSET), (dict(H2=1.0, H=-1.0), 0.0), (dict(HD=1.0, D=-1.0), 0.0)]
-        names = self.kinetics.variables
-        return {tuple(row.get(name, 0.0) for name in names): level for row, level in rows if row.keys() <= set(names)}
-
-    def read(self, setup: Setup, outcome: Outcome) -> dict[str, jax.Array]:
-        kinetics, marks = self.kinetics, np.array(list(self.marks))[..., None]
-        # One Newton step on the crossing, from a fixed time. Its derivative is the implicit one.
-        speed = jax.lax.stop_gradient(jnp.sum(marks * outcome.slope, axis=1))
-        reached = outcome.reached & (outcome.times > 0)
-        late = jnp.where(reached, _ratio(setup.problem.levels - jnp.sum(marks * outcome.y, axis=1), speed), 0.0)
-        y = outcome.y + jax.lax.stop_gradient(outcome.slope) * late[:, None]
-        t = jnp.where(reached, outcome.times + late, setup.problem.times[-1])
-
-        tallies = np.array([kinetics.variables.index(route) for route in kinetics.routes])
-        rates, made = self.scheme.system.plain_rhs(y[0], setup.problem.drive)[tallies], y[1, tallies]
-        on_grains = rates[np.array([route not in ("pah", "gas") for route in kinetics.routes])].sum(0)
-        atoms, n_H, shares = (
-            y[0, self.model.index("H")],
-            setup.n_H,
-            dict(zip(kinetics.routes, _ratio(made, made.sum(0)))),
-        )
-        values = [t[1] / YEAR, np.log(3) / (2 * n_H * t[1]), 1 / (n_H * t[1]), t[-1] / YEAR, np.log(2) / (n_H * t[-1])]
-        values += [_ratio(rates.sum(0), n_H * atoms), _ratio(2 * on_grains, setup.adsorption * atoms)]
-        values += [shares.get(route, 0 * n_H) for route in ROUTES]
-        return dict(values=jnp.stack(values), molecular=reached[1], deuterated=reached[-1] & (len(marks) == 3))
-
-
-def masked(name: str, value: Any, flags: Any) -> Any:
-    """Infinity for a time that never comes, and NaN for the rate that would follow from it."""
-    if name not in NEEDS:
-        return value
-    xp: Any = jnp if is_traced((value, flags[NEEDS[name]])) else np
-    return xp.where(flags[NEEDS[name]] | xp.isnan(value), value, np.inf if name.startswith("t_") else np.nan)
+from ..runtime.conversion import MOLECULAR, QUANTITIES, FormationReadout, formation_request, masked
+from ..runtime.dispatch import execute
+from ..runtime.record import Array, Record, Result, Variables
 
 
 class Formation(Result):
-    """Per cell: `t_H2_yr`, `R`, `R_paper`, `t_HD_yr`, `R_HD`, `R_instant`, `efficiency` and `shares`.
+    """Formation times, rates and routes, each shaped like the grid.
 
     Where the gas never turns molecular, `molecular` is False, `t_H2_yr` infinite and `R` NaN. That is no failure,
     and `R_instant`, `efficiency` and `shares` still hold.
     """
 
-    values: Any
-    molecular: Any
-    deuterated: Any
+    values: Array
+    molecular: Array
+    deuterated: Array
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Array:
         require_known("quantity", name, QUANTITIES)
         flags = dict(molecular=self.molecular, deuterated=self.deuterated)
         return masked(name, self.values[..., list(QUANTITIES).index(name)], flags)
 
-    t_H2_yr = property(lambda self: self["t_H2_yr"])
-    R = property(lambda self: self["R"])
-    R_paper = property(lambda self: self["R_paper"])
-    t_HD_yr = property(lambda self: self["t_HD_yr"])
-    R_HD = property(lambda self: self["R_HD"])
-    R_instant = property(lambda self: self["R_instant"])
-    efficiency = property(lambda self: self["efficiency"])
+    @property
+    def t_H2_yr(self) -> Array:
+        """When n(H2) first equals n(H)."""
+        return self["t_H2_yr"]
 
     @property
-    def shares(self) -> dict[str, Any]:
+    def R(self) -> Array:
+        """The rate coefficient ln 3/(2 n_H t_H2), in cm3/s."""
+        return self["R"]
+
+    @property
+    def R_paper(self) -> Array:
+        """The paper's 1/(n_H t_H2), in cm3/s."""
+        return self["R_paper"]
+
+    @property
+    def t_HD_yr(self) -> Array:
+        """When n(HD) first equals n(D)."""
+        return self["t_HD_yr"]
+
+    @property
+    def R_HD(self) -> Array:
+        """The rate coefficient ln 2/(n_H t_HD), in cm3/s."""
+        return self["R_HD"]
+
+    @property
+    def R_instant(self) -> Array:
+        """H2 formed per time over n_H n(H) at 1 % conversion, in cm3/s."""
+        return self["R_instant"]
+
+    @property
+    def efficiency(self) -> Array:
+        """At that moment, the atoms that leave grains in H2 per atom that the sticking law gives."""
+        return self["efficiency"]
+
+    @property
+    def shares(self) -> dict[str, Array]:
         """Each route's share of the H2 that was made until `t_H2_yr`."""
         return {route: self[f"share_{route}"] for route in ROUTES}
 
@@ -118,32 +77,21 @@ class Formation(Result):
         found: Variables = {name: ((), self[name], attributes) for name, attributes in QUANTITIES.items()}
         return found | dict(molecular=((), self.molecular, MOLECULAR))
 
-    def __repr__(self) -> str:
-        return self._summary("" if is_traced(self.values) else f", {np.sum(self.molecular)} turn molecular")
+    def _overview(self) -> tuple[str, Mapping[str, Any]]:
+        columns = {name: self[name] for name in ("t_H2_yr", "R", "R_HD", "R_instant", "efficiency")}
+        return f", {np.sum(self.molecular)} turn molecular", columns
 
 
-def require_atomic_start(options: Any) -> None:
-    if options.get("initial") is not None:
-        raise InputError("formation rates are defined from a start of atoms, so initial cannot be given")
-
-
-def formation_request(
-    model: Model, cells: Any, params: Any, max_time_yr: float, options: Any, audit: bool = True
-) -> Request:
-    require_constant(cells, "a formation rate")
-    require_atomic_start(options)
-    return make_request(model, cells, params, one_time(max_time_yr), options, audit)
-
-
+@with_options
 def formation(
     model: Model,
     cells: Conditions,
     params: Parameters | None = None,
     *,
     max_time_yr: float = MAX_TIME_YR,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> Formation:
-    """H2 and HD formation rates, from atomic gas and bare grains. `evolve` describes the options."""
+    """H2 and HD formation rates, from atomic gas and bare grains."""
     request = formation_request(model, cells, params, max_time_yr, options)
-    results = execute(FormationTask, request)
+    results = execute(FormationReadout, request)
     return Formation(Record.of(request, results), results["values"], results["molecular"], results["deuterated"])

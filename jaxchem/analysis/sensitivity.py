@@ -1,21 +1,21 @@
 """Local sensitivities d ln(output)/d ln(input), and the error bars that follow from them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import equinox as eqx
 import numpy as np
 
+from ..chemistry.model import Model
 from ..errors import require_known
-from ..network.conditions import Conditions
-from ..network.model import Model
-from ..network.parameters import Parameters, describe
-from ..network.values import checked
-from .evolve import require_constant
-from .formation import QUANTITIES, masked
-from .outputs import measure, request_for
-from .request import Request
-from .result import Record, Result, Variables, described
+from ..inputs.conditions import Conditions
+from ..inputs.options import OptionKeywords, with_options
+from ..inputs.parameters import Parameters, describe
+from ..inputs.trajectory import require_constant
+from ..inputs.values import checked
+from ..runtime.conversion import QUANTITIES
+from ..runtime.quantities import logarithmic, measure, request_for
+from ..runtime.record import Record, Result, Variables, described
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,12 +36,12 @@ class Sensitivity(Result):
     """d ln(output)/d ln(input) per cell: `parameters` and `conditions` by name, `reactions` in the model's order."""
 
     output: str = eqx.field(static=True)
-    value: Any
-    parameters: dict[str, Any]
-    conditions: dict[str, Any]
-    reactions: Any
+    value: np.ndarray
+    parameters: dict[str, np.ndarray]
+    conditions: dict[str, np.ndarray]
+    reactions: np.ndarray
 
-    def by_input(self, kind: str | None = None) -> dict[str, Any]:
+    def by_input(self, kind: str | None = None) -> dict[str, np.ndarray]:
         """The sensitivities to one kind of input ("parameter", "condition" or "reaction"), or to all."""
         labels = (reaction.label for reaction in self.model.reactions)
         groups = dict(
@@ -58,7 +58,7 @@ class Sensitivity(Result):
         size = table.abs().max(axis=1).sort_values(ascending=False, kind="stable")
         return table.loc[size[size > 0].index[:top]].rename_axis(index=kind or "input", columns="cell")
 
-    def relative_error(self, uncertainties: Mapping[str, float] | None = None) -> Any:
+    def relative_error(self, uncertainties: Mapping[str, float] | None = None) -> np.ndarray:
         """The linear estimate of the standard deviation of ln(output), for independent inputs.
 
         `uncertainties` replaces the assumed standard deviation of the logarithm of some parameters.
@@ -77,28 +77,13 @@ class Sensitivity(Result):
             sensitivity=(("input",), slopes, described("1", f"d ln({self.output})/d ln(input)")),
         )
 
-    def __repr__(self) -> str:
-        return self._summary(f", of {self.output}")
+    def _overview(self) -> tuple[str, Mapping[str, Any]]:
+        named = self.parameters | self.conditions
+        leading = sorted(named, key=lambda name: -np.nan_to_num(np.abs(named[name])).max())[:4]
+        return f", of {self.output}", {self.output: self.value, **{f"by {name}": named[name] for name in leading}}
 
 
-def logarithmic(
-    request: Request, results: Mapping[str, Any], output: str
-) -> tuple[Any, dict[str, Any], dict[str, Any], Any]:
-    """The value, and its gradient as logarithmic slopes by condition, parameter and reaction."""
-    value = masked(output, results["values"], results)
-    with np.errstate(divide="ignore"):
-        inverse = np.where(np.isfinite(value) & (value != 0), 1 / value, np.nan)
-
-    def given(x: np.ndarray) -> np.ndarray:
-        return request.on_grid(np.broadcast_to(x, (*x.shape[:-1], request.size)))
-
-    conditions, params = (
-        {name: slopes.as_dict()[name] * given(x) * inverse for name, x in inputs.as_dict().items()}
-        for slopes, inputs in zip(results["gradient"][:2], request.inputs[:2])
-    )
-    return value, conditions, params, results["gradient"][2] * given(request.inputs.multipliers) * inverse[..., None]
-
-
+@with_options
 def sensitivity(
     model: Model,
     cells: Conditions,
@@ -106,12 +91,12 @@ def sensitivity(
     params: Parameters | None = None,
     *,
     time_yr: float | None = None,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> Sensitivity:
     """The sensitivity of `output` to every parameter, condition and reaction, from one reverse pass per cell.
 
     `output` is a quantity of `formation`, or a species with `time_yr`. A condition that was left out moves with
-    those that it is estimated from. `evolve` describes the options.
+    those that it is estimated from.
     """
     require_constant(cells, "a table of sensitivities")
     request = request_for(model, cells, params, output, time_yr, options)

@@ -1,23 +1,27 @@
 """A column of gas, lit from one side, that shields itself."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..chemistry.model import Model
 from ..errors import InputError
-from ..network.conditions import Conditions
-from ..network.model import Model
-from ..network.parameters import Parameters
-from ..network.values import checked, is_traced
+from ..inputs.conditions import Conditions
+from ..inputs.options import OptionKeywords, with_options
+from ..inputs.parameters import Parameters
+from ..inputs.times import MAX_TIME_YR
+from ..inputs.trajectory import require_constant
+from ..inputs.values import checked, is_traced
 from ..physics.radiation import COLUMN_PER_MAGNITUDE
 from ..progress import progress_bar
-from ..solver.compilation import under_transformation
-from .evolve import SteadyState, SteadyTask, require_constant
-from .execute import execute
-from .request import MAX_TIME_YR, make_request
-from .result import Record, Variables, described
+from ..runtime.compilation import under_transformation
+from ..runtime.dispatch import execute
+from ..runtime.readouts import SteadyReadout
+from ..runtime.record import Array, Record, Variables, described
+from ..runtime.request import make_request
+from .steady_state import SteadyState
 
 _SHIELDING = ("H2", "HD", "CO", "C")
 _FIRST_COLUMN = 1e14  # H nuclei per cm2; nothing shields yet
@@ -26,13 +30,14 @@ _FIRST_COLUMN = 1e14  # H nuclei per cm2; nothing shields yet
 class Slab(SteadyState):
     """The steady state at each depth, which is the last axis of the grid. `N_H` is the depth in nuclei per cm2."""
 
-    N_H: Any
+    N_H: Array
 
     @property
-    def A_V(self) -> Any:
+    def A_V(self) -> Array:
+        """The extinction at each depth."""
         return self.N_H / COLUMN_PER_MAGNITUDE
 
-    def column(self, species: str) -> Any:
+    def column(self, species: str) -> Array:
         """The column of a species from the surface to each depth, in 1/cm2."""
         x = self[species]
         layers = _layer(self.N_H[..., :-1], x[..., :-1], self.N_H[..., 1:], x[..., 1:])
@@ -59,16 +64,22 @@ def _depths(A_V: Any, points: int) -> Any:
     return _FIRST_COLUMN * jnp.exp(last * (0.55 * u + 0.45 * (1 - (1 - u) ** 6)))
 
 
+@with_options
 def slab(
-    model: Model, cells: Conditions, params: Parameters | None = None, *, points: int = 100, **options: Any
+    model: Model,
+    cells: Conditions,
+    params: Parameters | None = None,
+    *,
+    points: int = 100,
+    **options: Unpack[OptionKeywords],
 ) -> Slab:
     """A slab for each cell, from its lit face down to the cell's `A_V`, in `points` steps.
 
-    The columns of H2, HD, CO and C above each depth shield it. `evolve` describes the options.
+    The columns of H2, HD, CO and C above each depth shield it.
     """
     require_constant(cells, "a slab")
     shown = options.pop("progress", None)
-    request = make_request(model, cells, params, [MAX_TIME_YR], options | dict(progress=False))
+    request = make_request(model, cells, params, [MAX_TIME_YR], {**options, "progress": False})
     cells = request.cells
     if given := [f"N_{name}" for name in _SHIELDING if f"N_{name}" in cells.as_dict()]:
         raise InputError(f"a slab computes its own shielding columns; leave {given[0]} out")
@@ -77,7 +88,7 @@ def slab(
     shielding = [name for name in _SHIELDING if name in model.species]
     positions, shape = np.array([model.index(name) for name in shielding]), request.shape
     depths = _depths(jnp.broadcast_to(cells.A_V, shape), int(points))
-    traced = under_transformation(request.inputs)
+    traced = under_transformation(request.arrays)
 
     def deeper(above: Any, N: Any) -> Any:
         """Predict the columns from the trend above, solve, and correct them."""
@@ -86,11 +97,11 @@ def slab(
         guess = columns + _layer(N0[..., None], x0, N[..., None], jnp.minimum(x0 * step**trend, 0.5))
         local = {f"N_{name}": guess[..., i] for i, name in enumerate(shielding)} | dict(A_V=N / COLUMN_PER_MAGNITUDE)
         # A failed depth leaves NaN columns, which flag all that lie behind it.
-        values = request.inputs.conditions.as_dict() | {
+        values = request.arrays.conditions.as_dict() | {
             n: (x if traced else np.asarray(x)).reshape(-1) for n, x in local.items()
         }
         conditions = Conditions.tree_unflatten(values, values.values())
-        results = execute(SteadyTask, request._replace(inputs=request.inputs._replace(conditions=conditions)))
+        results = execute(SteadyReadout, request._replace(arrays=request.arrays._replace(conditions=conditions)))
         x = jnp.maximum(results["values"][..., positions], 1e-40)
         columns += _layer(N0[..., None], x0, N[..., None], x)
         return (N, x, jnp.clip(jnp.log(x / x0) / jnp.log(step), -5, 5), columns), (results, local)

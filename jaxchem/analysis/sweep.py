@@ -4,25 +4,27 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ..chemistry.model import Model
+from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known
+from ..inputs.conditions import Conditions, checked_input
+from ..inputs.options import OptionKeywords, with_options
+from ..inputs.parameters import Parameters
+from ..inputs.ranges import from_unit_interval, split_inputs
+from ..inputs.times import MAX_TIME_YR, checked_times
+from ..inputs.values import checked_count, require_names
 from ..io.results import check_target
 from ..limits import MAX_CELLS, MAX_SEED, require_disk, require_memory
-from ..network.conditions import Conditions, checked_input
-from ..network.model import Model
-from ..network.parameters import Parameters
 from ..network.species import canonical
-from ..network.usage import tell_unused
-from ..network.values import checked_count, require_names
 from ..receipt import Receipt
-from .formation import require_atomic_start
-from .job import Job
-from .outputs import is_abundance
-from .request import MAX_TIME_YR, checked_times, make_request
-from .sampling import from_unit_interval, split_inputs
+from ..runtime.blocks import Job
+from ..runtime.conversion import require_atomic_start
+from ..runtime.quantities import is_abundance
+from ..runtime.request import make_request
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,6 +61,7 @@ def _names(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(canonical, [given] if isinstance(given, str) else given)))
 
 
+@with_options
 def sweep(
     model: Model,
     over: Mapping[str, Any],
@@ -72,14 +75,14 @@ def sweep(
     seed: int = 0,
     path: str | Path | None = None,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> "xr.Dataset":
     """Solve every combination of the values in `over`, whose keys are conditions or parameters.
 
     With `samples`, `over` holds ranges, `(low, high)` or `(low, high, "log")`, and a Sobol sequence fills them.
     `fixed` holds the other conditions. `outputs` are quantities of `formation`, and species at `times_yr`.
     `gradients` names inputs, and adds d ln(output)/d ln(input). With `path` (.nc or .csv), the sweep is streamed to
-    disk and resumes if it was interrupted. `evolve` describes the options.
+    disk and resumes if it was interrupted.
     """
     require_names("a sweep", over)
     require_names("fixed", fixed or {})

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.identity import identity_of
 from ..errors import warn
 from ..io.results import atomically
-from ..io.unfinished import owning, refusal
 from ..receipt import LOG
+from ..runtime.identity import identity_of
+from ..runtime.unfinished import owning, refusal
 from .objective import Objective
 from .search import Search
 

@@ -1,32 +1,32 @@
-"""`fit`, from Python or from a TOML recipe."""
+"""`fit`: the parameters that best match the targets."""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import optax
 
+from ..chemistry.model import Model
 from ..errors import InputError
-from ..io.settings import build_model, entries, numbers, read_toml
+from ..inputs.options import OptionKeywords, with_options
+from ..inputs.parameters import Parameters
+from ..inputs.values import checked_count, require_names
 from ..limits import MAX_STARTS
-from ..network.model import Model
-from ..network.parameters import Parameters
-from ..network.switches import SWITCHES
-from ..network.values import checked_count, require_names
 from ..progress import progress_bar
 from ..receipt import Receipt
 from .checkpoint import FitCheckpoint
 from .objective import Free, Objective
 from .report import FitResult
 from .search import Search, descend, polish
-from .targets import Targets, read_targets
+from .targets import Targets
 
-_COUNTS = ("starts", "steps", "polish_steps", "seed")
+COUNTS = ("starts", "steps", "polish_steps", "seed")
 
 
+@with_options
 def fit(
     model: Model,
     targets: Targets,
@@ -39,22 +39,20 @@ def fit(
     polish_steps: int = 60,
     seed: int = 0,
     checkpoint: str | Path | None = None,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> FitResult:
     """Fit the `free` parameters to `targets`, with the others as in `params`.
 
     `free` maps a name to its start, or to a dict of `start`, `min`, `max` and a Gaussian `prior` and `prior_sigma`.
     All `starts` run as one batch: `steps` of `optimizer` (Adam by default, on the logarithms), then up to
-    `polish_steps` of L-BFGS. With a `checkpoint` file, an interrupted fit resumes. `evolve` describes the options.
+    `polish_steps` of L-BFGS. With a `checkpoint` file, an interrupted fit resumes.
     """
     params, shown = params or Parameters(), options.pop("progress", None)
     require_names("free", free)
     if not free or params.shape:
         raise InputError("a fit needs at least one free parameter, and one value for each of the others")
     starts = checked_count("starts", starts, 1, MAX_STARTS)
-    steps, polish_steps, seed = (
-        checked_count(n, x, 0, 2**31) for n, x in zip(_COUNTS[1:], (steps, polish_steps, seed))
-    )
+    steps, polish_steps, seed = (checked_count(n, x, 0, 2**31) for n, x in zip(COUNTS[1:], (steps, polish_steps, seed)))
     started = [name for name, given in free.items() if not isinstance(given, Mapping) or "start" in given]
     Receipt("the fixed parameters", set(started) & set(params.changed()), "it is free, with a start of its own").close()
     objective = Objective(
@@ -78,29 +76,3 @@ def fit(
         if not np.isfinite(search.cost).any():
             raise InputError("the model could not be solved for these targets from any start; check their conditions")
         return FitResult.of(objective, search)
-
-
-def read_recipe(path: str | Path) -> dict[str, Any]:
-    """The arguments of `fit` from a TOML file. Files that it names lie beside it."""
-    stored, folder = read_toml(path), Path(path).parent
-    try:
-        known = ["model", "network", "edits", "targets", "keep", "free", "fixed", "conditions", "rtol", "atol"]
-        given = entries(stored, "the recipe", [*known, *_COUNTS, *SWITCHES])
-        if not {"targets", "free"} <= given.keys():
-            raise InputError("a recipe needs targets and a [free] table")
-        network, switches = str(given.get("network", "full")), {name: given[name] for name in SWITCHES if name in given}
-        network = str(folder / network) if (folder / network).is_file() else network
-        edits = folder / str(given["edits"]) if "edits" in given else None
-        model = build_model(given.get("model", "phys-chem-pah"), network, switches, edits=edits)
-        fixed, conditions = (
-            numbers(entries(given.get(name, {}), name), f"[{name}]") for name in ("fixed", "conditions")
-        )
-        arguments = dict(model=model, free=entries(given["free"], "free"), params=Parameters(**fixed))
-        scalars = numbers({name: given[name] for name in ("rtol", "atol", *_COUNTS) if name in given}, "the recipe")
-        arguments |= {name: int(x) if name in _COUNTS and x.is_integer() else x for name, x in scalars.items()}
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    targets = read_targets(
-        folder / str(given["targets"]), model, np.ravel(given.get("keep", [])).tolist(), **conditions
-    )
-    return arguments | dict(targets=targets)

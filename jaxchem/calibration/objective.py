@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..analysis.formation import NEEDS
-from ..analysis.outputs import measure
+from ..chemistry.model import Model
+from ..chemistry.usage import tell_unused
 from ..errors import InputError, JaxchemWarning
+from ..inputs.parameters import Parameters, describe
 from ..io.settings import entries, numbers
-from ..network.model import Model
-from ..network.parameters import Parameters, describe
-from ..network.usage import tell_unused
+from ..runtime.conversion import NEEDS
+from ..runtime.quantities import measure
 from .targets import Targets, log_likelihood
 
 

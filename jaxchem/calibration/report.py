@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..network.parameters import FIT_FORMAT_VERSION, Parameters, describe
+from ..inputs.parameters import FIT_FORMAT_VERSION, Parameters, describe
+from ..summary import Summarised, Summary
 from .objective import Evaluation, Objective
 from .search import Search, has_converged
 
@@ -27,7 +28,7 @@ def plain(value: Any) -> Any:
 
 
 @dataclass(frozen=True, repr=False)
-class FitResult:
+class FitResult(Summarised):
     """`params` is ready for any other call. `sigma` is infinite for a parameter that the targets do not constrain.
 
     Errors and `correlation` come from the Gauss-Newton matrix at the best point, and trust the targets' errors.
@@ -82,14 +83,13 @@ class FitResult:
             objective,
         )
 
-    def __repr__(self) -> str:
-        width = max(map(len, self.values))
-        lines = [
-            f"{n:<{width}} = {x:.5g} ± {self.sigma[n]:.2g} {describe(n).unit.removeprefix('1')}".rstrip()
-            for n, x in self.values.items()
+    def _summary(self) -> Summary:
+        rows = [
+            (name, f"{value:.5g}", f"± {self.sigma[name]:.2g}", describe(name).unit.removeprefix("1"))
+            for name, value in self.values.items()
         ]
-        lines.append(f"chi-square {self.chi_square:.4g} for {self.degrees_of_freedom} degrees of freedom")
-        return "\n".join([*lines, *self.notes])
+        headline = f"chi-square {self.chi_square:.4g} for {self.degrees_of_freedom} degrees of freedom"
+        return Summary(headline, ["parameter", "value", "error", "unit"], rows, self.notes)
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write JSON, which `Parameters.load` and `--params` read."""

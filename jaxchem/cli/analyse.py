@@ -33,7 +33,7 @@ def sensitivity(
     ] = None,
     of: Annotated[str, Option(help="A quantity of `formation`, or a species with --time.")] = "R",
     time: Annotated[float | None, Option(help="In years.")] = None,
-    top: Annotated[int, Option(min=1, help="Inputs of each kind to show.")] = 10,
+    top: Annotated[int, Option(min=1, help="CellArrays of each kind to show.")] = 10,
     monte_carlo: Annotated[int, Option(min=0, help="Check the linear error bar with this many samples.")] = 0,
     sobol: Annotated[
         list[str] | None, Option(metavar="NAME=lin:LOW:HIGH", help="Sobol indices over these ranges (or log:).")
@@ -44,8 +44,8 @@ def sensitivity(
     plot: Plot = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Rank parameters, conditions and reactions by d ln(output)/d ln(input), and give the output's error bar."""
-    from ..analysis.sampling import checked_samples
+    """Rank the inputs that matter, and give error bars. The measure is d ln(output)/d ln(input)."""
+    from ..inputs.ranges import checked_samples
     from ..io.results import as_text, check_target, write_csv
 
     check_figure(plot)
@@ -53,7 +53,7 @@ def sensitivity(
         check_target(output, overwrite, (".csv",) if sobol else (".nc", ".csv"))
     usual = {} if sobol else dict(T_gas=[10.0, 20, 50, 100, 300, 700])
     grid = shared.grid(cells, keep).cells if cells else shared.cells(**usual)
-    options = shared.options() | dict(time_yr=time)
+    options: dict[str, Any] = shared.options() | dict(time_yr=time)
     unused("there is no table of cells", {"--keep": keep and not cells})
     unused("there is no --output", {"--overwrite": overwrite and not output})
     unused("it goes with --sobol", {"--samples": samples != 256 and not sobol})
@@ -105,7 +105,7 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit parameters to rates, efficiencies or abundances. An interrupted fit resumes when it is repeated."""
-    from ..calibration.fit import read_recipe
+    from ..calibration.recipe import read_recipe
     from ..io.results import check_target
     from ..io.text import number
 

@@ -8,19 +8,11 @@ import jax
 import numpy as np
 import typer
 
+from ..summary import aligned
+
 
 def show_table(titles: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Plain aligned text, which survives a pipe and any width of terminal."""
-
-    def text(value: Any) -> str:
-        if isinstance(value, str):
-            return value
-        return "-" if np.isnan(value) else "never" if np.isinf(value) else f"{value:.4g}"
-
-    cells = [list(titles), *([text(value) for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    for row in [cells[0], ["-" * width for width in widths], *cells[1:]]:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+    print(aligned(titles, rows))
 
 
 def check_figure(path: Path | None) -> None:
@@ -33,11 +25,13 @@ def check_figure(path: Path | None) -> None:
 def save_figure(path: Path | None, draw: Callable[[Any], Any]) -> None:
     """`draw` gets the module `jaxchem.plot`."""
     if path and jax.process_index() == 0:
+        import matplotlib.pyplot as plt
+
         from .. import plot
 
         figure = draw(plot)
         figure.savefig(path, dpi=130)
-        plot.plt.close(figure)
+        plt.close(figure)
         print(f"Saved {path}")
 
 

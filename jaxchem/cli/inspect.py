@@ -9,10 +9,10 @@ from typer import Argument, Option
 
 import jaxchem as jc
 
+from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known
-from ..network.parameters import describe
+from ..inputs.parameters import describe
 from ..network.species import parse
-from ..network.usage import tell_unused
 from .display import check_figure, save_figure, show_table
 from .options import Initial, Keep, Plot, Shared, unused, with_shared
 
@@ -29,7 +29,7 @@ def explain(
     keep: Keep = None,
     plot: Plot = None,
 ) -> None:
-    """Rank the reactions that form and destroy a species, and draw their shares against time."""
+    """Rank the reactions that form and destroy a species. The figure shows their shares against time."""
     from ..io.abundances import StoredState
 
     check_figure(plot)
@@ -62,7 +62,7 @@ def network(
     ] = "species",
     species: Annotated[str | None, Option(help="Only the reactions of this species.")] = None,
 ) -> None:
-    """List the species, the parameters, or the reactions with their rate coefficients at the conditions of --set."""
+    """List a model's species, parameters or reactions. Rate coefficients are for the conditions of --set."""
     require_known("list", what, ("species", "reactions", "parameters", "skipped"))
     model = shared.model
     print(model)

@@ -12,15 +12,15 @@ import jax
 import numpy as np
 from typer import Option
 
+from ..chemistry.model import MODELS, Model
+from ..chemistry.switches import SWITCHES, Switches
 from ..errors import InputError, require_known
+from ..inputs.conditions import CONDITIONS, Conditions
+from ..inputs.elements import ATOMIC_MASSES
+from ..inputs.parameters import PARAMETERS, Parameters, is_parameter
 from ..io.settings import build_model
 from ..io.text import number
 from ..limits import MAX_CELLS
-from ..network.conditions import CONDITIONS, Conditions
-from ..network.model import MODELS, Model
-from ..network.parameters import PARAMETERS, Parameters, is_parameter
-from ..network.species import ATOMIC_MASSES
-from ..network.switches import SWITCHES, Switches
 from ..receipt import Receipt
 
 Output = Annotated[Path, Option("--output", "-o", help="NetCDF (.nc) or CSV (.csv).")]

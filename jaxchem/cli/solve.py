@@ -38,7 +38,7 @@ Times = Annotated[str | None, Option(help="Output times in years: 1e3,1e6 or log
 def cloud(
     shared: Shared, output: Annotated[Path, Option("--output", "-o", help="The figure.")] = Path("cloud.png")
 ) -> None:
-    """The paper's cloud at 10 to 700 K: conversion times, and a figure of the abundances."""
+    """Solve the paper's cloud at 10 to 700 K. It prints conversion times, and draws the abundances."""
     check_figure(output)
     cells, options = shared.cells(T_gas=[10.0, 20, 50, 100, 300, 700]), shared.options()
     print(f"{shared.model}\nSolving; the first run also compiles, which takes about a minute.", flush=True)
@@ -98,9 +98,10 @@ def run(
     distributed: Distributed = False,
 ) -> None:
     """Abundances for a table of cells. An interrupted run resumes when it is repeated."""
-    from ..analysis.evolve import require_constant
-    from ..analysis.job import Job
-    from ..analysis.request import MAX_TIME_YR, checked_times, make_request
+    from ..inputs.times import MAX_TIME_YR, checked_times
+    from ..inputs.trajectory import require_constant
+    from ..runtime.blocks import Job
+    from ..runtime.request import make_request
 
     join_hosts(distributed)
     grid, model = _grid(shared, cells, keep, output, overwrite, plot), shared.model
@@ -129,10 +130,10 @@ def formation(
     overwrite: Overwrite = False,
     distributed: Distributed = False,
 ) -> None:
-    """H2 and HD formation times, rates, efficiency and routes for a table of cells."""
-    from ..analysis.formation import QUANTITIES, formation_request
-    from ..analysis.job import Job
-    from ..analysis.request import MAX_TIME_YR
+    """H2 and HD formation rates for a table of cells. It also gives times, efficiency and routes."""
+    from ..inputs.times import MAX_TIME_YR
+    from ..runtime.blocks import Job
+    from ..runtime.conversion import QUANTITIES, formation_request
 
     join_hosts(distributed)
     grid = _grid(shared, cells, keep, output, overwrite, plot)
@@ -159,7 +160,7 @@ def sweep(
     overwrite: Overwrite = False,
     distributed: Distributed = False,
 ) -> None:
-    """A grid or Sobol sample over conditions and parameters, around the paper's cloud. It resumes like `run`."""
+    """A grid or sample over conditions and parameters. The rest is the paper's cloud. It resumes like `run`."""
     join_hosts(distributed)
     check_figure(plot)
     over = {
@@ -167,10 +168,10 @@ def sweep(
         for name, text in assignments_in(axes, "the sweep").items()
     }
     fixed = {name: value for name, value in CLOUD.items() if name not in over} | shared.single_conditions
-    wanted = dict(
+    wanted: dict[str, Any] = dict(
         outputs=names(outputs), gradients=names(gradients), times_yr=values(times, "--times") if times else None
     )
-    how = dict(samples=samples, seed=seed, path=output, overwrite=overwrite, progress=True)
+    how: dict[str, Any] = dict(samples=samples, seed=seed, path=output, overwrite=overwrite, progress=True)
     data = jc.sweep(shared.model, over, fixed, shared.params, **wanted, **how, **shared.options(initial))
     save_figure(plot, lambda plots: plots.sweep(data))
     finish(data.status.values == "ok", output, data)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..chemistry.initial import carrier, restart_from
+from ..chemistry.model import Model
 from ..errors import InputError, unknown, warn
-from ..network.initial import carrier, restart_from
-from ..network.model import Model
-from ..network.species import ELEMENT_ABUNDANCES, canonical, from_capitals, is_formula, parse
-from ..network.values import first_fault
+from ..inputs.elements import ELEMENT_ABUNDANCES
+from ..inputs.values import first_fault
+from ..network.species import canonical, from_capitals, is_formula, parse
 from ..receipt import LOG, Receipt, listing
 from .columns import simplified, values_in
 from .table_files import is_netcdf, read_table

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from ..errors import InputError
-from ..network.conditions import REQUIRED, Conditions, cells_of, input_info
-from ..network.trajectory import Trajectory
+from ..inputs.conditions import REQUIRED, Conditions, cells_of, input_info
+from ..inputs.keywords import InputKeywords
+from ..inputs.trajectory import Trajectory
 from ..receipt import Receipt
 from .columns import identify, meaning, simplified, unit_of, values_in
 from .prodimo import is_prodimo, read_prodimo
@@ -112,7 +113,7 @@ def _disk(path: str | Path, keep: list[str], fixed: Mapping[str, Any]) -> Grid:
     return Grid(cells_of(disk["conditions"] | dict(fixed)), disk["columns"], ("ix", "iz"), dict(x_au="au", z_au="au"))
 
 
-def read_cells(path: str | Path, keep: Iterable[str] = (), **fixed: Any) -> Grid:
+def read_cells(path: str | Path, keep: Iterable[str] = (), **fixed: Unpack[InputKeywords]) -> Grid:
     """Read a table (text, ECSV or NetCDF) or a ProDiMo model. With a time column, the rows are tracer particles.
 
     A column named as a parameter sets it cell by cell, in any call that is given these cells. `keep` names columns to

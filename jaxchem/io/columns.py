@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..chemistry.switches import SWITCHES
 from ..errors import InputError, nearest
-from ..network.conditions import CONDITIONS, input_info
-from ..network.parameters import PARAMETERS, is_parameter
+from ..inputs.conditions import CONDITIONS, input_info
+from ..inputs.parameters import PARAMETERS, is_parameter
+from ..inputs.units import conversion
+from ..inputs.values import first_fault
 from ..network.species import from_capitals, is_formula
-from ..network.switches import SWITCHES
-from ..network.units import conversion
-from ..network.values import first_fault
 from ..receipt import Receipt
 from .tables import Table, split_unit
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..network.fits import Fit
+from ..network.fits import RateFit
 from ..network.reaction import Reaction
 from ..network.species import from_capitals
 from .text import number
@@ -34,6 +34,6 @@ def equation_of(reactants: list[str], products: list[str], formula: str) -> str:
     return " -> ".join(" + ".join(side) for side in sides)
 
 
-def fit_of(texts: list[str], formula: str) -> Fit:
-    alpha, beta, gamma, low, high = (number(text, name) for text, name in zip(texts, Fit._fields))
-    return Fit(alpha, beta, gamma, max(low, 0.0), high, formula)
+def fit_of(texts: list[str], formula: str) -> RateFit:
+    alpha, beta, gamma, low, high = (number(text, name) for text, name in zip(texts, RateFit._fields))
+    return RateFit(alpha, beta, gamma, max(low, 0.0), high, formula)

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..chemistry.database import GasNetwork
+from ..chemistry.gas import HYDROGEN_SPECIES
 from ..errors import InputError, warn
 from ..limits import MAX_REACTIONS, MAX_SPECIES
-from ..network.database import GasNetwork
 from ..network.fits import UMIST_ZETA, FitTable
-from ..network.gas import HYDROGEN_SPECIES
 from ..network.reaction import Reaction
 from ..receipt import LOG, counted
 from .entries import Entry

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..chemistry.model import Model
 from ..errors import InputError
-from ..network.conditions import CONDITIONS
-from ..network.model import Model
-from ..network.parameters import Parameters, is_parameter
+from ..inputs.conditions import CONDITIONS
+from ..inputs.parameters import Parameters, is_parameter
 from .text import to_number
 
 FORMAT_VERSION = 1
@@ -76,7 +76,11 @@ def with_columns(data: xr.Dataset, columns: Mapping[str, np.ndarray], units: Map
         ):
             data, listed[title] = data.assign_coords({title: line}), title
             continue
-        if not (title in CONDITIONS or is_parameter(title)) or title not in data or np.any(data[title] != values):
+        if (
+            not (title in CONDITIONS or is_parameter(title))
+            or title not in data
+            or np.any(data[title].values != values)
+        ):
             while name in (*data.variables, *data.dims, *species, "cell"):
                 name = f"input_{name}"
             data[name] = xr.Variable(dims, values, {"units": units[title]} if units.get(title) else {})

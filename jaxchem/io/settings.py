@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..chemistry.database import built_in
+from ..chemistry.gas import PROCESSES
+from ..chemistry.model import Model
 from ..errors import InputError, require_known, unknown
-from ..network.database import built_in
-from ..network.fits import FORMULAS, Fit
-from ..network.gas import PROCESSES
-from ..network.model import Model
+from ..network.fits import FORMULAS, RateFit
 from ..network.reaction import Reaction
 from .rates import read_rates
 from .text import number, read_text
@@ -48,7 +48,7 @@ def numbers(table: Mapping[str, Any], what: str) -> dict[str, float]:
 
 
 def _added(table: Any) -> Reaction:
-    given = entries(table, "[[add]]", ["equation", "process", "source", "uncertainty", *Fit._fields])
+    given = entries(table, "[[add]]", ["equation", "process", "source", "uncertainty", *RateFit._fields])
     if not {"equation", "alpha"} <= given.keys():
         raise InputError("each [[add]] needs an equation and alpha")
     equation, formula, source = (
@@ -60,7 +60,9 @@ def _added(table: Any) -> Reaction:
     process = str(given.pop("process", PROCESSES.get(formula, "gas")))
     values: dict[str, Any] = numbers(given, equation)
     factor = values.pop("uncertainty", None)
-    return Reaction(equation, None, (Fit(**values, formula=formula),), 1.0, process, str(source), uncertainty=factor)
+    return Reaction(
+        equation, None, (RateFit(**values, formula=formula),), 1.0, process, str(source), uncertainty=factor
+    )
 
 
 def apply_edits(model: Model, path: str | Path) -> Model:

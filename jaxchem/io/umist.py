@@ -1,7 +1,7 @@
 """A line of UMIST's rate files (McElroy et al. 2013; Millar et al. 2024)."""
 
+from ..chemistry.gas import PROCESSES
 from ..errors import InputError
-from ..network.gas import PROCESSES
 from ..network.reaction import Reaction
 from .entries import Entry, equation_of, fit_of
 from .text import number, to_number

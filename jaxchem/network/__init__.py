@@ -1,1 +1,1 @@
-"""Species, reactions, and the models built from them."""
+"""What any network is: species, reactions, and their compilation to index arrays."""

@@ -12,8 +12,11 @@ UMIST_ZETA = 1.36e-17  # the ionisation rate at which UMIST quotes its cosmic-ra
 FORMULAS = ("arrhenius", "photo", "cosmic-ray", "cosmic-ray-photon", "ion-polar-1", "ion-polar-2")
 
 
-class Fit(NamedTuple):
-    """One temperature range of a rate coefficient. docs/equations.md lists the formulas."""
+class RateFit(NamedTuple):
+    """One temperature range of a fitted rate coefficient: by default alpha (T/300)^beta exp(-gamma/T), in cgs and K.
+
+    docs/equations.md lists the other formulas. `Fit` is an older name for this class.
+    """
 
     alpha: float
     beta: float = 0.0
@@ -34,8 +37,8 @@ class Fit(NamedTuple):
 class FitTable:
     """Evaluates the fits of many reactions at once. A reaction without a fit gets 1."""
 
-    def __init__(self, fits: Sequence[Sequence[Fit]]) -> None:
-        ordered = [sorted(ranges, key=lambda fit: fit.T_min) or [Fit(1.0)] for ranges in fits]
+    def __init__(self, fits: Sequence[Sequence[RateFit]]) -> None:
+        ordered = [sorted(ranges, key=lambda fit: fit.T_min) or [RateFit(1.0)] for ranges in fits]
         flat = [fit for ranges in ordered for fit in ranges]
         self._columns = np.array([fit[:5] for fit in flat], dtype=float).T
         self._formula = np.array([fit.formula for fit in flat])
@@ -62,3 +65,6 @@ class FitTable:
             q = gamma * xp.sqrt(300 / held)
             factor += beta * (polar_1 * (0.62 + 0.4767 * q) + polar_2 * (1 + 0.0967 * q + q**2 / 10.526))
         return (alpha * factor * xp.exp(exponent))[self._first + xp.sum(self._switches <= T, axis=0)]
+
+
+Fit = RateFit  # its name in the first release

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_known
+from ..inputs.values import checked, is_traced
 from ..physics.constants import Quantity
-from .fits import FORMULAS, Fit
+from .fits import FORMULAS, RateFit
 from .species import canonical, parse
-from .values import checked, is_traced
 
 RateLaw = Callable[[Any], Quantity]  # of a jaxchem.network.environment.Environment
 ROUTES = ("phys_phys", "phys_chem", "chem_chem", "eley_rideal", "pah", "gas", "analytic")
@@ -55,7 +55,7 @@ class Reaction:
 
     equation: str
     law: Any = None  # a RateLaw, a number or None
-    fits: tuple[Fit, ...] = ()
+    fits: tuple[RateFit, ...] = ()
     scale: float = 1.0
     process: str = "gas"
     source: str = "user"
@@ -68,16 +68,16 @@ class Reaction:
         reactants, products = split_equation(self.equation)
         object.__setattr__(self, "equation", f"{' + '.join(reactants)} -> {' + '.join(products)}")
         law: Any = self.law
-        fits: Any = [self.fits] if isinstance(self.fits, Fit) else self.fits
-        if isinstance(law, Fit):
+        fits: Any = [self.fits] if isinstance(self.fits, RateFit) else self.fits
+        if isinstance(law, RateFit):
             law, fits = None, [law, *fits]
         elif law is not None and not callable(law):
             value = checked(f"the rate coefficient of {self.equation}", law)
             if np.ndim(value) or is_traced(value):
                 raise InputError(f"the law of {self.equation} must be one fixed number, or a function of a cell")
             law = Constant(float(value))
-        if not isinstance(fits, tuple | list) or not all(isinstance(fit, Fit) for fit in fits):
-            raise InputError(f"the fits of {self.equation} must be jaxchem.Fit objects, but are {fits!r:.60}")
+        if not isinstance(fits, tuple | list) or not all(isinstance(fit, RateFit) for fit in fits):
+            raise InputError(f"the fits of {self.equation} must be jaxchem.RateFit objects, but are {fits!r:.60}")
         object.__setattr__(self, "law", law)
         object.__setattr__(self, "fits", tuple(fits))
 

@@ -13,7 +13,7 @@ class Claim(NamedTuple):
     claim: str
     ours: str
     test: str
-    holds: bool
+    holds: Any
 
 
 def _span(values: Any) -> str:
@@ -33,7 +33,7 @@ def _within(values: Any, low: float, high: float) -> bool:
     return bool(np.all((values >= low) & (values <= high)))
 
 
-def _when(values: np.ndarray, time_yr: float) -> np.ndarray:
+def _when(values: Any, time_yr: float) -> np.ndarray:
     return values[..., np.abs(np.log(TIMES / time_yr)).argmin()]
 
 
@@ -171,7 +171,7 @@ def _pahs(runs: Runs) -> Iterator[Claim]:
         "a tenth of 3e-17",
         _within(ratio, 3e-18, 1),
     )
-    ratio = runs.multi_hydrogenated(6.0).R_instant / silicate
+    ratio = np.asarray(runs.multi_hydrogenated(6.0).R_instant / silicate)
     ours = f"ratio {_span(_between(ratio, 200, 300))} at 200-300 K, {_span(_between(ratio, 400, 700))} at 400-700 K"
     yield Claim(
         "At 6 Å² they beat silicates above 200 K",

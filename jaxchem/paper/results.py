@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..physics import analytic, pah, sticking, surface
 from ..physics.constants import MASS_H
-from ..plot import curves
+from ..plot.abundance import curves
 from .laws import chart
 from .runs import (
     CLOUD_TEMPERATURES,

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..analysis.evolve import Solution, evolve
 from ..analysis.formation import Formation, formation
+from ..chemistry.model import Model
+from ..chemistry.usage import inputs_read
 from ..errors import JaxchemWarning
-from ..network.conditions import Conditions
-from ..network.model import Model
-from ..network.parameters import Parameters
-from ..network.usage import inputs_read
+from ..inputs.conditions import Conditions
+from ..inputs.parameters import Parameters
 from ..receipt import Receipt
 
 DENSITY = 2e4

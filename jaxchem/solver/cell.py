@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 
 from .control import Controller
-from .lanes import vmap_into_lanes
 from .problem import Accuracy, Outcome, Problem, Scheme, Status
 from .step import kvaerno_step
 from .tableau import solver_of
+from .vectorise import vmap_into_lanes
 
 
 def _advance(scheme: Scheme, drive: Any, accuracy: Accuracy, t: Any, h: Any, state: jax.Array, live: Any) -> Any:
@@ -45,10 +45,10 @@ class LaneKvaerno(diffrax.AbstractAdaptiveSolver):
         return y1[..., 0], error[..., 0], dict(y0=y0, y1=y1[..., 0]), None, diffrax.RESULTS.successful
 
 
-def solve_cell(scheme: Scheme, problem: Problem, accuracy: Accuracy, slope: jax.Array) -> Outcome:
-    start, zero = jnp.stack([problem.y0, slope]), jnp.zeros(())
+def solve_cell(scheme: Scheme, problem: Problem, accuracy: Accuracy) -> Outcome:
+    start, zero = jnp.stack([problem.y0, problem.slope]), jnp.zeros(())
     k = problem.drive if scheme.schedule is None else scheme.schedule(problem.drive, zero, zero)
-    kinked, kinks = scheme.system.kinetics.kinks(k)
+    kinked, kinks = scheme.system.equations.kinks(k)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, state, args: jnp.stack([state[1], jnp.zeros_like(state[1])])),
         LaneKvaerno(solver_of(scheme.method), scheme),

@@ -5,16 +5,12 @@ below solve that, or its transpose, with J at the stage itself. They redo the st
 states need not be stored.
 """
 
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from .compilation import Compiled
-from .integrate import accuracy_of, integrate
-from .lanes import in_lanes
+from .integrate import accuracy_of
 from .problem import Outcome, Problem, Scheme, Status
 from .step import kvaerno_step, weighted
 from .sums import take
@@ -55,8 +51,7 @@ class _Path:
         return self.accuracy.atol + self.accuracy.rtol * jnp.abs(y)
 
 
-@in_lanes
-def _forward_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Outcome, tangents: Any) -> jax.Array:
+def forward_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, tangents: Any) -> jax.Array:
     path, system = _Path(scheme, problem, outcome), scheme.system
     d_drive, dy0, d_slope0 = tangents
 
@@ -79,13 +74,11 @@ def _forward_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: 
         outputs = jnp.where(path.before_output == n + 1, moved, outputs)
         return y, slope, jnp.where(live, moved, dy), jnp.where(live, d_slopes[-1], d_slope), outputs
 
-    start = problem.y0, slope, dy0, d_slope0, jnp.broadcast_to(dy0, outcome.y.shape)
+    start = problem.y0, problem.slope, dy0, d_slope0, jnp.broadcast_to(dy0, outcome.y.shape)
     return jnp.where(outcome.status == Status.OK, jax.lax.fori_loop(0, path.length.max(), advance, start)[-1], jnp.nan)
 
 
-@Compiled
-@in_lanes
-def reverse_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Outcome, seeds: jax.Array) -> Any:
+def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: jax.Array) -> Any:
     """Pull `seeds` on `outcome.y` back to the drive, the initial state and the initial slope."""
     wanted = jnp.any(seeds != 0, axis=1)
     path, system = _Path(scheme, problem, outcome._replace(times=jnp.where(wanted, outcome.times, 0.0))), scheme.system
@@ -123,74 +116,16 @@ def reverse_sweep(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: O
 
     def segment(count: jax.Array, carry: Any) -> Any:
         end = last - count * capacity
-        stored = jax.lax.fori_loop(0, end, store, (problem.y0, slope, carry[0]))[2]
+        stored = jax.lax.fori_loop(0, end, store, (problem.y0, problem.slope, carry[0]))[2]
 
         def back(i: jax.Array, sums: Any) -> Any:
             return retreat(end - 1 - i, stored[(end - 1 - i) % capacity], sums)
 
         return stored, jax.lax.fori_loop(0, jnp.minimum(end, capacity), back, carry[1])
 
-    zeros = jax.tree.map(jnp.zeros_like, (problem.drive, problem.y0, slope))
-    start = jnp.zeros((capacity, stage_count, *slope.shape)), zeros
+    zeros = jax.tree.map(jnp.zeros_like, (problem.drive, problem.y0, problem.slope))
+    start = jnp.zeros((capacity, stage_count, *problem.y0.shape)), zeros
     on_drive, on_start, on_slope = jax.lax.fori_loop(0, -(-last // capacity), segment, start)[1]
     # A failed lane gives NaN if the result depends on it, and nothing if it was masked out.
     poisoned = (outcome.status != Status.OK) & jnp.any(wanted, axis=0)
     return jax.tree.map(lambda x: jnp.where(poisoned, jnp.nan, x), (on_drive, on_start + seeds_after(0), on_slope))
-
-
-@partial(jax.jit, static_argnums=0)
-def _linearised(scheme: Scheme, problem: Problem, slope: jax.Array, outcome: Outcome, tangents: Any) -> jax.Array:
-    """The forward sweep, with the reverse one as its transpose.
-
-    `custom_linear_solve` is JAX's one way to name a transpose that also works under `vmap`. It wants a square map,
-    so inputs and outputs share one vector.
-    """
-    leaves, structure = jax.tree.flatten((tangents, jnp.zeros_like(outcome.y)))
-    shapes, lanes = [leaf.shape for leaf in leaves], slope.shape[-1]
-
-    def pack(*parts: Any) -> jax.Array:
-        return jnp.concatenate([leaf.reshape(leaf.size // lanes, lanes) for leaf in jax.tree.leaves(parts)])
-
-    def unpack(vector: jax.Array) -> Any:
-        parts = jax.lax.split(vector, [int(np.prod(shape[:-1])) for shape in shapes])
-        return jax.tree.unflatten(structure, [part.reshape(shape) for part, shape in zip(parts, shapes)])
-
-    def forward(_: Any, vector: jax.Array) -> jax.Array:
-        inputs = unpack(vector)[0]
-        return pack(jax.tree.map(jnp.zeros_like, inputs), _forward_sweep(scheme, problem, slope, outcome, inputs))
-
-    def reverse(_: Any, vector: jax.Array) -> jax.Array:
-        seeds = unpack(vector)[1]
-        return pack(reverse_sweep(scheme, problem, slope, outcome, seeds), jnp.zeros_like(seeds))
-
-    return unpack(jax.lax.custom_linear_solve(lambda vector: vector, pack(*leaves), forward, reverse))[1]
-
-
-@jax.custom_jvp
-def _first_order_only(values: Any) -> Any:
-    return values
-
-
-@_first_order_only.defjvp
-def _refuse(primals: Any, tangents: Any) -> Any:
-    raise NotImplementedError("jaxchem gives first derivatives only; use finite differences of the gradient")
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def solve(scheme: Scheme, problem: Problem, slope: jax.Array) -> Outcome:
-    """`integrate`, differentiable with respect to the drive, the start and the output times."""
-    return integrate(scheme, problem, slope)
-
-
-@solve.defjvp
-def _solve_jvp(scheme: Scheme, primals: Any, tangents: Any) -> Any:
-    (problem, slope), (change, d_slope) = _first_order_only(primals), tangents
-    outcome = integrate(scheme, problem, slope)
-    dy = _linearised(scheme, problem, slope, outcome, (change.drive, change.y0, d_slope))
-    if not scheme.marks:
-        dy += outcome.slope * change.times[:, None]
-
-    def zero(x: jax.Array) -> Any:
-        return jnp.zeros_like(x) if x.dtype == float else np.zeros(x.shape, jax.dtypes.float0)
-
-    return outcome, jax.tree.map(zero, outcome)._replace(y=dy)

@@ -15,7 +15,7 @@ _LONGEST_STEP = 1e32  # s; what changes more slowly counts as frozen, which keep
 
 def _factor(system: System, y: jax.Array, k: jax.Array, h: jax.Array, atol: jax.Array) -> Any:
     """E/h - J for each lane, bordered by the conservation laws and scaled."""
-    laws = system.kinetics.composition
+    laws = system.equations.composition
 
     def one(jacobian: jax.Array, y: jax.Array, h: jax.Array, atol: jax.Array) -> Any:
         size = jnp.abs(y) + atol
@@ -46,7 +46,7 @@ def polish(
     Each iteration is a linearised backward Euler step. They lengthen from `age` until they are Newton steps, and one
     that overshoots is redone shorter.
     """
-    laws = system.kinetics.composition
+    laws = system.equations.composition
     start, fixed_k, fixed_totals, age, rtol, atol = jax.lax.stop_gradient((y, k, totals, age, rtol, atol))
 
     def iterate(state: Any) -> Any:

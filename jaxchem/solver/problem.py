@@ -51,12 +51,14 @@ class Problem(NamedTuple):
 
     drive: Any
     y0: jax.Array
+    slope: jax.Array  # dy/dt there
     times: jax.Array  # of output, ascending
     stops: jax.Array  # that no step may cross: the output times and any kinks in the drive, ascending
     levels: jax.Array  # of the marks
     rtol: jax.Array
     atol: jax.Array
     valid: jax.Array
+    scales: Any = ()  # whatever the caller needs to read the outcome
 
 
 class Outcome(NamedTuple):

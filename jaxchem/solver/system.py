@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..network.kinetics import Kinetics
 from .conservation import Laws
+from .equations import Equations
 from .linear import SparseLU
 from .sums import RowSum, kernel, take
 
@@ -17,45 +17,38 @@ from .sums import RowSum, kernel, take
 class System:
     """Arrays are (variable, lane) or (coefficient, lane). `safe` factors the whole matrix with pivoting."""
 
-    def __init__(self, kinetics: Kinetics, safe: bool) -> None:
-        self.kinetics, self.safe, self.size = kinetics, safe, len(kinetics.variables)
-        self.mass = kinetics.differential.astype(float)[:, None]
-        self._fluxes = len(kinetics.factors)
-        self._to_rows = RowSum(kinetics.rows, self.size, kinetics.counts.astype(float))
-        self._sizes_to_rows = RowSum(kinetics.rows, self.size, np.abs(kinetics.counts).astype(float))
+    def __init__(self, equations: Equations, safe: bool) -> None:
+        self.equations, self.safe, self.size = equations, safe, len(equations.differential)
+        self.mass = equations.differential.astype(float)[:, None]
+        self._fluxes = len(equations.factors)
+        self._to_rows = RowSum(equations.rows, self.size, equations.counts.astype(float))
+        self._sizes_to_rows = RowSum(equations.rows, self.size, np.abs(equations.counts).astype(float))
 
         # One partial derivative for each factor of each flux.
-        self._flux_of, slot = np.nonzero(kinetics.factors != kinetics.one)
-        self._factor, *self._others = (kinetics.factors[self._flux_of, (slot + n) % 3] for n in range(3))
+        self._flux_of, slot = np.nonzero(equations.factors != equations.one)
+        self._factor, *self._others = (equations.factors[self._flux_of, (slot + n) % 3] for n in range(3))
         # A modifier has one for each of its sources. A link is a variable, or a modifier with one of its sources.
-        sources = [[variable] for variable in range(self.size)] + kinetics.modifier_sources
+        sources: list[Any] = [[variable] for variable in range(self.size)] + [
+            factor.sources for factor in equations.nonlinear
+        ]
         starts = np.cumsum([0, *map(len, sources)])
         linked = [(p, link) for p, factor in enumerate(self._factor) for link in range(*starts[factor : factor + 2])]
         self._linked_factor, self._link = np.array(linked).T
         variable, flux_of = np.concatenate(sources)[self._link], self._flux_of[self._linked_factor]
-        first = np.searchsorted(kinetics.columns, np.arange(self._fluxes + 1))
+        first = np.searchsorted(equations.columns, np.arange(self._fluxes + 1))
         terms = [(p, e) for p, flux in enumerate(flux_of) for e in range(first[flux], first[flux + 1])]
         self._partial, entry = np.array(terms).T
-        keys = kinetics.rows[entry] * self.size + variable[self._partial]
+        keys = equations.rows[entry] * self.size + variable[self._partial]
         diagonal = np.arange(self.size) * (self.size + 1)
-        self.laws = Laws(kinetics.composition, np.bincount(kinetics.rows, minlength=self.size))
+        self.laws = Laws(equations.composition, np.bincount(equations.rows, minlength=self.size))
         pattern, where = np.unique(
             np.concatenate([diagonal, keys, np.flatnonzero(self.laws.stand_ins)]), return_inverse=True
         )
         self.pattern = np.divmod(pattern, self.size)
         self._diagonal = where[: self.size]
         self._to_entries = RowSum(
-            where[self.size :][: len(keys)], len(pattern) + 2, -kinetics.counts[entry].astype(float)
+            where[self.size :][: len(keys)], len(pattern) + 2, -equations.counts[entry].astype(float)
         )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, System) and (self.kinetics.structure, self.safe) == (
-            other.kinetics.structure,
-            other.safe,
-        )
-
-    def __hash__(self) -> int:
-        return hash((self.kinetics.structure, self.safe))
 
     @cached_property
     def lu(self) -> SparseLU:
@@ -66,11 +59,8 @@ class System:
         return SparseLU(*self.pattern[::-1], self.size, self.safe)
 
     def _modifier_arguments(self, y: jax.Array, k: jax.Array) -> Iterator[tuple[Any, list[jax.Array], list[jax.Array]]]:
-        kinetics = self.kinetics
-        for modifier, sources, constants in zip(
-            kinetics.modifiers.values(), kinetics.modifier_sources, kinetics.modifier_constants
-        ):
-            yield modifier.function, [y[i] for i in sources], [k[i] for i in range(constants.start, constants.stop)]
+        for function, sources, constants in self.equations.nonlinear:
+            yield function, [y[i] for i in sources], [k[i] for i in range(constants.start, constants.stop)]
 
     def _modifiers(self, y: jax.Array, k: jax.Array) -> jax.Array:
         """The factors that follow the variables: each modifier, and then 1."""
@@ -88,7 +78,7 @@ class System:
         return kernel(lambda: jnp.concatenate([y, modifiers]))
 
     def _product(self, x: jax.Array) -> jax.Array:
-        a, b, c = (take(x, column) for column in self.kinetics.factors.T)
+        a, b, c = (take(x, column) for column in self.equations.factors.T)
         return a * b * c
 
     def plain_fluxes(self, y: jax.Array, k: jax.Array) -> jax.Array:
@@ -96,8 +86,8 @@ class System:
         return k[: self._fluxes] * self._product(jnp.concatenate([y, self._modifiers(y, k)]))
 
     def plain_rhs(self, y: jax.Array, k: jax.Array) -> jax.Array:
-        terms = self.plain_fluxes(y, k)[self.kinetics.columns] * self.kinetics.counts[:, None].astype(float)
-        return jax.ops.segment_sum(terms, self.kinetics.rows, self.size)
+        terms = self.plain_fluxes(y, k)[self.equations.columns] * self.equations.counts[:, None].astype(float)
+        return jax.ops.segment_sum(terms, self.equations.rows, self.size)
 
     def rhs(self, y: jax.Array, k: jax.Array, grid: jax.Array) -> jax.Array:
         """f, summed without rounding loss in the rows and lanes where `grid` exceeds the terms; 0 sums plainly.
@@ -108,10 +98,10 @@ class System:
         flux = kernel(lambda: k[: self._fluxes] * self._product(x))
 
         def term(i: np.ndarray) -> jax.Array:
-            return take(flux, self.kinetics.columns[i])
+            return take(flux, self.equations.columns[i])
 
         def coarse(i: np.ndarray) -> jax.Array:
-            unit = take(grid, self.kinetics.rows[i])
+            unit = take(grid, self.equations.rows[i])
             return (term(i) + unit) - unit
 
         def compensated() -> jax.Array:
@@ -138,7 +128,7 @@ class System:
         """The sum of the sizes of each row's terms."""
         x = self._factors(y, k)
         flux = kernel(lambda: jnp.abs(k[: self._fluxes] * self._product(x)))
-        return self._sizes_to_rows(lambda i: take(flux, self.kinetics.columns[i]))
+        return self._sizes_to_rows(lambda i: take(flux, self.equations.columns[i]))
 
     def dense_jacobian(self, y: jax.Array, k: jax.Array) -> jax.Array:
         entries = -self.matrix(y, k, jnp.zeros(y.shape[1]), jnp.zeros(y.shape, bool))[:-2]
@@ -150,19 +140,19 @@ class System:
         moved = kernel(lambda: jax.jvp(lambda k: self._modifiers(y, k), (k,), (dk,))[1])
         dx = kernel(lambda: jnp.concatenate([jnp.zeros_like(y), moved]))
         change = kernel(lambda: jax.jvp(lambda k, x: k[: self._fluxes] * self._product(x), (k, x), (dk, dx))[1])
-        return self._to_rows(lambda i: take(change, self.kinetics.columns[i]))
+        return self._to_rows(lambda i: take(change, self.equations.columns[i]))
 
     @cached_property
     def _transposed_sums(self) -> tuple[RowSum, np.ndarray, RowSum]:
         modified = np.flatnonzero(self._factor >= self.size)
-        to_modifiers = RowSum(self._factor[modified] - self.size, len(self.kinetics.modifiers) + 1)
-        return RowSum(self.kinetics.columns, self._fluxes, self.kinetics.counts.astype(float)), modified, to_modifiers
+        to_modifiers = RowSum(self._factor[modified] - self.size, len(self.equations.nonlinear) + 1)
+        return RowSum(self.equations.columns, self._fluxes, self.equations.counts.astype(float)), modified, to_modifiers
 
     def pull_coefficients(self, y: jax.Array, k: jax.Array, weights: jax.Array) -> jax.Array:
         """(df/dk)^T weights."""
         to_fluxes, modified, to_modifiers = self._transposed_sums
         x = self._factors(y, k)
-        per_flux = to_fluxes(lambda i: take(weights, self.kinetics.rows[i]))
+        per_flux = to_fluxes(lambda i: take(weights, self.equations.rows[i]))
         on_rates = kernel(lambda: per_flux * self._product(x))
         if not len(modified):
             return on_rates
@@ -179,5 +169,6 @@ class System:
 
 
 @lru_cache(maxsize=64)
-def system_of(kinetics: Kinetics, safe: bool) -> System:
-    return System(kinetics, safe)
+def system_of(equations: Equations, safe: bool) -> System:
+    """The same object for equal equations, as compiled code is looked up by it."""
+    return System(equations, safe)

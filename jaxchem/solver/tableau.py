@@ -8,7 +8,6 @@ import numpy as np
 if TYPE_CHECKING:
     import diffrax
 
-METHODS = ("kvaerno3", "kvaerno4", "kvaerno5")
 _ERROR_FROM_NEWTON = 0.08  # that one stage may pass on to the result, in units of the error tolerance
 _LOOSEST_STAGE = 0.3
 

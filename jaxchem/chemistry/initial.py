@@ -1,0 +1,83 @@
+"""Initial abundances: atomic gas and bare grains, unless the user says otherwise."""
+
+from collections.abc import Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..errors import InputError
+from ..inputs.elements import ELEMENT_ABUNDANCES
+from ..network.species import parse
+from ..physics import pah
+from ..physics.constants import Quantity
+from ..receipt import Receipt
+from .environment import Environment
+from .kinetics import Kinetics
+from .model import Model
+
+
+def _totals(model: Model, cell: Environment, elements: Mapping[str, Quantity]) -> dict[str, Quantity]:
+    sites = {site: share * cell.n_sites / cell.n_H for site, share in zip(model.switches.sites, cell.site_shares)}
+    return ELEMENT_ABUNDANCES | {"PAH": pah.INTERSTELLAR_ABUNDANCE * cell.f_PAH} | sites | dict(elements)
+
+
+def _held(given: Mapping[str, Quantity], element: str) -> Quantity:
+    return sum(parse(name).elements[element] * x for name, x in given.items() if element in parse(name).elements)
+
+
+def _exceeds(given: Mapping[str, Quantity], element: str, total: Quantity) -> Quantity:
+    return _held(given, element) > total * (1 + 1e-4) + 1e-16
+
+
+def carrier(model: Model, element: str) -> str | None:
+    """The species that takes what the given abundances leave of an element: its atom, or else its ion."""
+    return next((name for name in (element, element + "+") if name in model.species), None)
+
+
+def initial_state(
+    kinetics: Kinetics, cell: Environment, given: Mapping[str, Quantity], elements: Mapping[str, Quantity]
+) -> jax.Array:
+    """The variables of one cell at the start."""
+    model = kinetics.model
+    totals, values = _totals(model, cell, elements), dict(given)
+    for element in kinetics.elements:
+        if (atom := carrier(model, element)) and (atom not in given or element in elements):
+            rest = totals.get(element, 0.0) - _held(given, element)
+            # NaN flags the cell. Only traced values get this far with more of an element than was asked for.
+            lacking = _exceeds(given, element, elements[element]) if element in elements else False
+            values[atom] = given.get(atom, 0.0) + jnp.where(lacking, jnp.nan, jnp.where(rest >= 0, rest, 0.0))
+    positions = np.array([model.index(name) for name in values])
+    return kinetics.complete(jnp.zeros(len(model.species)).at[positions].set(jnp.array(list(values.values()))))
+
+
+def restart_from(species: Sequence[str], abundances: Quantity) -> dict[str, Quantity]:
+    """A start from earlier abundances. Electrons and free sites follow from the rest; noise below zero is dropped."""
+    free = [name for name in species if name == "e-" or name.startswith("*") and not name.endswith("#")]
+    positive = abundances * (abundances >= 0)
+    return {name: positive[..., i] for i, name in enumerate(species) if name not in free}
+
+
+def check_initial(
+    model: Model, cell: Environment, given: Mapping[str, Quantity], elements: Mapping[str, Quantity]
+) -> None:
+    """Refuse a start that is charged or that holds too much of something, and say what it overrides."""
+    charges = [parse(name).charge * x for name, x in given.items() if name != "e-" and parse(name).charge]
+    net, slack = sum(charges), 1e-6 * sum(np.abs(charge) for charge in charges) + 1e-17
+    if np.any(net < -slack) or "e-" in given and np.any(np.abs(net - given["e-"]) > slack):
+        raise InputError("the initial abundances are not neutral; leave e- out and it is set from the ions")
+    totals = _totals(model, cell, {})
+    for site in model.switches.sites:
+        if site not in given and np.any(_held(given, site) > totals[site] * (1 + 1e-6)):
+            raise InputError(f"the initial {site}H# and {site}D# exceed the number of chemisorption sites")
+    for element, total in elements.items():
+        if np.any(_exceeds(given, element, total)):
+            amounts = f"{np.max(_held(given, element)):.4g} of {element}, more than the {np.min(total):.4g}"
+            raise InputError(f"the initial abundances hold {amounts} that is set for it; change one of the two")
+    settings = {"PAH": "f_PAH"} | dict.fromkeys(model.switches.sites, "the number of sites that the grains have")
+    with Receipt("the conditions", settings.values(), "", logged=False) as receipt:
+        for name, setting in settings.items():
+            held = _held(given, name)
+            if (name in given or np.any(held > totals[name])) and not np.allclose(held, totals[name], 1e-2, 1e-16):
+                receipt.ignore(setting, reason=f"the initial abundances hold {np.max(held):.3g} of {name} in all")
+        receipt.use(*settings.values())

@@ -1,0 +1,80 @@
+"""The rate coefficients of a model, in the order of its index arrays."""
+
+import hashlib
+from functools import cached_property, lru_cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..inputs.conditions import Conditions
+from ..inputs.parameters import Parameters
+from ..network.fits import FitTable
+from ..network.reaction import ROUTES
+from ..network.stoichiometry import Stoichiometry
+from ..physics.constants import Quantity
+from .environment import Environment
+from .model import Model
+from .modifiers import modifiers
+from .modifiers import sums as sums_of
+
+
+class Kinetics(Stoichiometry):
+    """With `tallies`, the variables also count the H2 that each route has made."""
+
+    def __init__(self, model: Model, tallies: bool) -> None:
+        self.model = model
+        factors = modifiers({reaction.modifier for reaction in model.reactions}, model.species, model.switches)
+        sources = {source for modifier in factors.values() for source in modifier.sources}
+        sums = {name: terms for name, terms in sums_of(model.species).items() if name in sources}
+        routes = [route for route in ROUTES if tallies and any(r.route == route for r in model.reactions)]
+        super().__init__(model.species, model.reactions, factors, sums, routes)
+
+    @cached_property
+    def structure(self) -> str:
+        """A digest of all but the coefficients. Models that share it share a compiled solver."""
+        arrays = self.factors, self.rows, self.columns, self.counts, self.differential, self.composition
+        forms = list(self.modifiers), self.modifier_sources, self.model.switches.printed
+        return hashlib.sha256(repr(([array.tolist() for array in arrays], forms)).encode()).hexdigest()
+
+    @cached_property
+    def _fits(self) -> FitTable:
+        return FitTable([reaction.fits for reaction in self.model.reactions])
+
+    def environment(self, conditions: Conditions, params: Parameters) -> Environment:
+        return Environment(conditions, params, self.model.switches)
+
+    def rate_coefficients(self, cell: Environment) -> jax.Array:
+        """In cgs, for one cell."""
+        reactions = self.model.reactions
+        laws = {law: i for i, law in enumerate(dict.fromkeys(reaction.law for reaction in reactions))}
+        values = jnp.stack([jnp.asarray(1.0 if law is None else law(cell), dtype=float) for law in laws])
+        fitted = self._fits(cell.T_gas, cell.chi, cell.A_V, cell.ionisation_rate, cell.params.albedo)
+        return fitted * np.array([r.scale for r in reactions]) * values[np.array([laws[r.law] for r in reactions])]
+
+    def coefficients(self, conditions: Conditions, params: Parameters, multipliers: Quantity | None) -> jax.Array:
+        """The vector k for one cell, for abundances relative to n_H and times in s."""
+        cell = self.environment(conditions, params)
+        order = np.array([len(reaction.reactants) for reaction in self.model.reactions])
+        rates = self.rate_coefficients(cell) * jnp.stack([jnp.ones(()), cell.n_H, cell.n_H**2])[order - 1]
+        constants = [value for modifier in self.modifiers.values() for value in modifier.constants(cell)]
+        return jnp.concatenate(
+            [
+                rates if multipliers is None else rates * multipliers,
+                np.ones(len(self.factors) - len(order)),
+                jnp.array(constants, dtype=float),
+            ]
+        )
+
+    def kinks(self, k: jax.Array) -> tuple[int, jax.Array]:
+        """The variable in which the modifiers have corners, and its values there: one layer of ice, and N_act."""
+        for modifier, constants in zip(self.modifiers.values(), self.modifier_constants):
+            if modifier.sources == ("ice",):
+                monolayer, layers = k[constants]
+                return self.variables.index("ice"), jnp.stack([monolayer, monolayer * layers])
+        return 0, k[:0]
+
+
+@lru_cache(maxsize=64)
+def kinetics_of(model: Model, tallies: bool) -> Kinetics:
+    return Kinetics(model, tallies)

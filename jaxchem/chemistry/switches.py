@@ -1,0 +1,101 @@
+"""The choices of physics that change which reactions exist or which law they follow."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypedDict, get_args, get_origin
+
+from ..errors import InputError, require_known
+from ..inputs.signatures import Keyword, spelt_out
+
+
+class SwitchKeywords(TypedDict, total=False):
+    eley_rideal: bool
+    competition: bool
+    dissociative_chemisorption: bool
+    pah_dissociation: bool
+    chemisorption_return: bool
+    count_pairs_twice: bool
+    deuterium: bool
+    chemisorption: Literal["400K", "1000K", "temperature"]
+    sticking: Literal["hollenbach-mckee", "hollenbach-salpeter", "baule", "unity"]
+    transmission: Literal["bell", "cazaux"]
+    pah_recombination: Literal["bakes-tielens", "flower"]
+    pah_neutralisation: Literal["tielens", "hickman"]
+    pah_extra_hydrogens: int
+    site_populations: int
+    printed: str | Iterable[str]
+    cosmic_ray_photons: Literal["fluorescence", "fixed"]
+    cazaux_form: Literal["erratum", "prodimo"]
+
+
+CHOICES = {name: get_args(kind) for name, kind in SwitchKeywords.__annotations__.items() if get_origin(kind) is Literal}
+# Forms that Thi et al. print and jaxchem does not use by default; docs/departures.md gives the reasons.
+PRINTED_FORMS = (
+    "competition", "no-competition", "pair-barrier", "desorption-energy", "active-layers", "ice-blocking",
+    "draine-flux", "dissociation-barrier", "hd-pair-barrier", "cd-bond", "d-abstraction", "hd-endothermicity",
+    "exchange-temperature", "pah-radius", "electron-attachment", "multiple-charge", "endothermicity",
+    "double-use", "cation-addition", "pah-anions",
+)  # fmt: skip
+MAX_EXTRA_HYDROGENS = 18
+MAX_SITE_POPULATIONS = 16
+
+
+def _switch(default: Any, meaning: str) -> Any:
+    return field(default=default, metadata=dict(meaning=meaning))
+
+
+@dataclass(frozen=True)
+class Switches:
+    eley_rideal: bool = _switch(True, "reactions 3, 5, 19-21 and 24-26, of atoms that come straight from the gas")
+    competition: bool = _switch(True, "whether a surface reaction competes with hopping away")
+    dissociative_chemisorption: bool = _switch(True, "reactions 32-34")
+    pah_dissociation: bool = _switch(False, "reactions 65-66")
+    chemisorption_return: bool = _switch(False, "`*H# -> H# + *`")
+    count_pairs_twice: bool = _switch(True, "the paper's counting of identical reactants")
+    deuterium: bool = _switch(True, "whether there is any")
+    chemisorption: str = _switch("400K", "the barrier `E_act_chem`, `E_act_chem_high`, or one tied to `T_dust`")
+    sticking: str = _switch("hollenbach-mckee", "the law for physisorption")
+    transmission: str = _switch("bell", "the law for passing into a chemisorption site")
+    pah_recombination: str = _switch("bakes-tielens", "the law for PAH cations with electrons")
+    pah_neutralisation: str = _switch("tielens", "the law for PAH anions with cations")
+    pah_extra_hydrogens: int = _switch(1, f"up to {MAX_EXTRA_HYDROGENS}, of which at most one is D")
+    site_populations: int = _switch(0, f"up to {MAX_SITE_POPULATIONS} kinds of site, in place of the paper's one")
+    printed: tuple[str, ...] = _switch((), "names of forms to use as the paper prints them")
+    cosmic_ray_photons: str = _switch("fluorescence", "their flux follows the absorbers, or is `cr_photon_flux`")
+    cazaux_form: str = _switch("erratum", "the `cazaux` model as corrected in 2010, or as ProDiMo has it")
+
+    def __post_init__(self) -> None:
+        printed = [self.printed] if isinstance(self.printed, str) else self.printed
+        for form in printed:
+            require_known("printed form", form, PRINTED_FORMS)
+        object.__setattr__(self, "printed", tuple(sorted(set(printed))))
+        for name, choices in CHOICES.items():
+            require_known(f"choice of {name}", getattr(self, name), choices)
+        for one in fields(self):
+            if one.type is bool and getattr(self, one.name) not in (True, False):
+                raise InputError(f"{one.name} must be true or false, but is {getattr(self, one.name)!r}")
+        for name, low, high in (
+            ("pah_extra_hydrogens", 1, MAX_EXTRA_HYDROGENS),
+            ("site_populations", 0, MAX_SITE_POPULATIONS),
+        ):
+            if getattr(self, name) not in range(low, high + 1):
+                raise InputError(f"{name} must be a whole number from {low} to {high}, but is {getattr(self, name)!r}")
+            object.__setattr__(self, name, int(getattr(self, name)))
+        if self.site_populations and self.chemisorption != "400K":
+            raise InputError(f"site_populations sets the site energies, so chemisorption={self.chemisorption!r} cannot")
+
+    @property
+    def sites(self) -> list[str]:
+        """The name of the free site of each population."""
+        return ["*", *(f"*{number}" for number in range(2, self.site_populations + 1))]
+
+
+SWITCHES = tuple(one.name for one in fields(Switches))
+
+
+def _keyword(switch: Any) -> Keyword:
+    others = ", ".join(map(repr, CHOICES.get(switch.name, ())[1:]))
+    return Keyword(switch.default, switch.metadata["meaning"] + (f"; also {others}" if others else ""))
+
+
+with_switches = spelt_out("Switches", {switch.name: _keyword(switch) for switch in fields(Switches)})

@@ -1,0 +1,1 @@
+"""What a user passes: conditions, trajectories, parameters and options, with their checks."""

@@ -1,0 +1,67 @@
+"""The keywords that every solving function shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Protocol, TypedDict, get_args
+
+import numpy as np
+
+from ..errors import InputError, require_known
+from .keywords import Value
+from .signatures import Keyword, spelt_out
+from .values import checked, is_traced
+
+SolverName = Literal["kvaerno3", "kvaerno4", "kvaerno5"]
+SOLVERS = get_args(SolverName)
+
+
+class EarlierResult(Protocol):
+    def final_state(self) -> Mapping[str, Any]: ...
+
+
+class OptionKeywords(TypedDict, total=False):
+    initial: Mapping[str, Value] | EarlierResult | None
+    elements: Mapping[str, Value] | None
+    multipliers: Mapping[Any, Value] | Value | None
+    rtol: float
+    atol: float
+    solver: SolverName
+    max_steps: int
+    retry: bool
+    progress: bool | None
+
+
+def _option(default: Any, meaning: str) -> Any:
+    return field(default=default, metadata=dict(meaning=meaning))
+
+
+@dataclass(frozen=True)
+class Options:
+    initial: Any = _option(
+        None, "abundances by species, or an earlier result. The rest of each element starts as atoms"
+    )
+    elements: Any = _option(None, 'elemental abundances per H nucleus, such as `{"C": 1e-4}`')
+    multipliers: Any = _option(None, 'factors on rates: `{24: 2, "H + e- -> H-": 0.5}`, or one for each reaction')
+    rtol: float = _option(1e-5, "relative tolerance")
+    atol: float = _option(1e-18, "absolute tolerance on abundances")
+    solver: str = _option("kvaerno5", f"one of {', '.join(SOLVERS)}")
+    max_steps: int = _option(4096, "steps after which a cell is given up")
+    retry: bool = _option(True, "solve failed cells again with pivoting and four times the steps; not under `jax.jit`")
+    progress: Any = _option(None, "whether to show a bar; by default, on a terminal")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        for name in given:
+            require_known("option", name, [option.name for option in fields(cls)])
+        options = replace(cls(elements={}), **{name: value for name, value in given.items() if value is not None})
+        require_known("solver", options.solver, SOLVERS)
+        for name, low, high in ("rtol", 1e-13, 0.1), ("atol", 1e-60, 1e-3), ("max_steps", 1, 1e6):
+            value = checked(name, getattr(options, name), positive=True)
+            if np.ndim(value) or not is_traced(value) and not low <= value <= high:
+                raise InputError(f"{name} must be one number from {low:g} to {high:g}, but is {value}")
+        return options
+
+
+with_options = spelt_out(
+    "Options", {one.name: Keyword(one.default, one.metadata["meaning"]) for one in fields(Options)}
+)

@@ -1,0 +1,100 @@
+"""The uncertain numbers of the model."""
+
+import csv
+import json
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, NamedTuple, Self, Unpack
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from .keywords import ParameterKeywords
+from .named import NamedValues
+from .signatures import Keyword, spelt_out
+from .values import checked, is_traced
+
+FIT_FORMAT_VERSION = 1
+
+
+class ParameterInfo(NamedTuple):
+    default: float
+    unit: str
+    uncertainty: float  # assumed standard deviation of the logarithm
+    positive: bool
+    meaning: str
+    source: str
+
+
+def _read_catalogue() -> dict[str, ParameterInfo]:
+    rows = csv.reader((files(__package__) / "data/parameters.csv").read_text("utf-8").splitlines()[1:])
+    return {
+        name: ParameterInfo(float(default), unit, float(uncertainty), sign == "+", meaning, source)
+        for name, default, unit, uncertainty, sign, meaning, source in rows
+    }
+
+
+PARAMETERS = _read_catalogue()
+SITE_PARAMETER = re.compile(r"(site_weight|E_bind_site|E_act_site)_([1-9]\d*)")
+
+
+def is_parameter(name: str) -> bool:
+    return name in PARAMETERS or bool(SITE_PARAMETER.fullmatch(str(name)))
+
+
+def describe(name: str) -> ParameterInfo:
+    if name in PARAMETERS:
+        return PARAMETERS[name]
+    if not (match := SITE_PARAMETER.fullmatch(str(name))):
+        raise unknown("parameter", name, PARAMETERS)
+    weight = match[1] == "site_weight"
+    meaning = dict(site_weight="relative weight", E_bind_site="depth", E_act_site="entry barrier")[match[1]]
+    positive = match[1] == "E_bind_site"
+    return ParameterInfo(np.nan, "1" if weight else "K", 0.2, positive, f"{meaning} of site population {match[2]}", "")
+
+
+def _checked(name: str, value: Any) -> Any:
+    return checked(name, value, describe(name).positive, describe(name).unit)
+
+
+@spelt_out("Parameters", {name: Keyword(info.default, info.meaning, info.unit) for name, info in PARAMETERS.items()})
+class Parameters(NamedValues):
+    """Binding energies, barriers, widths and cross-sections: a pytree whose leaves broadcast with the conditions.
+
+    Any that is not given keeps its default. `jaxchem network parameters` adds their sources. A model with
+    `site_populations` also takes `site_weight_1`, `E_bind_site_1`, `E_act_site_1`, and so on.
+    """
+
+    def __init__(self, **values: Unpack[ParameterKeywords]) -> None:
+        self._store_checked({**{name: info.default for name, info in PARAMETERS.items()}, **values}, _checked)
+        if not is_traced(self.albedo) and np.any(self.albedo >= 1):
+            raise InputError(f"albedo must be below 1, but is {np.max(self.albedo):g}")
+
+    def replace(self, **changes: Unpack[ParameterKeywords]) -> Self:
+        """A copy with some parameters changed."""
+        return self._replaced(changes)
+
+    def changed(self) -> list[str]:
+        """The names of those that differ from their defaults."""
+        return [n for n, value in self._values.items() if is_traced(value) or np.any(value != describe(n).default)]
+
+    def __repr__(self) -> str:
+        return self._describe(self.changed())
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Parameters":
+        """The parameters in a fit's JSON result: those that were fitted and those that were held fixed."""
+        try:
+            stored = json.loads(Path(path).read_bytes())
+            version = stored.get("format_version", FIT_FORMAT_VERSION)
+            if version > FIT_FORMAT_VERSION:
+                raise InputError(f"format version {version} needs a newer jaxchem")
+            fitted = {name: entry["value"] for name, entry in stored["parameters"].items()}
+            return cls(**(stored.get("fixed", {}) | fitted))
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        except (InputError, json.JSONDecodeError, UnicodeError) as error:
+            raise InputError(f"{path}: {error}") from None
+        except (KeyError, TypeError, AttributeError):
+            raise InputError(f'{path}: expected {{"parameters": {{"NAME": {{"value": ...}}}}}}') from None

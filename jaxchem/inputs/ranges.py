@@ -1,0 +1,41 @@
+"""The ranges and counts from which samples are drawn."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, require_known
+from ..limits import MAX_CELLS, require_memory
+from .conditions import CONDITIONS
+from .parameters import PARAMETERS, is_parameter
+from .values import checked, checked_count
+
+Range = tuple[float, float] | tuple[float, float, str]
+
+
+def split_inputs(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The conditions among `values`, and the parameters."""
+    for name in values:
+        if not is_parameter(name) and name != "G0":
+            require_known("condition or parameter", name, [*CONDITIONS, *PARAMETERS])
+    return {n: x for n, x in values.items() if not is_parameter(n)}, {
+        n: x for n, x in values.items() if is_parameter(n)
+    }
+
+
+def from_unit_interval(name: str, limits: Any, u: np.ndarray) -> np.ndarray:
+    """Spread `u` over `(low, high)`, or over `(low, high, "log")` in the logarithm."""
+    if not isinstance(limits, tuple | list) or len(limits) < 2 or list(limits[2:]) not in ([], ["log"], ["lin"]):
+        raise InputError(f'the range of {name} must be (low, high) or (low, high, "log"), but is {limits!r:.40}')
+    logarithmic = "log" in limits[2:]
+    low, high = checked(f"the range of {name}", limits[:2], positive=logarithmic)
+    if low >= high:
+        raise InputError(f"the range of {name} must rise, but goes from {low:g} to {high:g}")
+    return low * (high / low) ** u if logarithmic else low + (high - low) * u
+
+
+def checked_samples(samples: Any, values_each: int, name: str = "samples") -> int:
+    count = checked_count(name, samples, 1, MAX_CELLS)
+    require_memory(8.0 * count * values_each)
+    return count

@@ -1,0 +1,134 @@
+"""Conditions that change in time."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Unpack
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..errors import InputError
+from .axes import Axes, axes_of, joined, laid_out
+from .conditions import CONDITIONS, Conditions, cells_of, input_info
+from .keywords import ConditionKeywords, Value
+from .values import checked, common_shape, is_traced
+
+_PROBES = 200_001
+_TOLERANCE = 3e-4  # of the table against the function
+_MOST_KNOTS = 4000
+_TRACED_KNOTS = 513
+
+
+def _time_axis(axes: Axes) -> str:
+    return next((name for name in axes if name.lower() in ("t", "time", "times", "time_yr", "times_yr")), [*axes][-1])
+
+
+class Trajectory(eqx.Module):
+    """Conditions tabulated at `times_yr`. Every array has time on its last axis, after the grid of particles.
+
+    Densities and temperatures are interpolated in their logarithm, the rest linearly. The solver stops at every
+    tabulated time, so it steps over nothing in the table. The chemistry starts at the first of them.
+    """
+
+    times_yr: Any
+    conditions: Conditions
+
+    def __init__(self, times_yr: Value, **conditions: Unpack[ConditionKeywords]) -> None:
+        cells, own = cells_of(conditions), axes_of(times_yr)
+        axes = joined([cells._axes, own])
+        clock = _time_axis(own or axes) if axes else None
+        axes = dict(sorted(axes.items(), key=lambda axis: axis[0] == clock))
+        if clock in own:
+            axes[clock] = own[clock]
+        self.times_yr = laid_out(checked("times_yr", times_yr, unit="yr"), own, axes)
+        self.conditions = cells._laid_out(axes)
+        object.__setattr__(self.conditions, "_axes", axes)
+        shape = common_shape({"times_yr": np.shape(self.times_yr), "the conditions": self.conditions.shape})
+        if not np.ndim(self.times_yr) or not 2 <= np.shape(self.times_yr)[-1] == shape[-1]:
+            raise InputError("a trajectory needs at least two times, on the last axis of times_yr")
+        if not is_traced(self.times_yr) and np.any(np.diff(self.times_yr) <= 0):
+            raise InputError("the times of a trajectory must increase; give a sudden change a short ramp")
+        c = self.conditions
+        kept = dict(grain_radius_um=c.grain_radius_um, dust_to_gas=c.dust_to_gas, f_PAH=c.f_PAH)
+        for name, value in (kept | ({} if c.n_dust is None else {"n_dust/n_H": c.n_dust / c.n_H})).items():
+            if not is_traced(value) and np.ndim(value) and np.any(np.ptp(value, axis=-1) > 2e-3 * value.max(-1)):
+                raise InputError(f"{name} cannot change along a trajectory, as sites and PAHs are conserved")
+        for name, value in c.as_dict().items():
+            if name not in CONDITIONS and not is_traced(value) and np.ndim(value) and np.ptp(value, axis=-1).any():
+                raise InputError(f"the parameter {name} cannot change along a trajectory")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(np.shape(self.times_yr), self.conditions.shape)[:-1]
+
+    @classmethod
+    def from_function(
+        cls, function: Callable[[np.ndarray], Mapping[str, Any]], end_yr: float, breaks_yr: Any = ()
+    ) -> "Trajectory":
+        """Tabulate `function(t_yr)`, which maps an array of times to a dict of conditions, from 0 to `end_yr`.
+
+        It is probed at 200,001 even times and at more early on, and as many are kept as follow it to 3e-4. Put the
+        start and end of anything briefer in `breaks_yr`. A function of traced values gets 513 times and the breaks.
+        """
+        end = float(checked("end_yr", end_yr, True, "yr"))
+        breaks = np.unique(np.clip([0.0, end, *np.ravel(checked("breaks_yr", breaks_yr, unit="yr"))], 0.0, end))
+
+        def times(count: int, between_breaks: int) -> np.ndarray:
+            near = np.outer(breaks[1:-1], [1 - 1e-9, 1 + 1e-9]).ravel().clip(0, end)
+            inside = np.linspace(breaks[:-1], breaks[1:], between_breaks).ravel()
+            found = np.unique(
+                [*np.linspace(0, end, count), *np.geomspace(1e-9 * end, end, between_breaks), *inside, *near]
+            )
+            return found[np.append(np.diff(found) > 1e-12 * found[1:], True)]
+
+        if is_traced(function(breaks)):
+            knots = times(_TRACED_KNOTS, 33)
+        else:
+            probes = times(_PROBES, 1001)
+            knots = probes[_needed(probes, cls(probes, **function(probes)).conditions)]
+        return cls(knots, **function(knots))
+
+
+def _needed(times: np.ndarray, conditions: Conditions) -> list[int]:
+    """The samples between which interpolation follows all the others (Ramer, Douglas and Peucker)."""
+    curves, scales = [np.zeros((1, len(times)))], [np.ones((1, len(times)))]
+    for name, value in conditions.as_dict().items():
+        if np.shape(value)[-1:] == times.shape:
+            value, logarithmic = value.reshape(-1, len(times)), input_info(name).positive
+            curves.append(np.log(value) if logarithmic else value)
+            scales.append(1 + 0 * value if logarithmic else value + 1e-6 * value.max(-1, keepdims=True) + 1e-300)
+    curve, scale = np.vstack(curves), np.vstack(scales)
+    kept, spans = [0], [(0, len(times) - 1)]
+    while spans:
+        first, last = spans.pop()
+        share = (times[first:last] - times[first]) / (times[last] - times[first])
+        line = curve[:, [first]] * (1 - share) + curve[:, [last]] * share
+        error = np.max(np.abs(line - curve[:, first:last]) / scale[:, first:last], axis=0)
+        if error.max() <= _TOLERANCE:
+            kept.append(last)
+        else:
+            spans += [(first + error.argmax(), last), (first, first + error.argmax())]
+        if len(kept) > _MOST_KNOTS:
+            raise InputError(f"the function varies too much for {_MOST_KNOTS} times; tabulate it yourself")
+    return kept
+
+
+def interpolate(knots: jax.Array, table: Conditions, t: jax.Array, start: jax.Array) -> Conditions:
+    """One particle's conditions at `t`, on the straight piece of its table that holds `start`."""
+    piece = jnp.clip(jnp.sum(knots <= start) - 1, 0, len(knots) - 2)
+    share = (t - knots[piece]) / (knots[piece + 1] - knots[piece])
+
+    def at(name: str, values: jax.Array) -> jax.Array:
+        before, after = (values[jnp.minimum(piece + i, len(values) - 1)] for i in (0, 1))
+        if CONDITIONS[name].positive:
+            return before * (after / before) ** share
+        value = before + share * (after - before)
+        return jnp.where(value >= 0, value, 0.0)
+
+    return Conditions(**{name: at(name, values) for name, values in table.as_dict().items()})
+
+
+def require_constant(cells: Any, what: str) -> None:
+    if isinstance(cells, Trajectory):
+        raise InputError(f"{what} needs constant conditions, not a trajectory")

@@ -1,0 +1,78 @@
+"""Reactions compiled to index arrays: E dy/dt = S flux(k, y), with flux = k x (up to three factors)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..physics.constants import Quantity
+from .reaction import Reaction
+from .species import parse
+
+
+class Modifier(NamedTuple):
+    """The factor `function(values of the sources, constants)`. A source is a species or a sum of species.
+
+    `constants(cell)` gives `size` values, which follow the rate coefficients in the vector k.
+    """
+
+    function: Callable[[Sequence[Quantity], Sequence[Quantity]], Quantity]
+    sources: tuple[str, ...]
+    size: int
+    constants: Callable[[Any], Sequence[Quantity]]
+
+
+class Stoichiometry:
+    """The variables are the species, then `sums` that modifiers depend on, then the H2 made by each of the `routes`.
+
+    Electrons and the sums obey algebraic equations (E = 0), written with first-order pseudo-reactions. That holds
+    charge to rounding, and keeps the Jacobian sparse although the mantle couples all ices.
+    """
+
+    def __init__(
+        self,
+        species: Sequence[str],
+        reactions: Sequence[Reaction],
+        modifiers: Mapping[str, Modifier],
+        sums: Mapping[str, Mapping[str, int]],
+        routes: Sequence[str],
+    ) -> None:
+        self.species, self.modifiers, self.routes, parsed = species, modifiers, routes, [*map(parse, species)]
+        self.variables = [*species, *sums, *routes]
+        self.sums = {**sums, "e-": {s.name: s.charge for s in parsed if s.charge and s.name != "e-"}}
+        self.differential = np.array([name not in self.sums for name in self.variables])
+
+        position = {name: i for i, name in enumerate([*self.variables, *self.modifiers])}
+        self.modifier_sources = [[position[name] for name in m.sources] for m in self.modifiers.values()]
+        factors: list[Any] = []
+        changes: list[Any] = []
+        for reaction in reactions:
+            factors.append(reaction.reactants + ([reaction.modifier] if reaction.modifier in self.modifiers else []))
+            change = {name: count for name, count in reaction.changes.items() if name != "e-"}
+            if reaction.route and reaction.route in self.routes:
+                change[reaction.route] = change.get("H2", 0) + change.get("H2exc", 0)
+            changes.append(change)
+        for total, terms in self.sums.items():
+            for name, weight in {**terms, total: -1}.items():
+                factors.append([name])
+                changes.append({total: weight})
+        self.one = len(position)  # the index that stands for an absent factor
+        self.factors = np.array([[position[n] for n in names] + [self.one] * (3 - len(names)) for names in factors])
+        entries = [(position[n], column, count) for column, c in enumerate(changes) for n, count in c.items() if count]
+        self.rows, self.columns, self.counts = np.array(entries).T
+        ends = np.cumsum([len(factors), *(modifier.size for modifier in self.modifiers.values())]).tolist()
+        self.modifier_constants, self.coefficient_count = [slice(*pair) for pair in pairwise(ends)], ends[-1]
+
+        self.elements = list(dict.fromkeys(element for species in parsed for element in species.elements))
+        self.composition = np.zeros((len(self.elements), len(self.variables)))
+        self.composition[:, : len(parsed)] = [[s.elements.get(e, 0) for s in parsed] for e in self.elements]
+
+    def complete(self, abundances: jax.Array) -> jax.Array:
+        """All variables of one cell from its species: electrons from neutrality, the sums, and tallies at zero."""
+        matrix = np.eye(len(self.variables), len(self.species))
+        for total, terms in self.sums.items():
+            matrix[self.variables.index(total)] = [terms.get(name, 0) for name in self.species]
+        return jnp.matmul(matrix, abundances)

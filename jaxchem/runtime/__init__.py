@@ -1,0 +1,1 @@
+"""Running many cells: lanes, devices, the compile cache, retries, blocks and checkpoints."""

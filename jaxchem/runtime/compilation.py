@@ -1,0 +1,109 @@
+"""`jax.jit` with the compiler settings that suit this solver on a CPU, and a cache on disk."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from ..errors import InputError
+from ..inputs.values import is_traced
+from . import cache
+
+_OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False  # they compile faster, but JAX 0.12 lacks them
+
+
+def _settings(quick_start: bool, one_cell: bool) -> dict[str, Any]:
+    skipped = ["cpu-parallel-readout-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
+    if one_cell and not quick_start:
+        skipped.append("small-while-loop-hoisting")  # on JAX 0.12 it saves 0.2 s a solve, but takes 20 s to compile
+    if one_cell and quick_start and not _accepted(*_OLDER_EMITTERS):
+        skipped.append("fusion")  # the newer emitters are slow on many unlike kernels
+    settings: dict[str, Any] = dict([_OLDER_EMITTERS], xla_disable_hlo_passes=",".join(skipped))
+    settings |= dict(xla_backend_optimization_level=0) if quick_start else dict(xla_cpu_prefer_vector_width=512)
+    return {name: value for name, value in settings.items() if _accepted(name, value)}
+
+
+def under_transformation(args: Any) -> bool:
+    """Whether we run inside the user's `jax.jit`, `jax.grad` or `jax.vmap`."""
+    return is_traced(args) or is_traced(jnp.negative(0.0))
+
+
+@functools.cache
+def _accepted(name: str, value: Any) -> bool:
+    """XLA drops settings between versions, and ours affect only speed."""
+    try:
+        jax.jit(jnp.negative, compiler_options={name: value}).lower(0.0).compile()
+    except (jax.errors.JaxRuntimeError, ValueError, TypeError):
+        return False
+    return jax.default_backend() == "cpu"
+
+
+def _in_background(work: Callable[[], Any]) -> Future:
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future
+
+
+def require_float64() -> None:
+    if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
+        raise InputError("jaxchem needs float64, but jax_enable_x64 has been turned off since it was imported")
+
+
+def _stored_or_compiled(lowered: Any, settings: dict[str, Any]) -> Callable[..., Any]:
+    path = cache.file_for(lowered, settings)
+
+    @functools.cache
+    def compiled() -> Any:
+        executable = lowered.compile(settings)
+        if path:
+            cache.store(path, executable)
+        return executable
+
+    if not (stored := path and cache.load(path, lowered)):
+        return compiled()
+
+    def run(*args: Any) -> Any:
+        if not compiled.cache_info().currsize:
+            with contextlib.suppress(Exception):
+                return stored(*args)
+        return compiled()(*args)
+
+    return run
+
+
+class Compiled:
+    """`function(static, *arrays)`, compiled once however many threads call it, and kept on disk."""
+
+    def __init__(self, function: Callable[..., Any], quick_start: bool = False) -> None:
+        self._quick_start = quick_start
+        self._nested = jax.jit(function, static_argnums=0)
+        # With all its arguments kept, the program alone says how it is called.
+        self._whole = jax.jit(function, static_argnums=0, keep_unused=True)
+        self._locks: dict[Any, threading.Lock] = {}
+        self._executables: dict[Any, Future] = {}
+
+    def __call__(self, static: Any, *args: Any) -> Any:
+        if under_transformation(args):
+            return self._nested(static, *args)
+        return self.start(static, *args).result()(*args)
+
+    def start(self, static: Any, *args: Any) -> Future:
+        """Trace now, and compile while the caller goes on. Only the shapes of `args` matter."""
+        require_float64()
+        leaves, structure = jax.tree.flatten(args)
+        key = static, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._executables:
+                settings = _settings(self._quick_start, all(leaf.shape[-1:] == (1,) for leaf in leaves))
+                work = functools.partial(_stored_or_compiled, self._whole.lower(static, *args), settings)
+                self._executables[key] = _in_background(work)
+        return self._executables[key]
+
+
+quickly_compiled = functools.partial(Compiled, quick_start=True)  # for what runs once per cell

@@ -1,0 +1,135 @@
+"""The three stages of every calculation on a batch: rate coefficients, integration, and reading off the results."""
+
+from concurrent.futures import Future
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from ..chemistry import grains
+from ..chemistry.initial import initial_state
+from ..inputs.conditions import CONDITIONS
+from ..inputs.parameters import describe
+from ..physics.constants import YEAR
+from ..solver.problem import Outcome, Problem, Status
+from .compilation import quickly_compiled, under_transformation
+from .differentiable import compiled_integrate, compiled_reverse_sweep, solve
+from .readouts import Readout
+from .request import CellArrays
+
+
+@jax.custom_jvp
+def _replaced(value: jax.Array, stand_in: jax.Array) -> jax.Array:
+    """`stand_in`, with the derivative of `value`. The NaN of a failed cell must reach the input that caused it."""
+    return stand_in
+
+
+_replaced.defjvp(lambda primals, tangents: (primals[1], tangents[0]))
+
+
+def _sanitised(arrays: CellArrays) -> tuple[CellArrays, jax.Array]:
+    """One cell's inputs with harmless stand-ins for bad values, which cannot be refused when they are traced."""
+    checks = [jnp.all(jnp.diff(arrays.times_yr) >= 0)]
+
+    def mended(value: jax.Array, positive: bool = False, stand_in: float = 1.0) -> jax.Array:
+        good = jnp.isfinite(value) & (value > 0 if positive else value >= 0)
+        checks.append(jnp.all(good))
+        return _replaced(value, jnp.where(good, value, stand_in))
+
+    conditions = {n: mended(x, CONDITIONS[n].positive, 100.0) for n, x in arrays.conditions.as_dict().items()}
+    params = {n: mended(x, describe(n).positive, 0.5) for n, x in arrays.params.as_dict().items()}
+    rest = jax.tree.map(mended, arrays[2:])
+    safe = CellArrays(arrays.conditions.replace(**conditions), arrays.params.replace(**params), *rest)
+    return safe, jnp.stack(checks).all()
+
+
+@quickly_compiled
+def prepare(readout: Readout, arrays: CellArrays) -> Problem:
+    kinetics, scheme = readout.kinetics, readout.scheme
+
+    def one_cell(arrays: CellArrays) -> Any:
+        arrays, valid = _sanitised(arrays)
+        conditions, params, drive = arrays.conditions, arrays.params, None
+        stops = times = arrays.times_yr * YEAR
+        if readout.varying:
+            origin = arrays.knots_yr[0]
+            knots, times = (arrays.knots_yr - origin) * YEAR, (arrays.times_yr - origin) * YEAR
+            drive, stops = (knots, conditions, params, arrays.multipliers), jnp.concatenate([times, knots])
+            valid &= (times[0] >= 0) & jnp.all(jnp.diff(knots) > 0)
+            conditions = jax.tree.map(lambda table: table[0], conditions)
+        cell = kinetics.environment(conditions, params)
+        k = kinetics.coefficients(conditions, params, arrays.multipliers)
+        y0 = initial_state(kinetics, cell, arrays.initial, arrays.elements)
+        valid &= jnp.all(jnp.isfinite(k) & (k >= 0)) & jnp.all(jnp.isfinite(y0))
+        k, y0 = jnp.where(jnp.isfinite(k), k, 1.0), jnp.where(jnp.isfinite(y0), y0, 0.0)
+        levels = jnp.array(list(readout.marks.values()), float)
+        scales = dict(n_H=conditions.n_H, adsorption=grains.sticking_rate(cell, readout.model.name, "H"))
+        return Problem(drive or k, y0, y0, times, stops, levels, arrays.rtol, arrays.atol, valid, scales), k
+
+    problem, k = jax.vmap(one_cell, in_axes=-1, out_axes=-1)(arrays)
+    return problem._replace(slope=scheme.system.plain_rhs(problem.y0, k) * scheme.system.mass)
+
+
+@quickly_compiled
+def _finish(readout: Readout, problem: Problem, outcome: Outcome) -> dict[str, jax.Array]:
+    results = readout.read(problem, outcome)
+    # Added, not selected, so that a derivative taken through a failed cell is NaN too.
+    values = results["values"] + jnp.where(outcome.status == Status.OK, 0.0, jnp.nan)
+    return results | dict(values=values, status=outcome.status, accepted=outcome.accepted, rejected=outcome.rejected)
+
+
+def start_solver(readout: Readout, arrays: CellArrays) -> Future | None:
+    """Have XLA compile the solver while Python traces `prepare`, whose shapes are known for constant conditions."""
+    if readout.varying or under_transformation(arrays):
+        return None
+
+    def rows(*shape: int, kind: type = float) -> Any:
+        return jax.ShapeDtypeStruct((*shape, arrays.rtol.shape[-1]), kind)
+
+    kinetics, times = readout.kinetics, rows(len(arrays.times_yr))
+    k, y = rows(kinetics.coefficient_count), rows(len(kinetics.variables))
+    scales = dict(n_H=rows(), adsorption=rows())
+    problem = Problem(k, y, y, times, times, rows(len(readout.marks)), rows(), rows(), rows(kind=bool), scales)
+    return compiled_integrate.start(readout.scheme, problem)
+
+
+def values_of(readout: Readout, arrays: CellArrays) -> dict[str, Any]:
+    start_solver(readout, arrays)
+    problem = prepare(readout, arrays)
+    return _finish(readout, problem, solve(readout.scheme, problem))
+
+
+def _differentiable(problem: Problem) -> Any:
+    return problem.drive, problem.y0, problem.slope, problem.scales
+
+
+@quickly_compiled
+def _pull_results(readout: Readout, problem: Problem, outcome: Outcome, picked: jax.Array) -> Any:
+    def total(parts: Any, y: jax.Array) -> Any:
+        moved = problem._replace(drive=parts[0], y0=parts[1], slope=parts[2], scales=parts[3])
+        values = readout.read(moved, outcome._replace(y=y))["values"]
+        value = jnp.take_along_axis(values.reshape(-1, len(picked)), picked[None], axis=0)[0]
+        return value.sum(), value
+
+    return jax.grad(total, argnums=(0, 1), has_aux=True)(_differentiable(problem), outcome.y)
+
+
+@quickly_compiled
+def _pull_inputs(readout: Readout, arrays: CellArrays, direct: Any, through_solver: Any) -> CellArrays:
+    total = (*jax.tree.map(jnp.add, direct[:3], through_solver), *direct[3:])
+    return jax.vjp(lambda arrays: _differentiable(prepare(readout, arrays)), arrays)[1](total)[0]
+
+
+def gradients_of(readout: Readout, inputs_and_pick: tuple[CellArrays, jax.Array]) -> dict[str, Any]:
+    """One of each cell's "values", picked by its flat index, with its gradient.
+
+    This is `jax.grad` of `values_of` spelt out, so that each stage is compiled once for all the analyses.
+    """
+    arrays, picked = inputs_and_pick
+    start_solver(readout, arrays)
+    problem = prepare(readout, arrays)
+    outcome = compiled_integrate(readout.scheme, problem)
+    (direct, seeds), value = _pull_results(readout, problem, outcome, picked)
+    gradient = _pull_inputs(readout, arrays, direct, compiled_reverse_sweep(readout.scheme, problem, outcome, seeds))
+    results = _finish(readout, problem, outcome)
+    return results | dict(values=jnp.where(outcome.status == Status.OK, value, jnp.nan), gradient=gradient[:3])

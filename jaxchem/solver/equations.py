@@ -1,0 +1,45 @@
+"""The form of the equations, as index arrays."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+
+class Nonlinear(NamedTuple):
+    """The factor `function(values of the source variables, k[constants])`."""
+
+    function: Callable[[Sequence[jax.Array], Sequence[jax.Array]], jax.Array]
+    sources: Sequence[int]
+    constants: slice
+
+
+def _smooth(k: jax.Array) -> tuple[int, jax.Array]:
+    return 0, k[:0]
+
+
+@dataclass(frozen=True)
+class Equations:
+    """E dy/dt = S flux, where flux j is k[j] times the three `factors[j]` out of [*y, *nonlinear factors, 1].
+
+    S has the entries `counts` at (`rows`, `columns`), sorted by column. E is the diagonal `differential`, and each row
+    of `composition` is conserved. `kinks(k)` gives a variable, and the values of it at which the Jacobian jumps.
+    Equations of one `name` are taken as equal, and share their compiled code.
+    """
+
+    name: str
+    factors: np.ndarray = field(compare=False)
+    rows: np.ndarray = field(compare=False)
+    columns: np.ndarray = field(compare=False)
+    counts: np.ndarray = field(compare=False)
+    differential: np.ndarray = field(compare=False)
+    composition: np.ndarray = field(compare=False)
+    nonlinear: Sequence[Nonlinear] = field(default=(), compare=False)
+    kinks: Callable[[jax.Array], tuple[int, jax.Array]] = field(default=_smooth, compare=False)
+
+    @property
+    def one(self) -> int:
+        """The index that stands for an absent factor."""
+        return len(self.differential) + len(self.nonlinear)

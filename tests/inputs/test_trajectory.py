@@ -1,0 +1,47 @@
+"""Conditions that change in time."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxchem as jc
+from jaxchem.physics import shielding
+from jaxchem.physics.analytic import jura_rate
+from jaxchem.physics.constants import YEAR
+
+
+def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt():
+    model = jc.Model("jura", "hydrogen")
+
+    def history(t):
+        return dict(
+            n_H=1e4 * np.exp(t / 5e4),
+            T_gas=80.0,
+            zeta=0.0,
+            A_V=0.0,
+            chi=np.array([[0], [500]]) * (np.abs(t - 9e4) < 0.5),
+        )
+
+    track = jc.Trajectory.from_function(history, 1e5, breaks_yr=[9e4 - 0.5, 9e4 + 0.5])
+    solution = jc.evolve(model, track, [5e4, 9e4 - 1, 9e4 + 1, 1e5], jc.Parameters(pumping_ratio=0))
+    exposure = 1e4 * 5e4 * YEAR * np.expm1(solution.times_yr / 5e4)
+    np.testing.assert_allclose(solution["H"][0], np.exp(-2 * jura_rate(80.0) * exposure), rtol=1e-3)
+    lost = 1 - solution["H2"][1, 2] / solution["H2"][1, 1]
+    assert lost == pytest.approx(-np.expm1(-500 * 5.7e-11 * shielding.hydrogen(0.0, 1.0) * YEAR), rel=1e-3)
+    assert jc.explain(solution, "H2", cell=0).table().reaction[0].startswith("H + H -> H2")
+
+
+def test_a_function_is_tabulated_to_its_tolerance_and_finds_a_burst():
+    track = jc.Trajectory.from_function(lambda t: dict(n_H=1e4, T_gas=10 + 500 * np.exp(-(((t - 3e5) / 20) ** 2))), 1e6)
+    assert track.conditions.T_gas.max() > 500 and len(track.times_yr) < 400
+    with pytest.raises(jc.InputError, match="within the trajectory"):
+        jc.evolve(jc.Model("jura", "hydrogen"), track, 2e6)
+
+
+@pytest.mark.slow
+def test_a_warm_up_is_differentiable():
+    def molecules(peak):
+        track = jc.Trajectory([0, 2e4, 4e4], n_H=2e4, T_gas=peak * np.array([0.5, 1, 0.7]))
+        return jc.evolve(jc.Model("cazaux", "hydrogen", deuterium=False), track, 4e4, rtol=1e-7)["H2"][0]
+
+    np.testing.assert_allclose(jax.grad(molecules)(40.0), (molecules(40.04) - molecules(39.96)) / 0.08, rtol=1e-3)

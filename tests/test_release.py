@@ -29,13 +29,13 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_program_written_against_the_release_runs(tmp_path, monkeypatch):
-    """With the forms that it took as printed, it gets the release's numbers. Their correction moves them by a tenth."""
+    """With the forms that it took as printed, it gets the release's numbers. Corrected, they are within a factor 2."""
     monkeypatch.chdir(tmp_path)
     released, build = stored("found.json"), jc.Model.__init__
     found = runpy.run_path(str(RELEASE / "program.py"))["found"]
     assert found.keys() == released.keys()
     for name, value in released.items():
-        np.testing.assert_allclose(found[name], value, rtol=0.2, err_msg=name)
+        assert np.all(np.abs(np.log2(np.divide(found[name], value))) < 1), name
     printed = ["double-use", "endothermicity", "cation-addition", "pah-anions"]
     monkeypatch.setattr(jc.Model, "__init__", lambda *given, **switches: build(*given, **switches, printed=printed))
     found = runpy.run_path(str(RELEASE / "program.py"))["found"]

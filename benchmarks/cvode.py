@@ -14,7 +14,7 @@ import numpy as np
 
 import jaxchem as jc
 from jaxchem.physics.constants import YEAR
-from jaxchem.runtime.devices import core_count
+from jaxchem.runtime.lanes import core_count
 from tests.support.plain import PlainODE
 
 _LIBRARIES = "sundials_cvode sundials_nvecserial sundials_sunlinsolklu sundials_sunmatrixsparse klu m"

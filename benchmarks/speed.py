@@ -18,8 +18,7 @@ import numpy as np
 import pandas as pd
 
 import jaxchem as jc
-from jaxchem.runtime.devices import core_count
-from jaxchem.runtime.lanes import lane_count
+from jaxchem.runtime.lanes import core_count
 from tests.support import workloads
 
 from .cvode import Cvode
@@ -41,7 +40,7 @@ SETTINGS = {
 
 
 def _cells(network: str, workload: str) -> jc.Conditions:
-    return getattr(workloads, workload)(lane_count(130) * core_count() * (4 if network == "hydrogen" else 1))
+    return getattr(workloads, workload)(32 * core_count() * (4 if network == "hydrogen" else 1))
 
 
 def _timed(call: Callable[[], Any]) -> tuple[Any, float]:

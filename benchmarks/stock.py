@@ -10,7 +10,7 @@ import numpy as np
 
 import jaxchem as jc
 from jaxchem.physics.constants import YEAR
-from jaxchem.runtime.devices import core_count
+from jaxchem.runtime.lanes import core_count
 from jaxchem.runtime.readouts import system_for
 from tests.support.plain import PlainODE
 

@@ -17,6 +17,7 @@ from ..chemistry.switches import SWITCHES, Switches
 from ..errors import InputError, require_known
 from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.elements import ATOMIC_MASSES
+from ..inputs.options import SOLVERS
 from ..inputs.parameters import PARAMETERS, Parameters, is_parameter
 from ..io.settings import build_model
 from ..io.text import number
@@ -109,7 +110,7 @@ class Shared:
     edits: Annotated[Path | None, Option(help="A TOML file of reactions and ices to add, replace or remove.")] = None
     rtol: Annotated[float, Option(help="Relative tolerance.")] = 1e-5
     atol: Annotated[float, Option(help="Absolute tolerance on abundances.")] = 1e-18
-    solver: Annotated[str, Option(help="kvaerno3, kvaerno4 or kvaerno5.")] = "kvaerno5"
+    solver: Annotated[str, Option(help=f"One of {', '.join(SOLVERS)}.")] = "kvaerno5"
     max_steps: Annotated[int, Option(help="Steps after which a cell is given up.")] = 4096
 
     @cached_property

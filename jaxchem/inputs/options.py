@@ -11,7 +11,7 @@ from .keywords import Value
 from .signatures import Keyword, spelt_out
 from .values import checked, is_traced
 
-SolverName = Literal["kvaerno3", "kvaerno4", "kvaerno5"]
+SolverName = Literal["kvaerno3", "kvaerno4", "kvaerno5", "rosenbrock"]
 SOLVERS = get_args(SolverName)
 
 

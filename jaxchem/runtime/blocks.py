@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
-import jax
 import numpy as np
 
 from ..errors import warn
@@ -17,9 +16,8 @@ from ..limits import require_memory
 from ..progress import Advance, progress_bar
 from ..solver.problem import Status
 from .conversion import MOLECULAR, NEEDS, QUANTITIES, FormationReadout, masked
-from .devices import select
+from .devices import cells_at_once, select
 from .dispatch import report_failures, run_batches
-from .lanes import lane_count
 from .quantities import logarithmic
 from .readouts import ABUNDANCE, STEADY, Readout, SteadyReadout
 from .record import Record, Result, Variables, described
@@ -106,9 +104,8 @@ class Job:
         }
 
     def _blocks(self, done: int) -> list[tuple[int, int]]:
-        """Equal blocks of about a minute's work. They do not depend on where the job was interrupted."""
-        count, variables = self.request.size, len(self.request.model.species)
-        largest = lane_count(variables) * jax.device_count() * (64 if variables < 64 else 32)
+        """Equal blocks of up to a minute's work. They do not depend on where the job was interrupted."""
+        count, largest = self.request.size, 4 * cells_at_once()
         size = math.ceil(count / math.ceil(count / largest))
         return [
             (max(start, done), min(start + size, count))

@@ -24,7 +24,9 @@ def _compiler() -> str:
     features = next((line for line in cpu if line.startswith(("flags", "Features"))), platform.processor())
     device = jax.local_devices()[0]
     versions = version("jax"), version("jaxlib"), device.client.platform_version, platform.python_version()
-    return repr((features, versions, device.device_kind, os.getenv("XLA_FLAGS")))
+    return repr(
+        (features, versions, device.device_kind, [one.id for one in jax.local_devices()], os.getenv("XLA_FLAGS"))
+    )
 
 
 def file_for(lowered: Any, settings: Any) -> Path | None:
@@ -33,7 +35,7 @@ def file_for(lowered: Any, settings: Any) -> Path | None:
     folder = os.getenv("JAXCHEM_CACHE", os.path.join(home, "jaxchem"))
     with contextlib.suppress(Exception):
         # A call into Python is known to the program only by its place in this process.
-        if folder and jax.device_count() == 1 and "callback" not in (program := lowered.as_text()):
+        if folder and not jax.config.values["jax_default_device"] and "callback" not in (program := lowered.as_text()):
             digest = hashlib.sha256(f"{_compiler()}{settings}{program}".encode()).hexdigest()
             return Path(folder) / f"{digest[:32]}.xla"
     return None
@@ -60,8 +62,8 @@ def load(path: Path, lowered: Any) -> Any:
         stored = path.read_bytes()
         checksum, content = stored[:_CHECKSUM], stored[_CHECKSUM:]
         if checksum == _checksum(path, content):
-            executable = serialize_executable.deserialize_and_load(content, lowered.in_tree, lowered.out_tree)
+            devices = jax.local_devices()[: jax.local_device_count() if "sdy.mesh" in lowered.as_text() else 1]
             with contextlib.suppress(OSError):
                 path.touch()  # so that what is in use is the last to go
-            # As NumPy: on JAX 0.12, its own arrays have an unpickled type that breaks whatever is traced with them.
-            return lambda *args: jax.device_get(executable(*args))
+            trees = lowered.in_tree, lowered.out_tree
+            return serialize_executable.deserialize_and_load(content, *trees, execution_devices=devices)

@@ -1,7 +1,7 @@
 """`jax.jit` with the compiler settings that suit this solver on a CPU, and a cache on disk."""
 
-import contextlib
 import functools
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,12 +12,16 @@ import jax.numpy as jnp
 
 from ..errors import InputError
 from ..inputs.values import is_traced
+from ..solver.target import on_accelerator
 from . import cache
 
+CUDA_GRAPHS = dict(xla_gpu_enable_command_buffer="FUSION,CONDITIONAL,WHILE")  # for the loops too; untried on a device
 _OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False  # they compile faster, but JAX 0.12 lacks them
 
 
 def _settings(quick_start: bool, one_cell: bool) -> dict[str, Any]:
+    if jax.default_backend() != "cpu":
+        return CUDA_GRAPHS if os.getenv("JAXCHEM_CUDA_GRAPHS", "0") not in ("", "0") else {}
     skipped = ["cpu-parallel-readout-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
     if one_cell and not quick_start:
         skipped.append("small-while-loop-hoisting")  # on JAX 0.12 it saves 0.2 s a solve, but takes 20 s to compile
@@ -40,7 +44,7 @@ def _accepted(name: str, value: Any) -> bool:
         jax.jit(jnp.negative, compiler_options={name: value}).lower(0.0).compile()
     except (jax.errors.JaxRuntimeError, ValueError, TypeError):
         return False
-    return jax.default_backend() == "cpu"
+    return True
 
 
 def _in_background(work: Callable[[], Any]) -> Future:
@@ -55,26 +59,44 @@ def require_float64() -> None:
         raise InputError("jaxchem needs float64, but jax_enable_x64 has been turned off since it was imported")
 
 
-def _stored_or_compiled(lowered: Any, settings: dict[str, Any]) -> Callable[..., Any]:
-    path = cache.file_for(lowered, settings)
+def is_out_of_memory(error: Exception) -> bool:
+    return "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
 
-    @functools.cache
-    def compiled() -> Any:
-        executable = lowered.compile(settings)
-        if path:
-            cache.store(path, executable)
-        return executable
 
-    if not (stored := path and cache.load(path, lowered)):
-        return compiled()
+def memory_of(code: Any) -> int:
+    """The bytes that one run takes on each device."""
+    sizes = code.memory_analysis()
+    return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes if sizes else 0
 
-    def run(*args: Any) -> Any:
-        if not compiled.cache_info().currsize:
-            with contextlib.suppress(Exception):
-                return stored(*args)
-        return compiled()(*args)
 
-    return run
+class Program:
+    """Machine code, from the disk if it is there and sound."""
+
+    def __init__(self, lowered: Any, settings: dict[str, Any]) -> None:
+        self._lowered, self._settings, self._path = lowered, settings, cache.file_for(lowered, settings)
+        self._stored = self._path and cache.load(self._path, lowered)
+        self._code = self._stored or self._compiled()
+
+    def _compiled(self) -> Any:
+        code = self._lowered.compile(self._settings)
+        if self._path:
+            cache.store(self._path, code)
+        return code
+
+    @property
+    def memory(self) -> int:
+        return memory_of(self._code)
+
+    def __call__(self, *args: Any) -> Any:
+        if self._code is self._stored:
+            try:
+                # As NumPy: on JAX 0.12, its own arrays have an unpickled type that breaks whatever is traced with them.
+                return jax.device_get(self._stored(*args))
+            except Exception as error:
+                if is_out_of_memory(error):
+                    raise
+                self._code = self._compiled()
+        return self._code(*args)
 
 
 class Compiled:
@@ -97,11 +119,11 @@ class Compiled:
         """Trace now, and compile while the caller goes on. Only the shapes of `args` matter."""
         require_float64()
         leaves, structure = jax.tree.flatten(args)
-        key = static, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        key = static, on_accelerator(), structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._executables:
                 settings = _settings(self._quick_start, all(leaf.shape[-1:] == (1,) for leaf in leaves))
-                work = functools.partial(_stored_or_compiled, self._whole.lower(static, *args), settings)
+                work = functools.partial(Program, self._whole.lower(static, *args), settings)
                 self._executables[key] = _in_background(work)
         return self._executables[key]
 

@@ -1,88 +1,144 @@
 """Spreading cells over cores, devices and hosts. A leaf has the cells on its last axis, or one entry for all."""
 
-import os
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 
-from .compilation import Compiled
-from .lanes import CPU_LANES, lane_count, map_in_batches
+from ..errors import InputError
+from ..solver.target import on_accelerator
+from .compilation import Compiled, is_out_of_memory
+from .lanes import CPU_LANES, core_count, device_memory, map_in_batches
 
 _FEW_CELLS = 16  # up to here, one at a time is faster than a batch that is mostly padding
 _RECOMPUTED_BEYOND = 1024  # cells; reverse mode then solves each block again instead of keeping its residuals
-Function = Callable[[Any, Any], Any]  # (static, inputs) -> results
+ACCELERATOR_WIDTHS = (256, 1024, 4096, 16384)  # few, as each is compiled; a narrower batch would be no quicker
+_USABLE_MEMORY = 0.6
+Function = Callable[[Any, Any], Any]  # (static, arrays) -> results
+Parts = Generator[tuple[np.ndarray, Any], None, None]  # cells, and results whose first lanes are theirs
 
 
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def select(arrays: Any, cells: np.ndarray) -> Any:
+    return jax.tree.map(lambda x: x if x.shape[-1] == 1 else x[..., cells], arrays)
 
 
-def select(inputs: Any, cells: np.ndarray) -> Any:
-    return jax.tree.map(lambda x: x if x.shape[-1] == 1 else x[..., cells], inputs)
+def _batch(arrays: Any, cells: np.ndarray, size: int) -> Any:
+    padded = select(arrays, np.pad(cells, (0, size - len(cells)), mode="edge"))
+    return jax.tree.map(lambda x: np.ascontiguousarray(np.broadcast_to(x, (*x.shape[:-1], size))), padded)
 
 
-def map_traced(function: Function, static: Any, inputs: Any, count: int) -> Any:
-    inputs = jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], count)), inputs)
-    if count <= _RECOMPUTED_BEYOND:
-        return function(static, inputs)
-    size = CPU_LANES * -(-count // (CPU_LANES * -(-count // _RECOMPUTED_BEYOND)))
-    return map_in_batches(jax.checkpoint(partial(function, static)), size, inputs)
+def _sharded(function: Callable[[Any], Any], mesh: Any, arrays: Any) -> Any:
+    def moved(tree: Any, source: int, to: int) -> Any:
+        return jax.tree.map(lambda x: jnp.moveaxis(x, source, to), tree)
+
+    def on_one(share: Any) -> Any:
+        return moved(function(moved(share, 0, -1)), -1, 0)
+
+    by_cell = jax.sharding.PartitionSpec(mesh.axis_names)
+    spread = jax.shard_map(on_one, mesh=mesh, in_specs=by_cell, out_specs=by_cell, check_vma=False)
+    return moved(spread(moved(arrays, -1, 0)), 0, -1)
+
+
+def map_traced(function: Function, static: Any, arrays: Any, count: int) -> Any:
+    """Within the user's transformation, the devices are those of `jax.set_mesh`.
+
+    Taking all of them unasked would clash with any argument that the user has placed on one.
+    """
+    mesh, work = jax.sharding.get_abstract_mesh(), partial(function, static)
+    devices = mesh.size if not mesh.empty and mesh.are_all_axes_auto else 1
+    share = -(-count // devices)
+    block = ACCELERATOR_WIDTHS[-1] if on_accelerator() else _RECOMPUTED_BEYOND
+    if share > block:
+        work = partial(map_in_batches, jax.checkpoint(work), CPU_LANES * -(-share // (CPU_LANES * -(-share // block))))
+    arrays = jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], count)), arrays)
+    if devices == 1:
+        return work(arrays)
+    padded = select(arrays, np.minimum(np.arange(share * devices), count - 1)) if count > 1 else None
+    return jax.tree.map(lambda x: x[..., :count], _sharded(work, mesh, padded)) if padded else work(arrays)
 
 
 @Compiled
-def _on_all_devices(work: tuple[Function, Any], inputs: Any) -> Any:
-    def on_one(share: Any) -> Any:
-        results = work[0](work[1], jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), share))
-        return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), results)
-
-    mesh, by_cell = jax.sharding.Mesh(np.array(jax.local_devices()), ("cells",)), jax.sharding.PartitionSpec("cells")
-    sharded = jax.shard_map(on_one, mesh=mesh, in_specs=by_cell, out_specs=by_cell, check_vma=False)
-    return jax.tree.map(
-        lambda x: jnp.moveaxis(x, 0, -1), sharded(jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), inputs))
-    )
+def whole_program(work: tuple[Function, Any], arrays: Any) -> Any:
+    """All the stages in one, so that nothing returns to the host between them."""
+    if jax.local_device_count() == 1:
+        return work[0](work[1], arrays)
+    return _sharded(partial(work[0], work[1]), jax.sharding.Mesh(np.array(jax.local_devices()), ("cells",)), arrays)
 
 
-def _lanes_for(count: int, variables: int) -> int:
-    if jax.default_backend() == "cpu":
-        return 1 if count <= _FEW_CELLS else lane_count(variables)
-    return min(lane_count(variables), max(CPU_LANES, 2 ** (count - 1).bit_length()))
+def _on_cores(function: Function, static: Any, arrays: Any, cells: np.ndarray, queued: int, few: bool) -> Parts:
+    lanes, queued = (1, 1) if few else (CPU_LANES, queued)
+    batches, cores = np.split(cells, range(lanes, len(cells), lanes)), core_count()
+    count = min(len(batches), cores * -(-len(batches) // (cores * queued)))
+    # Dealt like cards, so that the queues are equally hard and each starts with its hardest.
+    queues = [np.concatenate(batches[first::count]) for first in range(count)]
+
+    def run(cells: np.ndarray) -> Any:
+        return jax.device_get(function(static, _batch(arrays, cells, lanes * -(-len(cells) // lanes))))
+
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield from zip(queues, pool.map(run, queues))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_devices(function: Function, static: Any, arrays: Any, cells: np.ndarray, queued: int) -> Parts:
+    """As wide as the compiled program's own memory figure allows, and narrower if the device still runs out."""
+    devices = jax.local_device_count()
+    widths = ACCELERATOR_WIDTHS if on_accelerator() else (CPU_LANES, CPU_LANES * queued)
+    width = next((width for width in widths if width * devices >= len(cells)), widths[-1])
+    while len(cells):
+        batch = _batch(arrays, cells[: width * devices], width * devices)
+        try:
+            program = whole_program.start((function, static), batch).result()
+            excess = program.memory / (_USABLE_MEMORY * device_memory())
+            if excess > 1 and width > 1:
+                width = max(width >> math.ceil(math.log2(excess)), 1)
+                continue
+            results = jax.device_get(program(batch))
+        except jax.errors.JaxRuntimeError as error:
+            if not is_out_of_memory(error):
+                raise
+            if width == 1:
+                raise InputError("the device has no memory for even one cell; ask for fewer output times") from None
+            width //= 2
+            continue
+        yield cells[: width * devices], results
+        cells = cells[width * devices :]
+
+
+def cells_at_once() -> int:
+    """The most that all the devices of all the hosts take in one go."""
+    if on_accelerator():
+        return ACCELERATOR_WIDTHS[-1] * jax.device_count()
+    return 8 * CPU_LANES * jax.device_count() * (core_count() if jax.device_count() == 1 else 1)
 
 
 def map_concrete(
-    function: Function, static: Any, inputs: Any, order: np.ndarray, variables: int, advance: Callable[[int], None]
+    function: Function, static: Any, arrays: Any, order: np.ndarray, queued: int, advance: Callable[[int], None]
 ) -> dict[str, np.ndarray]:
-    """The results for the cells in `order`, by ascending cell. Neighbours in `order` share a batch."""
-    devices, hosts = jax.local_device_count(), jax.process_count()
-    size = devices * _lanes_for(-(-len(order) // devices), variables)
-    batches = [order[start : start + size] for start in range(0, len(order), size)]
-    ascending = np.sort(order)
-
-    def run(cells: np.ndarray) -> Any:
-        batch = select(inputs, np.pad(cells, (0, size - len(cells)), mode="edge"))
-        batch = jax.tree.map(lambda x: np.ascontiguousarray(np.broadcast_to(x, (*x.shape[:-1], size))), batch)
-        return jax.device_get(_on_all_devices((function, static), batch) if devices > 1 else function(static, batch))
-
-    # A host without work repeats a batch, to learn the shapes that it will receive.
-    mine = batches[jax.process_index() :: hosts] or batches[:1]
-    results: Any = None
-    pool = ThreadPoolExecutor(core_count() if jax.default_backend() == "cpu" and devices == 1 else 1)
-    try:
-        for cells, done in zip(mine, pool.map(run, mine)):
+    """The results for the cells in `order`, by ascending cell. On a CPU, a call takes up to `queued` batches."""
+    hosts, ascending, results = jax.process_count(), np.sort(order), cast(Any, None)
+    owner = np.arange(len(order)) // CPU_LANES % hosts
+    mine = order[owner == jax.process_index()]
+    # A host without work repeats a cell, to learn the shapes that it will receive.
+    work = function, static, arrays, mine if len(mine) else order[:1], queued
+    on_cores = not on_accelerator() and jax.local_device_count() == 1
+    with closing(_on_cores(*work, len(order) <= _FEW_CELLS) if on_cores else _on_devices(*work)) as parts:
+        for cells, done in parts:
             if results is None:
                 results = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], len(order)), x.dtype), done)
             for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(done)):
                 whole[..., np.searchsorted(ascending, cells)] = part[..., : len(cells)]
             advance(len(cells) * hosts)
-    finally:
-        pool.shutdown(cancel_futures=True)
     if hosts > 1:
-        owner = (np.arange(len(order)) // size % hosts)[np.argsort(order)]
-        gathered = multihost_utils.process_allgather(results)
-        results = jax.tree.map(lambda x: np.moveaxis(np.asarray(x)[owner, ..., np.arange(len(order))], 0, -1), gathered)
+        gathered, where = multihost_utils.process_allgather(results), (owner[np.argsort(order)], ..., range(len(order)))
+        results = jax.tree.map(lambda x: np.moveaxis(np.asarray(x)[where], 0, -1), gathered)
     return results

@@ -13,8 +13,9 @@ from ..solver.problem import Outcome, Problem, Scheme
 from .compilation import Compiled
 from .lanes import in_lanes
 
-compiled_integrate = Compiled(in_lanes(integrate))
-compiled_reverse_sweep = Compiled(in_lanes(reverse_sweep))
+_plain = Compiled(in_lanes(integrate, queued=True))
+_recorded = Compiled(in_lanes(partial(integrate, record=True), queued=True))
+_reverse = Compiled(in_lanes(reverse_sweep))
 
 
 @partial(jax.jit, static_argnums=0)
@@ -40,7 +41,7 @@ def _linearised(scheme: Scheme, problem: Problem, outcome: Outcome, tangents: An
 
     def reverse(_: Any, vector: jax.Array) -> jax.Array:
         seeds = unpack(vector)[1]
-        return pack(compiled_reverse_sweep(scheme, problem, outcome, seeds), jnp.zeros_like(seeds))
+        return pack(_reverse(scheme, problem, outcome, seeds), jnp.zeros_like(seeds))
 
     return unpack(jax.lax.custom_linear_solve(lambda vector: vector, pack(*leaves), forward, reverse))[1]
 
@@ -58,13 +59,13 @@ def _refuse(primals: Any, tangents: Any) -> Any:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def solve(scheme: Scheme, problem: Problem) -> Outcome:
     """`integrate`, differentiable with respect to the drive, the start and the output times."""
-    return compiled_integrate(scheme, problem)
+    return _plain(scheme, problem)
 
 
 @solve.defjvp
 def _solve_jvp(scheme: Scheme, primals: Any, tangents: Any) -> Any:
     (problem,), (change,) = _first_order_only(primals), tangents
-    outcome = compiled_integrate(scheme, problem)
+    outcome = _recorded(scheme, problem)
     dy = _linearised(scheme, problem, outcome, (change.drive, change.y0, change.slope))
     if not scheme.marks:
         dy += outcome.slope * change.times[:, None]
@@ -72,4 +73,5 @@ def _solve_jvp(scheme: Scheme, primals: Any, tangents: Any) -> Any:
     def zero(x: jax.Array) -> Any:
         return jnp.zeros_like(x) if x.dtype == float else np.zeros(x.shape, jax.dtypes.float0)
 
+    outcome = outcome._replace(steps=None)
     return outcome, jax.tree.map(zero, outcome)._replace(y=dy)

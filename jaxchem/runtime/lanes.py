@@ -1,25 +1,61 @@
 """Keeping cells on the last axis, in batches of the size that suits the device."""
 
+import math
+import os
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from ..solver.vectorise import vmap_into_lanes
+from ..solver.problem import Scheme
+from ..solver.system import System
+from ..solver.target import on_accelerator
 
 CPU_LANES = 32  # XLA vectorises from here on, and more would overflow the cache
+_ACCELERATOR_LANES = 4096  # enough to fill one
+_CPU_COPIES = 4  # of the solver in one program, each for a core; every one of them must be compiled
 
 
-def lane_count(variables: int) -> int:
-    """How many cells to advance together. An accelerator takes as many as fit a quarter of its memory."""
-    device = jax.local_devices()[0]
-    if device.platform == "cpu":
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def device_memory() -> float:
+    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 16e9)
+
+
+def bytes_per_lane(system: System) -> int:
+    """A bound on the working memory of a solve, a gradient or a steady state, which the tests hold to XLA's figures."""
+    return 8 * (60_000 + 5 * system.size**2 + 400 * system.size + 20 * system.flux_count)
+
+
+def lane_count(system: System) -> int:
+    """How many cells to advance together. On an accelerator they take at most a quarter of the memory."""
+    if not on_accelerator():
         return CPU_LANES
-    memory = (device.memory_stats() or {}).get("bytes_limit", 8e9)
-    per_cell = 8 * (6 * variables**2 + 20_000)
-    return int(min(max(memory / 4 / per_cell // CPU_LANES, 1), 256)) * CPU_LANES
+    return min(_ACCELERATOR_LANES, 2 ** int(math.log2(max(device_memory() / 4 / bytes_per_lane(system), 1))))
+
+
+def vmap_into_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make `jax.vmap` widen the last axis of every array, where by default it would add a first one."""
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def rule(size: int, batched: Any, *args: Any) -> Any:
+        def merge(x: jax.Array, is_batched: bool) -> jax.Array:
+            x = jnp.moveaxis(x, 0, -1) if is_batched else jnp.broadcast_to(x[..., None], (*x.shape, size))
+            return x.reshape(*x.shape[:-2], x.shape[-2] * size)
+
+        def split(x: jax.Array) -> jax.Array:
+            return jnp.moveaxis(x.reshape(*x.shape[:-1], x.shape[-1] // size, size), -1, 0)
+
+        results = jax.tree.map(split, wrapped(*jax.tree.map(merge, list(args), list(batched))))
+        return results, jax.tree.map(lambda _: True, results)
+
+    return wrapped
 
 
 def map_in_batches(function: Callable[..., Any], size: int, *args: Any) -> Any:
@@ -37,13 +73,26 @@ def map_in_batches(function: Callable[..., Any], size: int, *args: Any) -> Any:
     return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], batches * size)[..., :count], results)
 
 
-def in_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Let `function(scheme, ...)` take any number of lanes, also from `jax.vmap`, in fixed working memory."""
+def _on_cores(function: Callable[..., Any], *args: Any) -> Any:
+    """Within the user's `jax.jit` there are no threads, but XLA runs independent loops side by side."""
+    count = jax.tree.leaves(args)[0].shape[-1]
+    copies = 1 if on_accelerator() else min(core_count(), _CPU_COPIES, count // CPU_LANES)
+    if copies < 2 or jax.sharding.get_abstract_mesh().manual_axes:
+        return function(*args)
+    order = np.minimum(np.arange(-(-count // copies) * copies), count - 1).reshape(-1, copies).T
+    parts = [function(*jax.tree.map(lambda x: x[..., cells], args)) for cells in order]  # noqa: B023
+    return jax.tree.map(lambda *x: jnp.stack(x, -1).reshape(*x[0].shape[:-1], order.size)[..., :count], *parts)
 
-    @wraps(function)
-    def batched(scheme: Any, *args: Any) -> Any:
-        return vmap_into_lanes(partial(map_in_batches, partial(function, scheme), lane_count(scheme.system.size)))(
-            *args
-        )
+
+def in_lanes(function: Callable[..., Any], queued: bool = False) -> Callable[..., Any]:
+    """Let `function(scheme, ...)` take any number of cells, also from `jax.vmap`, in fixed working memory.
+
+    One that is `queued` does so by itself, given the `width`.
+    """
+
+    def batched(scheme: Scheme, *args: Any) -> Any:
+        work, width = partial(function, scheme), lane_count(scheme.system)
+        on_one_core = partial(work, width=width) if queued else partial(map_in_batches, work, width)
+        return vmap_into_lanes(partial(_on_cores, jax.jit(on_one_core)))(*args)
 
     return batched

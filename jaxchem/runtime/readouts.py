@@ -14,7 +14,7 @@ from ..solver.equilibrium import polish
 from ..solver.problem import Outcome, Problem, Scheme, Status
 from ..solver.system import System, system_of
 from .compilation import Compiled
-from .lanes import CPU_LANES, map_in_batches
+from .lanes import lane_count, map_in_batches
 from .record import described
 
 
@@ -74,7 +74,7 @@ def _polished(readout: Readout, problem: Problem, y: jax.Array) -> tuple[jax.Arr
         problem.rtol,
         problem.atol,
     )
-    return map_in_batches(lambda *batch: polish(system, *batch), CPU_LANES, *arguments)
+    return map_in_batches(lambda *batch: polish(system, *batch), lane_count(system), *arguments)
 
 
 class SteadyReadout(Readout):

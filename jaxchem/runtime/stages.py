@@ -1,19 +1,23 @@
 """The three stages of every calculation on a batch: rate coefficients, integration, and reading off the results."""
 
-from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ..chemistry import grains
 from ..chemistry.initial import initial_state
 from ..inputs.conditions import CONDITIONS
 from ..inputs.parameters import describe
 from ..physics.constants import YEAR
+from ..solver.derivatives import reverse_sweep
+from ..solver.integrate import integrate, integrate_on_tape
 from ..solver.problem import Outcome, Problem, Status
-from .compilation import quickly_compiled, under_transformation
-from .differentiable import compiled_integrate, compiled_reverse_sweep, solve
+from .compilation import Compiled, quickly_compiled, under_transformation
+from .differentiable import solve
+from .lanes import CPU_LANES
 from .readouts import Readout
 from .request import CellArrays
 
@@ -78,25 +82,49 @@ def _finish(readout: Readout, problem: Problem, outcome: Outcome) -> dict[str, j
     return results | dict(values=values, status=outcome.status, accepted=outcome.accepted, rejected=outcome.rejected)
 
 
-def start_solver(readout: Readout, arrays: CellArrays) -> Future | None:
+_integrate_queue = Compiled(partial(integrate, width=CPU_LANES))
+_integrate_on_tape = Compiled(integrate_on_tape)
+_sweep_back = Compiled(reverse_sweep)
+
+
+def _compile_ahead(solver: Compiled, readout: Readout, arrays: CellArrays, count: int) -> None:
     """Have XLA compile the solver while Python traces `prepare`, whose shapes are known for constant conditions."""
     if readout.varying or under_transformation(arrays):
-        return None
+        return
 
     def rows(*shape: int, kind: type = float) -> Any:
-        return jax.ShapeDtypeStruct((*shape, arrays.rtol.shape[-1]), kind)
+        return jax.ShapeDtypeStruct((*shape, count), kind)
 
     kinetics, times = readout.kinetics, rows(len(arrays.times_yr))
     k, y = rows(kinetics.coefficient_count), rows(len(kinetics.variables))
     scales = dict(n_H=rows(), adsorption=rows())
     problem = Problem(k, y, y, times, times, rows(len(readout.marks)), rows(), rows(), rows(kind=bool), scales)
-    return compiled_integrate.start(readout.scheme, problem)
+    solver.start(readout.scheme, problem)
+
+
+def queued_batches(arrays: CellArrays) -> int:
+    """How many batches a core takes at a time. A longer queue idles less at its end, but holds all its results."""
+    return 8 if len(arrays.times_yr) <= 128 else 1
+
+
+def _joined(parts: list[Any]) -> Any:
+    return jax.tree.map(lambda *x: np.concatenate(x, axis=-1), *jax.device_get(parts))
 
 
 def values_of(readout: Readout, arrays: CellArrays) -> dict[str, Any]:
-    start_solver(readout, arrays)
-    problem = prepare(readout, arrays)
-    return _finish(readout, problem, solve(readout.scheme, problem))
+    """Concrete arrays hold one cell, or whole batches. Those share a queue of fixed length, compiled once."""
+    if under_transformation(arrays):
+        problem = prepare(readout, arrays)
+        return _finish(readout, problem, solve(readout.scheme, problem))
+    count = arrays.rtol.shape[-1]
+    length = 1 if count == 1 else CPU_LANES * queued_batches(arrays)
+    _compile_ahead(_integrate_queue, readout, arrays, length)
+    spans = [slice(start, min(start + CPU_LANES, count)) for start in range(0, count, CPU_LANES)]
+    problems = [prepare(readout, jax.tree.map(lambda x: x[..., span], arrays)) for span in spans]  # noqa: B023
+    unused = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], length - count), x.dtype), problems[0])
+    outcome = jax.device_get(_integrate_queue(readout.scheme, _joined([*problems, unused])))
+    outcomes = (jax.tree.map(lambda x: x[..., span], outcome) for span in spans)  # noqa: B023
+    return _joined([*map(partial(_finish, readout), problems, outcomes)])
 
 
 def _differentiable(problem: Problem) -> Any:
@@ -123,13 +151,14 @@ def _pull_inputs(readout: Readout, arrays: CellArrays, direct: Any, through_solv
 def gradients_of(readout: Readout, inputs_and_pick: tuple[CellArrays, jax.Array]) -> dict[str, Any]:
     """One of each cell's "values", picked by its flat index, with its gradient.
 
-    This is `jax.grad` of `values_of` spelt out, so that each stage is compiled once for all the analyses.
+    This is `jax.grad` of `values_of` spelt out for one batch, so that the solve can leave its stages on a tape.
     """
     arrays, picked = inputs_and_pick
-    start_solver(readout, arrays)
+    _compile_ahead(_integrate_on_tape, readout, arrays, len(picked))
     problem = prepare(readout, arrays)
-    outcome = compiled_integrate(readout.scheme, problem)
+    taped = _integrate_on_tape(readout.scheme, problem)
+    outcome = taped._replace(steps=None, tape=None)
     (direct, seeds), value = _pull_results(readout, problem, outcome, picked)
-    gradient = _pull_inputs(readout, arrays, direct, compiled_reverse_sweep(readout.scheme, problem, outcome, seeds))
+    gradient = _pull_inputs(readout, arrays, direct, _sweep_back(readout.scheme, problem, taped, seeds))
     results = _finish(readout, problem, outcome)
     return results | dict(values=jnp.where(outcome.status == Status.OK, value, jnp.nan), gradient=gradient[:3])

@@ -9,11 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .dense import BlockLU
 from .sums import RowSum, kernel, take
 
 EPSILON = float(np.finfo(float).eps)
 _CANDIDATES = 2  # rows for each law
-_TOLERABLE_ROUNDING = 1e-5  # of a total, in one row over one step
+_TOLERABLE_ROUNDING = 1e-5  # of a total, in one row over one step; iteration mends less
+LEAK_PER_STEP = 2e-13  # of a conserved total, so that thousands of steps hold it to 1e-9
 
 
 class Laws:
@@ -36,11 +38,15 @@ class Laws:
             self.law_of_row[rows], self._rival[rows], self.stand_ins[rows] = law, rows[::-1], atoms
         self._candidate = np.asarray(self.stand_ins.any(1))
         self._from_rows = RowSum(self.law_of_row[self._candidate], len(composition))
+        first, second, self._shared = np.nonzero(composition[:, None] * composition)
+        weights = composition[first, self._shared] * composition[second, self._shared]
+        self._to_pairs = RowSum(first * len(composition) + second, len(composition) ** 2, weights)
 
     def totals(self, y: jax.Array) -> jax.Array:
         return self._to_laws(lambda i: take(y, self._variable[i]))
 
     def rows_to_replace(self, turnover: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
+        """The busiest candidate of each law, if it would round away too much of the total."""
         rival, first = take(turnover, self._rival), (np.arange(len(self._rival)) <= self._rival)[:, None]
         busier = jnp.where(first, turnover >= rival, turnover > rival) & self._candidate[:, None]
         return kernel(
@@ -48,6 +54,17 @@ class Laws:
                 busier, turnover * h * EPSILON > _TOLERABLE_ROUNDING * take(totals, self.law_of_row)
             )
         )
+
+    def rounding_grid(self, turnover: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
+        """A bound on each row's terms for `System.net`, or zero in lanes where plain sums lose nothing that matters."""
+        matters = jnp.max(self.totals(turnover) / totals, axis=0) * h * EPSILON > LEAK_PER_STEP
+        return kernel(lambda: jnp.where(matters, 1e3 * turnover, 0.0))
+
+    def restoring(self, leak: jax.Array, size: jax.Array) -> jax.Array:
+        """The change that takes `leak` off the totals, and is least in sum(change^2 / size)."""
+        gram = self._to_pairs(lambda i: take(size, self._shared[i])).reshape(len(leak), *leak.shape)
+        shares = BlockLU.solve(BlockLU.factor(gram, leak), leak)
+        return self._to_variables(lambda i: take(shares, self._law[i]), lambda total: -total * size)
 
     def pull(self, weights: jax.Array) -> jax.Array:
         """The transpose of y -> each candidate row's total."""

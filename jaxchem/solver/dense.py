@@ -1,6 +1,7 @@
 """Solvers for the dense block that remains after sparse elimination. Matrices are indexed [column, row, lane]."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from .sums import kernel
+from .target import on_accelerator
 
-PANEL = 8
+_PANEL = 12
 
 
 def _combine(columns: jax.Array, weights: jax.Array) -> jax.Array:
@@ -20,57 +22,59 @@ def _combine(columns: jax.Array, weights: jax.Array) -> jax.Array:
 
 @jax.jit
 def _invert(block: jax.Array) -> jax.Array:
-    index = np.arange(PANEL)
+    index, stored = np.arange(len(block)), (lambda compute: compute()) if on_accelerator() else kernel
 
-    def eliminate(j: jax.Array, block: jax.Array) -> jax.Array:
+    def eliminate(j: Any, block: jax.Array) -> jax.Array:
         on_row, on_column = (index == j)[:, None], (index == j)[:, None, None]
-        multipliers = kernel(lambda: jnp.where(on_row, 1.0, -block[j]) / block[j, j])
-        row = kernel(lambda: block[:, j])
+        multipliers = stored(lambda: jnp.where(on_row, 1.0, -block[j]) / block[j, j])
+        row = stored(lambda: block[:, j])
         return jnp.where(on_column, multipliers, jnp.where(on_row, 0.0, block) + multipliers * row[:, None])
 
-    return jax.lax.fori_loop(0, PANEL, eliminate, block)
+    if not on_accelerator():
+        return jax.lax.fori_loop(0, len(block), eliminate, block)
+    for j in range(len(block)):
+        block = kernel(partial(eliminate, j, block))
+    return block
 
 
-def _eliminate_panel(matrix: jax.Array, start: int) -> tuple[jax.Array, jax.Array, jax.Array]:
-    rows = slice(start, start + PANEL)
-    inverse = _invert(matrix[:PANEL, rows])
-    inside = np.zeros((matrix.shape[1], 1), bool)
-    inside[rows] = True
-    # With -I in the pivot rows, one formula both clears the other rows and stores the solved ones.
-    panel = kernel(lambda: jnp.where(inside, -np.eye(PANEL, matrix.shape[1], start)[..., None], matrix[:PANEL]))
-    if len(matrix) == PANEL:
-        return panel, inverse, matrix
-    solved = kernel(lambda: _combine(inverse, matrix[PANEL:, rows]))
-    return panel, inverse, kernel(lambda: matrix[PANEL:] * (~inside).astype(float) - _combine(panel, solved))
+def _eliminate_panel(matrix: jax.Array) -> tuple[tuple[jax.Array, jax.Array, jax.Array], jax.Array]:
+    inverse, lower = _invert(matrix[:_PANEL, :_PANEL]), matrix[:_PANEL, _PANEL:]
+    upper = kernel(lambda: _combine(inverse, matrix[_PANEL:, :_PANEL]))
+    return (inverse, lower, upper), kernel(lambda: matrix[_PANEL:, _PANEL:] - _combine(lower, upper))
 
 
-class GaussJordan:
-    """Blocked Gauss-Jordan elimination without pivoting, across the lanes. Its size is a multiple of `PANEL`."""
+class BlockLU:
+    """LU by panels, without pivoting, across the lanes. The diagonal blocks are inverted."""
 
     @staticmethod
     def factor(matrix: jax.Array, scale: jax.Array) -> Any:
-        panels, inverses = [], []
-        for start in range(0, len(matrix), PANEL):
-            panel, inverse, matrix = _eliminate_panel(matrix, start)
+        panels = []
+        while len(matrix):
+            panel, matrix = _eliminate_panel(matrix)
             panels.append(panel)
-            inverses.append(inverse)
-        return jnp.stack(panels), jnp.stack(inverses)
+        # The solve wants U by columns, each with all the rows above its block.
+        above = [
+            jnp.concatenate([panels[p][2][(q - p - 1) * _PANEL : (q - p) * _PANEL] for p in range(q)], axis=1)
+            for q in range(1, len(panels))
+        ]
+        return [panel[:2] for panel in panels], above
 
     @staticmethod
     def solve(factors: Any, vector: jax.Array) -> jax.Array:
-        panels, inverses = factors
-        owner = np.arange(len(vector))[:, None] // PANEL
-
-        def apply(i: jax.Array, vector: jax.Array) -> jax.Array:
-            solved = kernel(lambda: _combine(inverses[i], jax.lax.dynamic_slice_in_dim(vector, i * PANEL, PANEL)))
-            return jnp.where(owner == i, 0.0, vector) - _combine(panels[i], solved)
-
-        return jax.lax.fori_loop(0, len(panels), apply, vector)
+        (panels, above), parts = factors, []
+        for inverse, lower in panels:
+            parts.append(kernel(lambda: _combine(inverse, vector[:_PANEL])))  # noqa: B023
+            vector = kernel(lambda: vector[_PANEL:] - _combine(lower, parts[-1]))  # noqa: B023
+        vector, parts = kernel(lambda: jnp.concatenate(parts)), []
+        for upper in reversed(above):
+            parts.append(vector[upper.shape[1] :])
+            vector = kernel(lambda: vector[: upper.shape[1]] - _combine(upper, vector[upper.shape[1] :]))  # noqa: B023
+        return jnp.concatenate([vector, *reversed(parts)])
 
 
 def each_matrix(function: Callable[..., Any], *args: Any) -> Any:
     """`function` over the first axis. On a CPU, batched LAPACK calls from two threads can deadlock."""
-    if jax.default_backend() == "cpu":
+    if not on_accelerator():
         return jax.lax.map(lambda one: function(*one), args)
     return jax.vmap(function)(*args)
 

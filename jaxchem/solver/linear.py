@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .dense import PANEL, GaussJordan, PivotedLU
+from .dense import BlockLU, PivotedLU
 from .sums import RowSum, kernel, take
 
 _ROUNDS = 5
@@ -72,7 +72,7 @@ class SparseLU:
     """`rows` and `columns` list the entries, diagonal included. The values end with two more rows: 0 and 1."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int, safe: bool) -> None:
-        zero, one = len(rows), len(rows) + 1
+        zero = len(rows)
         position = np.full((size, size), zero)
         position[rows, columns] = np.arange(len(rows))
         filled = position != zero
@@ -80,9 +80,8 @@ class SparseLU:
         tail = np.setdiff1d(np.arange(size), [pivot for pivots in rounds for pivot in pivots])
         # Eliminating the least coupled first keeps cancellation for the last few pivots.
         tail = tail[np.argsort((filled.sum(0) * filled.sum(1))[tail], kind="stable")]
-        self._dense: Any = PivotedLU if safe or len(tail) > _LARGEST_UNPIVOTED else GaussJordan
-        padding = -len(tail) % PANEL if self._dense is GaussJordan else 0
-        self._tail = np.concatenate([tail, np.full(padding, tail[0])])
+        self._dense: Any = PivotedLU if safe or len(tail) > _LARGEST_UNPIVOTED else BlockLU
+        self._tail = tail
 
         forward_order = [*(pivot for pivots in rounds for pivot in pivots), *tail]
         early = {variable: i for i, variable in enumerate(forward_order)}
@@ -124,10 +123,8 @@ class SparseLU:
             done[pivots], pool_size = True, pool_size + len(entries)
 
         width = len(self._tail)
-        gather = np.where(np.eye(width, dtype=bool), one, zero)
-        gather[: len(tail), : len(tail)] = position[np.ix_(tail, tail)].T
-        self._gather = gather.ravel()
-        slots = [column * width + row for column in range(len(tail)) for row in range(len(tail))]
+        self._gather = position[np.ix_(tail, tail)].T.ravel()
+        slots = range(width**2)
         self._update = updates([(i, j) for j in tail for i in tail], slots, width**2)
         self._forward = substitution(tail, done, early, width)
 

@@ -21,6 +21,7 @@ class Status(IntEnum):
 STATUS_TEXT = np.array(["ok", "step limit reached", "step size underflow", "invalid input"])
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True)
 class Scheme:
     """The static part. Without a `schedule`, `drive` is k itself.
@@ -35,6 +36,15 @@ class Scheme:
     max_steps: int
     schedule: Callable[[Any, jax.Array, jax.Array], jax.Array] | None = None
     marks: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def solver(self) -> Any:
+        import diffrax  # it takes a second, which --help and error messages need not wait
+
+        from .kvaerno import Kvaerno
+        from .rosenbrock import Rosenbrock
+
+        return Rosenbrock() if self.method == "rosenbrock" else Kvaerno(getattr(diffrax, self.method.capitalize()))
 
     def coefficients(self, drive: Any, t: jax.Array, start: jax.Array) -> jax.Array:
         return drive if self.schedule is None else jax.vmap(self.schedule, in_axes=-1, out_axes=-1)(drive, t, start)
@@ -60,6 +70,9 @@ class Problem(NamedTuple):
     valid: jax.Array
     scales: Any = ()  # whatever the caller needs to read the outcome
 
+    def accuracy(self, scheme: Scheme) -> Accuracy:
+        return Accuracy(self.rtol, self.atol, scheme.system.laws.totals(self.y0) + 1e3 * self.atol)
+
 
 class Outcome(NamedTuple):
     """The state at each output time, or at each mark if there are any. A failed lane holds its initial state."""
@@ -71,4 +84,5 @@ class Outcome(NamedTuple):
     status: jax.Array
     accepted: jax.Array
     rejected: jax.Array
-    steps: jax.Array  # the ends of the accepted steps from t = 0, padded with infinity
+    steps: Any = None  # the ends of the steps from t = 0, padded with infinity. One that was rejected may repeat an end
+    tape: Any = None

@@ -7,13 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from .target import on_accelerator
+
 _WIDTH = 8  # terms added in one kernel
 Terms = Callable[[np.ndarray], jax.Array]  # positions in a list of terms -> their values, one row each
 
 
 def take(values: jax.Array, rows: np.ndarray) -> jax.Array:
     numbers = jax.lax.GatherDimensionNumbers(tuple(range(1, values.ndim)), (0,), (0,))
-    index = np.asarray(rows, dtype=np.int32)[:, None]
+    index = np.asarray(rows, dtype=np.uint32)[:, None]  # unsigned, which XLA clamps in one instruction
     return jax.lax.gather(values, index, numbers, (1, *values.shape[1:]), mode="promise_in_bounds")
 
 
@@ -22,7 +24,7 @@ def kernel(compute: Callable[[], jax.Array]) -> jax.Array:
 
     The CPU backend drops `optimization_barrier` before it fuses, but keeps a call that may not be inlined.
     """
-    if jax.default_backend() != "cpu":
+    if on_accelerator():
         return jax.lax.optimization_barrier(compute())
     return set_xla_metadata(jax.jit(compute)(), inlineable="false")
 
@@ -78,3 +80,11 @@ class RowSum:
         return kernel(
             lambda: finish(_add(self._head, terms, self._weights) + _add(self._slot, lambda i: take(rest, i)))
         )
+
+
+def mean_of_rows(compute: Callable[[], jax.Array]) -> jax.Array:
+    """On a CPU, XLA hands its own reductions to a library that is slow for so few values."""
+    if on_accelerator():
+        return jnp.mean(compute(), axis=0)
+    values = kernel(compute)
+    return RowSum(np.zeros(len(values), int), 1)(lambda i: take(values, i))[0] / len(values)

@@ -1,12 +1,9 @@
 """Diffrax's Kvaerno tableaus as square arrays, with a first guess and a Newton tolerance for each stage."""
 
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-if TYPE_CHECKING:
-    import diffrax
 
 _ERROR_FROM_NEWTON = 0.08  # that one stage may pass on to the result, in units of the error tolerance
 _LOOSEST_STAGE = 0.3
@@ -22,12 +19,6 @@ class Tableau(NamedTuple):
     tolerance: np.ndarray
 
 
-def solver_of(method: str) -> "diffrax.AbstractSolver":
-    import diffrax  # it takes a second, which --help and error messages need not wait
-
-    return getattr(diffrax, method.capitalize())()
-
-
 def _interpolation(nodes: np.ndarray, stage: int) -> np.ndarray:
     """Weights on the earlier stages: the parabola through the start and the two that are nearest in time."""
     nearest = 1 + np.argsort(np.abs(nodes[1:stage] - nodes[stage]))[:2]
@@ -37,8 +28,8 @@ def _interpolation(nodes: np.ndarray, stage: int) -> np.ndarray:
 
 
 @cache
-def tableau_of(method: str) -> Tableau:
-    source: Any = solver_of(method).tableau  # type: ignore[attr-defined]
+def tableau_of(method: Any) -> Tableau:
+    source = method.tableau
     gamma, nodes = float(source.a_diagonal[-1]), np.concatenate([[0.0], source.c])
     lower, guess = np.zeros((2, len(nodes), len(nodes)))
     for stage, row in enumerate(source.a_lower, 1):

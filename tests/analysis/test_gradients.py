@@ -44,11 +44,12 @@ def assert_match(found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=2e-5)
 
 
-def test_formation_rates_in_every_input(small):
+@pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])
+def test_formation_rates_in_every_input(small, solver):
     names = [*CELLS.as_dict(), *jc.Parameters().as_dict(), 1, 24, 27, 85]
     names = [name for name in names if not str(name).startswith(("E_bind_C", "E_bind_N", "E_bind_S", "pah_potential"))]
     expected = differences(lambda *args, **options: jc.formation(small, *args, **options).R_HD, names)
-    assert_match(slopes(jc.sensitivity(small, CELLS, "R_HD"), names), expected)
+    assert_match(slopes(jc.sensitivity(small, CELLS, "R_HD", solver=solver), names), expected)
 
 
 @pytest.mark.parametrize("output", ["R", "efficiency", "share_pah"])

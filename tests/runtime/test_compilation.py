@@ -5,12 +5,7 @@ import numpy as np
 import pytest
 
 import jaxchem as jc
-from jaxchem.runtime import cache
 from jaxchem.runtime.compilation import Compiled
-from jaxchem.runtime.differentiable import compiled_integrate
-from jaxchem.runtime.readouts import Readout
-from jaxchem.runtime.request import make_request
-from jaxchem.runtime.stages import prepare, start_solver
 from tests.support.workloads import CELL, cloud
 
 
@@ -23,20 +18,17 @@ def test_new_values_do_not_recompile(small, caplog):
     assert not [record for record in caplog.records if "ompil" in record.getMessage()]
 
 
-def test_the_solver_that_is_compiled_ahead_is_the_one_that_runs(small):
-    readout, request = (
-        Readout(small, "kvaerno5", 4096, False),
-        make_request(small, jc.Conditions(2e4, 10.0), None, 1.0, {}),
-    )
-    problem = prepare(readout, request.arrays)
-    assert start_solver(readout, request.arrays) is compiled_integrate.start(readout.scheme, problem)
+def test_the_solver_that_is_compiled_ahead_is_the_one_that_runs(small, monkeypatch):
+    start, started = Compiled.start, []
+    monkeypatch.setattr(Compiled, "start", lambda *arguments: started.append(start(*arguments)) or started[-1])
+    jc.evolve(small, CELL, 1.0)
+    assert started.count(started[0]) == 2
 
 
-def test_results_of_stored_code_can_be_differentiated(tmp_path):
+def test_results_of_stored_code_can_be_differentiated(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCHEM_CACHE", str(tmp_path))
     x = np.arange(3.0)
-    lowered = jax.jit(lambda x: 2 * x).lower(x)
-    cache.store(tmp_path / "code", lowered.compile())
-    doubled = cache.load(tmp_path / "code", lowered)(x)
+    _, doubled = (Compiled(lambda static, x: 2 * x)(None, x) for _ in ("store", "load"))
     np.testing.assert_array_equal(jax.jit(jax.grad(lambda y: jax.numpy.sum(x * y * y)))(doubled), 4 * x**2)
 
 

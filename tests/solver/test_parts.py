@@ -1,5 +1,6 @@
 """The Jacobian, the linear algebra and the tableaus."""
 
+import diffrax
 import jax
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ def test_the_sparse_solver_agrees_with_lapack(small, safe):
 @pytest.mark.parametrize("order", [3, 4, 5])
 def test_the_tableau_is_read_as_diffrax_means_it(order):
     """It notices a change in diffrax: the last stage has the method's order, and the one before is one lower."""
-    tableau = tableau_of(f"kvaerno{order}")
+    tableau = tableau_of(getattr(diffrax, f"Kvaerno{order}"))
     weights = tableau.lower + tableau.gamma * np.diag(np.arange(len(tableau.nodes)) > 0)
     moments = np.array([weights[-2:] @ tableau.nodes ** (n - 1) * n for n in range(1, order + 1)])
     np.testing.assert_allclose([*moments[:, 1], *moments[:-1, 0]], 1, rtol=1e-7)

@@ -1,5 +1,7 @@
 """The solver alone, on stiff problems of Hairer & Wanner (1996) and against SciPy."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -64,7 +66,7 @@ def posed(case, method, rtol=1e-7):
 @pytest.mark.parametrize("method", SOLVERS)
 def test_robertson_agrees_with_radau(method):
     scheme, problem = posed(ROBERTSON, method)
-    outcome = jax.jit(integrate, static_argnums=0)(scheme, problem)
+    outcome = jax.jit(partial(integrate, width=1))(scheme, problem)
     settings = dict(args=ROBERTSON[:1], rtol=1e-10, atol=1e-16)
     reference = solve_ivp(rhs, (0, 1e5), ROBERTSON[1], "Radau", problem.times[:, 0], **settings).y.T
     np.testing.assert_allclose(outcome.y[..., 0], reference, rtol=2e-5)
@@ -74,5 +76,5 @@ def test_robertson_agrees_with_radau(method):
 def test_hires_gives_the_published_solution():
     """That of the test set for initial value problems (Mazzia & Magherini 2008)."""
     published = [7.371313, 1.442486, 0.5888730, 11.75651, 23.86356, 62.38968, 28.49998, 28.50002]
-    outcome = jax.jit(integrate, static_argnums=0)(*posed(HIRES, "kvaerno5"))
+    outcome = jax.jit(partial(integrate, width=1))(*posed(HIRES, "kvaerno5"))
     np.testing.assert_allclose(1e4 * outcome.y[-1, :, 0], published, rtol=1e-5)

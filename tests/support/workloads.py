@@ -41,9 +41,7 @@ def _start(readout: Readout, inputs: Any) -> Any:
 def coefficients_and_start(model: jc.Model, cells: jc.Conditions) -> tuple[np.ndarray, np.ndarray]:
     """k and y0, each with a row per cell, for a peer to solve."""
     request, readout = make_request(model, cells, None, [1.0], {}), Readout(model, "kvaerno5", 4096, False)
-    found: Any = map_concrete(
-        _start, readout, request.arrays, np.arange(request.size), len(model.species), lambda count: None
-    )
+    found: Any = map_concrete(_start, readout, request.arrays, np.arange(request.size), 1, lambda count: None)
     return found[0].T, found[1].T
 
 

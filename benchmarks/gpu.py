@@ -5,7 +5,6 @@ jax-cuda13-pjrt in jaxlib's version (pip install --no-deps). It exits with 1 if 
 """
 
 import math
-import os
 import re
 import sys
 from functools import partial
@@ -43,7 +42,7 @@ def _bytes(shape: str) -> int:
 
 
 class Listing:
-    """Counts kernels and copies, waits for the host, and the bytes of whole operands and results, in compiled HLO."""
+    """Counts kernels and copies, waits for the host, and bytes of operands and results, in compiled HLO."""
 
     def __init__(self, text: str) -> None:
         found = re.finditer(r"\n(?:ENTRY )?%(\S+) \([^\n]*\{\n(.*?)\n\}\n", text, re.DOTALL)
@@ -56,9 +55,33 @@ class Listing:
                 total += self._loop(rest)
             elif kind in ("call", "conditional"):
                 total += self.cost(re.findall(r"%([\w.-]+)", rest)[-1]) + [0, kind == "conditional", 0]
+            elif kind == "fusion":
+                total += [1, 0, self._traffic(re.findall(r"calls=%([\w.-]+)", rest)[0])]
             elif kind not in _FREE:
                 total += [1, 0, _bytes(shape) + sum(_bytes(shapes[x]) for x in re.findall(r"%([\w.-]+)", operands))]
         return total
+
+    def _traffic(self, fusion: str) -> int:
+        """An operand that is only sliced or gathered counts as far as it is read, and an update in place as itself."""
+        body = [
+            (name, shape, kind, re.findall(r"%([\w.-]+)", uses)) for name, shape, kind, uses, _ in self._bodies[fusion]
+        ]
+        sizes = {name: _bytes(shape) for name, shape, _, _ in body}
+
+        def read(operand: str) -> int:
+            parts = [
+                0 if kind == "dynamic-update-slice" and uses[0] == operand
+                else read(name) if kind == "bitcast"
+                else sizes[name] if kind in ("slice", "dynamic-slice", "gather")
+                else sizes[operand]
+                for name, _, kind, uses in body
+                if operand in uses
+            ]  # fmt: skip
+            return min(sum(parts), sizes[operand]) if parts else sizes[operand]
+
+        name, _, kind, uses = body[-1]
+        written = sizes[uses[1] if kind == "dynamic-update-slice" else name]
+        return written + sum(read(name) for name, _, kind, _ in body if kind == "parameter")
 
     def _parts(self, loop: str) -> tuple[np.ndarray, np.ndarray]:
         body, test = (self.cost(re.findall(rf"{part}=%([\w.-]+)", loop)[0]) for part in ("body", "condition"))
@@ -91,14 +114,13 @@ def main(network: str = "full") -> int:
     cases += [(solver, "gradient", gradients_of, Readout, picked) for solver in ("rosenbrock", "kvaerno5")]
     cases += [("kvaerno5", "steady state", values_of, SteadyReadout, arrays)]
     print(f"{CELLS} cells of {network}, compiled for an A100 by JAX {jax.__version__}")
-    for solver, what, function, kind, given in cases[: int(os.getenv("CASES", 9))]:
+    for solver, what, function, kind, given in cases:
         readout = kind(model, solver, 4096, False)
         program, budget = compiled(function, readout, given), bytes_per_lane(readout.scheme.system)
         memory = memory_of(program) / CELLS
         within &= memory <= (min(budget, GRADIENT_BUDGET) if what == "gradient" else budget)
         print(f"{solver}, {what}: {memory / 1e6:.2f} MB a cell, of a budget of {budget / 1e6:.2f}", flush=True)
         if what == "solve":
-            open(f"/tmp/gpu_{solver}.txt", "w").write(program.as_text())
             kernels, syncs, traffic = Listing(program.as_text()).step()
             estimate = 3e-3 * kernels + 15e-3 * syncs + traffic / 1.6e9
             counts = f"{kernels:.0f} kernels and copies, {syncs:.0f} host syncs, {traffic / CELLS / 1e6:.2f} MB a cell"

@@ -22,7 +22,7 @@ _OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False  # they compile faster, b
 def _settings(quick_start: bool, one_cell: bool) -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return CUDA_GRAPHS if os.getenv("JAXCHEM_CUDA_GRAPHS", "0") not in ("", "0") else {}
-    skipped = ["cpu-parallel-readout-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
+    skipped = ["cpu-parallel-task-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
     if one_cell and not quick_start:
         skipped.append("small-while-loop-hoisting")  # on JAX 0.12 it saves 0.2 s a solve, but takes 20 s to compile
     if one_cell and quick_start and not _accepted(*_OLDER_EMITTERS):

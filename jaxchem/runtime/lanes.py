@@ -24,7 +24,7 @@ def core_count() -> int:
 
 
 def device_memory() -> float:
-    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 16e9)
+    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 40e9)
 
 
 def bytes_per_lane(system: System) -> int:

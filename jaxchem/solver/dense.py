@@ -16,29 +16,36 @@ _PANEL = 12
 
 def _combine(columns: jax.Array, weights: jax.Array) -> jax.Array:
     """sum_j columns[j] weights[..., j], unrolled so that it fuses into one vectorised kernel."""
+    if on_accelerator():  # whose compiler would copy out each column
+        return jnp.sum(columns * weights[..., None, :], axis=-3)
     terms = [columns[j] * weights[..., j, None, :] for j in range(len(columns))]
     return sum(terms[1:], terms[0])
 
 
 @jax.jit
 def _invert(block: jax.Array) -> jax.Array:
-    index, stored = np.arange(len(block)), (lambda compute: compute()) if on_accelerator() else kernel
+    index = np.arange(len(block))
 
-    def eliminate(j: Any, block: jax.Array) -> jax.Array:
+    def eliminate(j: jax.Array, block: jax.Array) -> jax.Array:
         on_row, on_column = (index == j)[:, None], (index == j)[:, None, None]
-        multipliers = stored(lambda: jnp.where(on_row, 1.0, -block[j]) / block[j, j])
-        row = stored(lambda: block[:, j])
+        multipliers = kernel(lambda: jnp.where(on_row, 1.0, -block[j]) / block[j, j])
+        row = kernel(lambda: block[:, j])
         return jnp.where(on_column, multipliers, jnp.where(on_row, 0.0, block) + multipliers * row[:, None])
+
+    def in_one_kernel(j: int, block: jax.Array) -> jax.Array:
+        on_row, on_column = (index == j)[:, None], (index == j)[:, None, None]
+        outer = jnp.where(on_row, 1.0, -block[j]) * jnp.where(on_column, 1.0, block[:, j, None])
+        return jnp.where(on_row | on_column, 0.0, block) + outer / block[j, j]
 
     if not on_accelerator():
         return jax.lax.fori_loop(0, len(block), eliminate, block)
     for j in range(len(block)):
-        block = kernel(partial(eliminate, j, block))
+        block = kernel(partial(in_one_kernel, j, block))
     return block
 
 
 def _eliminate_panel(matrix: jax.Array) -> tuple[tuple[jax.Array, jax.Array, jax.Array], jax.Array]:
-    inverse, lower = _invert(matrix[:_PANEL, :_PANEL]), matrix[:_PANEL, _PANEL:]
+    inverse, lower = _invert(kernel(lambda: matrix[:_PANEL, :_PANEL])), matrix[:_PANEL, _PANEL:]
     upper = kernel(lambda: _combine(inverse, matrix[_PANEL:, :_PANEL]))
     return (inverse, lower, upper), kernel(lambda: matrix[_PANEL:, _PANEL:] - _combine(lower, upper))
 

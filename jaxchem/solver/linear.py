@@ -69,7 +69,7 @@ def _append(pool: jax.Array | None, values: jax.Array) -> jax.Array:
 
 
 class SparseLU:
-    """`rows` and `columns` list the entries, diagonal included. The values end with two more rows: 0 and 1."""
+    """`rows` and `columns` list the entries, diagonal included. The values end with a row of zeros."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int, safe: bool) -> None:
         zero = len(rows)
@@ -101,9 +101,11 @@ class SparseLU:
             ]
             return _Products(triples, count)
 
-        def substitution(variables: Any, known: np.ndarray, place: dict[Any, int], count: int) -> _Products:
+        def substitution(
+            variables: Any, known: np.ndarray, place: dict[Any, int], count: int, first: int = 0
+        ) -> _Products:
             pairs = [(n, i, j) for n, i in enumerate(variables) for j in np.flatnonzero((stored[i] >= 0) & known)]
-            return _Products([(n, stored[i, j], place[j]) for n, i, j in pairs], count)
+            return _Products([(n, stored[i, j] - first, place[j]) for n, i, j in pairs], count)
 
         self._rounds: list[_Round] = []
         for pivots in rounds:
@@ -116,7 +118,7 @@ class SparseLU:
             where = tuple(np.array(entries).T)
             stored[where] = pool_size + np.arange(len(entries))
             divisor = np.array([len(pivots)] * (len(pivots) + len(lower)) + [pivots.index(p) for p, _ in upper])
-            backward = substitution(pivots, left, late, len(pivots))
+            backward = substitution(pivots, left, late, len(pivots), pool_size)
             self._rounds.append(_Round(np.array(pivots), position[where], update, divisor, forward, backward))
             for pivot in pivots:
                 filled |= np.outer(filled[:, pivot] & left, filled[pivot] & left)
@@ -130,23 +132,23 @@ class SparseLU:
 
     def factor(self, values: jax.Array, scale: jax.Array) -> Any:
         """A = L U with a unit diagonal in U. `scale` is the size of each variable, which guides pivoting."""
-        pool, reciprocals = None, []
+        pool, rounds = None, []
         for step in self._rounds:
             entries = step.update.subtract_from(values, step.gather, pool, pool)
-            inverse = kernel(lambda: jnp.concatenate([1 / entries[: len(step.pivots)], values[-1:]]))  # noqa: B023
-            pool = _append(pool, kernel(lambda: entries * take(inverse, step.divisor)))  # noqa: B023
-            reciprocals.append(inverse[:-1])
+            inverse = kernel(lambda: jnp.concatenate([1 / entries[: len(step.pivots)], jnp.ones_like(entries[:1])]))  # noqa: B023
+            rounds.append((kernel(lambda: entries * take(inverse, step.divisor)), inverse))  # noqa: B023
+            pool = _append(pool, rounds[-1][0])
         dense = self._update.subtract_from(values, self._gather, pool, pool)
         width = len(self._tail)
-        return pool, reciprocals, self._dense.factor(dense.reshape(width, width, -1), take(scale, self._tail))
+        return pool, rounds, self._dense.factor(dense.reshape(width, width, -1), take(scale, self._tail))
 
     def solve(self, factors: Any, vector: jax.Array) -> jax.Array:
-        pool, reciprocals, dense = factors
+        pool, rounds, dense = factors
         known, parts = None, []
-        for step, reciprocal in zip(self._rounds, reciprocals):
-            parts.append(step.forward.subtract_from(vector, step.pivots, pool, known, reciprocal))
+        for step, (_, inverse) in zip(self._rounds, rounds):
+            parts.append(step.forward.subtract_from(vector, step.pivots, pool, known, inverse[:-1]))
             known = _append(known, parts[-1])
         solution = self._dense.solve(dense, self._forward.subtract_from(vector, self._tail, pool, known))
-        for step, part in zip(reversed(self._rounds), reversed(parts)):
-            solution = _append(solution, step.backward.subtract_from(part, np.arange(len(part)), pool, solution))
+        for step, (own, _), part in reversed([*zip(self._rounds, rounds, parts)]):
+            solution = _append(solution, step.backward.subtract_from(part, np.arange(len(part)), own, solution))
         return take(solution, self._unsort)

@@ -66,11 +66,7 @@ class _Start(NamedTuple):
     def of(cls, span: Span, y: jax.Array) -> "_Start":
         system, k = span.scheme.system, span.coefficients(span.drive, 0.0)
         turnover = system.turnover(y, k)
-        replaced = system.laws.rows_to_replace(
-            turnover,
-            span.h,
-            span.accuracy.totals,
-        )
+        replaced = system.laws.rows_to_replace(turnover, span.h, span.accuracy.totals)
         return cls(k, turnover, replaced, system.matrix(y, k, 1 / (_GAMMA * span.h), replaced))
 
 

@@ -10,6 +10,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from .target import on_accelerator
 
 _WIDTH = 8  # terms added in one kernel
+_ONE_REDUCTION = 12_000  # terms and padding, up to which an accelerator sums in one kernel
 Terms = Callable[[np.ndarray], jax.Array]  # positions in a list of terms -> their values, one row each
 
 
@@ -37,6 +38,10 @@ def _padded(groups: list[np.ndarray], width: int) -> np.ndarray:
 
 
 def _add(table: np.ndarray, terms: Terms, weights: np.ndarray | None = None) -> jax.Array:
+    if table.shape[1] > _WIDTH:
+        factors = (table >= 0) * (1.0 if weights is None else weights[table])
+        found = terms(np.where(table >= 0, table, np.maximum(table[:, :1], 0)).ravel())
+        return jnp.sum(found.reshape(*table.shape, found.shape[-1]) * factors[..., None], axis=1)
     values = []
     for column in table.T:
         factor = (column >= 0) * (1.0 if weights is None else weights[column])
@@ -60,6 +65,8 @@ class RowSum:
         width = min(range(1, _WIDTH + 1), key=cost)
         self._weights, self._empty = weights, not len(rows)
         self._head = _padded([group[:width] for group in groups], width)
+        short = 0 < size * lengths.max(initial=0) <= _ONE_REDUCTION
+        self._whole = _padded(groups, lengths.max()) if short else None
         long = np.flatnonzero(lengths > width)
         self._rest: RowSum | None = None
         if len(long):
@@ -73,6 +80,8 @@ class RowSum:
         """The sums, passed through `finish` in the same kernel."""
         if self._empty:
             return kernel(lambda: finish(jnp.zeros(())))
+        if on_accelerator() and self._whole is not None:
+            return kernel(lambda: finish(_add(self._whole, terms, self._weights)))  # type: ignore[arg-type]
         if self._rest is None:
             return kernel(lambda: finish(_add(self._head, terms, self._weights)))
         pieces = kernel(lambda: _add(self._pieces, terms, self._weights))

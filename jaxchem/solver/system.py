@@ -62,7 +62,7 @@ class System:
         self.pattern = np.divmod(pattern, self.size)
         self._diagonal = where[: self.size]
         self._to_entries = RowSum(
-            where[self.size :][: len(keys)], len(pattern) + 2, -equations.counts[entry].astype(float)
+            where[self.size :][: len(keys)], len(pattern) + 1, -equations.counts[entry].astype(float)
         )
 
     @cached_property
@@ -147,18 +147,18 @@ class System:
         return self.sizes(self.fluxes(y, k))
 
     def matrix(self, y: jax.Array, k: jax.Array, shift: jax.Array, replaced: jax.Array) -> jax.Array:
-        """The entries of shift E - J in the order of `pattern`, then a 0 and a 1. Laws stand in for `replaced` rows."""
+        """The entries of shift E - J in the order of `pattern`, then a 0. Laws stand in for `replaced` rows."""
         x = self.factors(y, k)
         chain, links = self.chain(y, k), self.links
         partials = kernel(
             lambda: take(k, links.flux) * take(x, links.first) * take(x, links.second) * take(chain, links.slope)
         )
-        shifted, unit, law = np.zeros((3, len(self.pattern[0]) + 2, 1))
-        shifted[self._diagonal], unit[-1], law[:-2, 0] = self.mass, 1.0, self.laws.stand_ins[self.pattern]
-        swap, rows = kernel(lambda: replaced.astype(float)), np.append(self.pattern[0], [0, 0])
+        shifted, law = np.zeros((2, len(self.pattern[0]) + 1, 1))
+        shifted[self._diagonal], law[:-1, 0] = self.mass, self.laws.stand_ins[self.pattern]
+        swap, rows = kernel(lambda: replaced.astype(float)), np.append(self.pattern[0], 0)
         return self._to_entries(
             lambda i: take(partials, self._partial[i]),
-            lambda total: jnp.where(take(swap, rows) > 0, law, total + shifted * shift) + unit,
+            lambda total: jnp.where(take(swap, rows) > 0, law, total + shifted * shift),
         )
 
     def consistent(self, change: jax.Array, matrix: jax.Array) -> jax.Array:
@@ -172,7 +172,7 @@ class System:
         )
 
     def dense_jacobian(self, y: jax.Array, k: jax.Array) -> jax.Array:
-        entries = -self.matrix(y, k, jnp.zeros(y.shape[1]), jnp.zeros(y.shape, bool))[:-2]
+        entries = -self.matrix(y, k, jnp.zeros(y.shape[1]), jnp.zeros(y.shape, bool))[:-1]
         return jnp.zeros((self.size, *y.shape)).at[self.pattern].set(entries)
 
     def plain_sum(self, flux: jax.Array) -> jax.Array:

@@ -26,7 +26,7 @@ def test_the_sparse_solver_agrees_with_lapack(small, safe):
     dense, vector = np.zeros((system.size, system.size)), random.normal(size=(system.size, 1))
     dense[system.pattern] = values
     found = jax.jit(lambda m, b: system.lu.solve(system.lu.factor(m, 1 + b**2), b))(
-        np.append(values, [0, 1])[:, None], vector
+        np.append(values, 0)[:, None], vector
     )
     np.testing.assert_allclose(found, np.linalg.solve(dense, vector), rtol=1e-10)
 

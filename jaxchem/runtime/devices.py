@@ -4,18 +4,19 @@ import math
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
+from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError
 from ..solver.target import on_accelerator
 from .compilation import Compiled, is_out_of_memory
-from .lanes import CPU_LANES, core_count, device_memory, map_in_batches
+from .lanes import CPU_LANES, Queue, core_count, device_memory, map_in_batches
 
 _FEW_CELLS = 16  # up to here, one at a time is faster than a batch that is mostly padding
 _RECOMPUTED_BEYOND = 1024  # cells; reverse mode then solves each block again instead of keeping its residuals
@@ -72,8 +73,15 @@ def whole_program(work: tuple[Function, Any], arrays: Any) -> Any:
     return _sharded(partial(work[0], work[1]), jax.sharding.Mesh(np.array(jax.local_devices()), ("cells",)), arrays)
 
 
-def _on_cores(function: Function, static: Any, arrays: Any, cells: np.ndarray, queued: int, few: bool) -> Parts:
-    lanes, queued = (1, 1) if few else (CPU_LANES, queued)
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (JAX calls its LAPACK)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _on_cores(function: Function, static: Any, arrays: Any, cells: np.ndarray, queue: Queue, few: bool) -> Parts:
+    lanes, queued = (1, 1) if few else queue
     batches, cores = np.split(cells, range(lanes, len(cells), lanes)), core_count()
     count = min(len(batches), cores * -(-len(batches) // (cores * queued)))
     # Dealt like cards, so that the queues are equally hard and each starts with its hardest.
@@ -84,15 +92,16 @@ def _on_cores(function: Function, static: Any, arrays: Any, cells: np.ndarray, q
 
     pool = ThreadPoolExecutor(cores)
     try:
-        yield from zip(queues, pool.map(run, queues))
+        with _blas().limit(limits=1):  # each core has cells of its own, and LAPACK's threads would fight for them
+            yield from zip(queues, pool.map(run, queues))
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _on_devices(function: Function, static: Any, arrays: Any, cells: np.ndarray, queued: int) -> Parts:
+def _on_devices(function: Function, static: Any, arrays: Any, cells: np.ndarray, queue: Queue) -> Parts:
     """As wide as the compiled program's own memory figure allows, and narrower if the device still runs out."""
     devices = jax.local_device_count()
-    widths = ACCELERATOR_WIDTHS if on_accelerator() else (CPU_LANES, CPU_LANES * queued)
+    widths = ACCELERATOR_WIDTHS if on_accelerator() else (queue.lanes, queue.lanes * queue.batches)
     width = next((width for width in widths if width * devices >= len(cells)), widths[-1])
     while len(cells):
         batch = _batch(arrays, cells[: width * devices], width * devices)
@@ -122,14 +131,14 @@ def cells_at_once() -> int:
 
 
 def map_concrete(
-    function: Function, static: Any, arrays: Any, order: np.ndarray, queued: int, advance: Callable[[int], None]
+    function: Function, static: Any, arrays: Any, order: np.ndarray, queue: Queue, advance: Callable[[int], None]
 ) -> dict[str, np.ndarray]:
-    """The results for the cells in `order`, by ascending cell. On a CPU, a call takes up to `queued` batches."""
+    """The results for the cells in `order`, by ascending cell."""
     hosts, ascending, results = jax.process_count(), np.sort(order), cast(Any, None)
     owner = np.arange(len(order)) // CPU_LANES % hosts
     mine = order[owner == jax.process_index()]
     # A host without work repeats a cell, to learn the shapes that it will receive.
-    work = function, static, arrays, mine if len(mine) else order[:1], queued
+    work = function, static, arrays, mine if len(mine) else order[:1], queue
     on_cores = not on_accelerator() and jax.local_device_count() == 1
     with closing(_on_cores(*work, len(order) <= _FEW_CELLS) if on_cores else _on_devices(*work)) as parts:
         for cells, done in parts:

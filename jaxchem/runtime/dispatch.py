@@ -15,7 +15,7 @@ from .compilation import under_transformation
 from .devices import map_concrete, map_traced
 from .readouts import Readout
 from .request import Request
-from .stages import gradients_of, queued_batches, values_of
+from .stages import gradients_of, queue_for, values_of
 
 _RETRY_STEPS = 4  # times as many
 
@@ -42,12 +42,13 @@ def _call(kind: type[Readout], request: Request, picked: Any) -> tuple[Any, Read
 def run_batches(kind: type[Readout], request: Request, picked: Any, advance: Advance) -> dict[str, Any]:
     """`execute` for concrete inputs, without its checks and warning."""
     function, readout, arrays = _call(kind, request, picked)
-    queued = queued_batches(arrays) if picked is None else 1
-    results = map_concrete(function, readout, arrays, _like_cells_together(request), queued, advance)
+    queue = queue_for(readout, request.arrays)
+    queue = queue if picked is None else queue._replace(batches=1)
+    results = map_concrete(function, readout, arrays, _like_cells_together(request), queue, advance)
     failed = np.isin(results["status"], (Status.STEP_LIMIT, Status.STEP_TOO_SMALL)) & request.options.retry
     if failed.any():
         safer = replace(readout, safe=True, max_steps=_RETRY_STEPS * readout.max_steps)
-        again = map_concrete(function, safer, arrays, np.flatnonzero(failed), queued, lambda count: None)
+        again = map_concrete(function, safer, arrays, np.flatnonzero(failed), queue, lambda count: None)
         for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(again)):
             whole[..., failed] = part
     return jax.tree.map(request.on_grid, results | dict(retried=failed))

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,20 @@ from ..solver.system import System
 from ..solver.target import on_accelerator
 
 CPU_LANES = 32  # XLA vectorises from here on, and more would overflow the cache
+_LARGE_SYSTEM = 250  # variables, beyond which half as many lanes are faster
 _ACCELERATOR_LANES = 4096  # enough to fill one
 _CPU_COPIES = 4  # of the solver in one program, each for a core; every one of them must be compiled
+
+
+class Queue(NamedTuple):
+    """What a core takes at a time: up to `batches` of `lanes` cells."""
+
+    lanes: int = CPU_LANES
+    batches: int = 1
+
+
+def cpu_lanes(system: System) -> int:
+    return CPU_LANES // 2 if system.size > _LARGE_SYSTEM else CPU_LANES
 
 
 def core_count() -> int:
@@ -35,7 +47,7 @@ def bytes_per_lane(system: System) -> int:
 def lane_count(system: System) -> int:
     """How many cells to advance together. On an accelerator they take at most a quarter of the memory."""
     if not on_accelerator():
-        return CPU_LANES
+        return cpu_lanes(system)
     return min(_ACCELERATOR_LANES, 2 ** int(math.log2(max(device_memory() / 4 / bytes_per_lane(system), 1))))
 
 

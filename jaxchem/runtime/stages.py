@@ -17,7 +17,7 @@ from ..solver.integrate import integrate, integrate_on_tape
 from ..solver.problem import Outcome, Problem, Status
 from .compilation import Compiled, quickly_compiled, under_transformation
 from .differentiable import solve
-from .lanes import CPU_LANES
+from .lanes import Queue, cpu_lanes
 from .readouts import Readout
 from .request import CellArrays
 
@@ -82,7 +82,7 @@ def _finish(readout: Readout, problem: Problem, outcome: Outcome) -> dict[str, j
     return results | dict(values=values, status=outcome.status, accepted=outcome.accepted, rejected=outcome.rejected)
 
 
-_integrate_queue = Compiled(partial(integrate, width=CPU_LANES))
+_integrate_queue = Compiled(lambda scheme, problem: integrate(scheme, problem, cpu_lanes(scheme.system)))
 _integrate_on_tape = Compiled(integrate_on_tape)
 _sweep_back = Compiled(reverse_sweep)
 
@@ -102,9 +102,9 @@ def _compile_ahead(solver: Compiled, readout: Readout, arrays: CellArrays, count
     solver.start(readout.scheme, problem)
 
 
-def queued_batches(arrays: CellArrays) -> int:
-    """How many batches a core takes at a time. A longer queue idles less at its end, but holds all its results."""
-    return 8 if len(arrays.times_yr) <= 128 else 1
+def queue_for(readout: Readout, arrays: CellArrays) -> Queue:
+    """A longer queue idles less at its end, but holds all its results."""
+    return Queue(cpu_lanes(readout.scheme.system), 8 if len(arrays.times_yr) <= 128 else 1)
 
 
 def _joined(parts: list[Any]) -> Any:
@@ -116,10 +116,10 @@ def values_of(readout: Readout, arrays: CellArrays) -> dict[str, Any]:
     if under_transformation(arrays):
         problem = prepare(readout, arrays)
         return _finish(readout, problem, solve(readout.scheme, problem))
-    count = arrays.rtol.shape[-1]
-    length = 1 if count == 1 else CPU_LANES * queued_batches(arrays)
+    count, (lanes, batches) = arrays.rtol.shape[-1], queue_for(readout, arrays)
+    length = 1 if count == 1 else lanes * batches
     _compile_ahead(_integrate_queue, readout, arrays, length)
-    spans = [slice(start, min(start + CPU_LANES, count)) for start in range(0, count, CPU_LANES)]
+    spans = [slice(start, min(start + lanes, count)) for start in range(0, count, lanes)]
     problems = [prepare(readout, jax.tree.map(lambda x: x[..., span], arrays)) for span in spans]  # noqa: B023
     unused = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], length - count), x.dtype), problems[0])
     outcome = jax.device_get(_integrate_queue(readout.scheme, _joined([*problems, unused])))

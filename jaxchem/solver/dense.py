@@ -91,9 +91,18 @@ class PivotedLU:
 
     @staticmethod
     def factor(matrix: jax.Array, scale: jax.Array) -> Any:
-        return each_matrix(jax.scipy.linalg.lu_factor, (matrix * scale[:, None] / scale).T), scale
+        def one(columns: jax.Array) -> Any:
+            lu, swaps, _ = jax.lax.linalg.lu(columns.T)
+            return lu.T, swaps  # by columns, as LAPACK wants it, or each solve would transpose it
+
+        lu, swaps = each_matrix(one, jnp.moveaxis(matrix * scale[:, None] / scale, -1, 0))
+        return lu, jax.lax.linalg.lu_pivots_to_permutation(swaps, len(matrix)), scale
 
     @staticmethod
     def solve(factors: Any, vector: jax.Array) -> jax.Array:
-        lu, scale = factors
-        return each_matrix(jax.scipy.linalg.lu_solve, lu, (vector / scale).T).T * scale
+        def one(lu: jax.Array, vector: jax.Array) -> jax.Array:
+            lower = jax.scipy.linalg.solve_triangular(lu.T, vector, lower=True, unit_diagonal=True)
+            return jax.scipy.linalg.solve_triangular(lu.T, lower)
+
+        lu, order, scale = factors
+        return each_matrix(one, lu, jnp.take_along_axis((vector / scale).T, order, axis=1)).T * scale

@@ -13,17 +13,17 @@ import numpy as np
 from .dense import BlockLU, PivotedLU
 from .sums import RowSum, kernel, take
 
-_ROUNDS = 5
+_ROUNDS = 5  # and as many again while the rest is too large to go unpivoted
 _FEWEST_PIVOTS = 3  # a smaller round costs more in kernel calls than it saves
-_DEAREST_PIVOT = 2500  # products; a dearer one is cheaper in the dense block
-_LARGEST_UNPIVOTED = 96  # beyond it the lanes overflow the cache, and LAPACK wins
+_DEAREST_PIVOT = 6000  # products; a dearer one is cheaper in the dense block
+_LARGEST_UNPIVOTED = 96  # beyond it LAPACK is about as fast, and compiles in half the time
 
 
 def _choose_rounds(pattern: np.ndarray, most: int) -> list[list[int]]:
     """Independent sets of pivots, cheapest first by Markowitz's count."""
     pattern, left = pattern.copy(), np.ones(len(pattern), bool)
     rounds: list[list[int]] = []
-    while len(rounds) < most:
+    while len(rounds) < most * (2 if left.sum() > _LARGEST_UNPIVOTED else 1):
         cost = (pattern[:, left].sum(1) - 1) * (pattern[left].sum(0) - 1)
         chosen: list[int] = []
         free = left & (cost <= min(left.sum() ** 2 / 2, _DEAREST_PIVOT))

@@ -8,6 +8,7 @@ import numpy as np
 import jaxchem as jc
 from jaxchem.network.species import parse
 from jaxchem.runtime.devices import map_concrete
+from jaxchem.runtime.lanes import Queue
 from jaxchem.runtime.readouts import Readout
 from jaxchem.runtime.request import make_request
 from jaxchem.runtime.stages import prepare
@@ -41,7 +42,7 @@ def _start(readout: Readout, inputs: Any) -> Any:
 def coefficients_and_start(model: jc.Model, cells: jc.Conditions) -> tuple[np.ndarray, np.ndarray]:
     """k and y0, each with a row per cell, for a peer to solve."""
     request, readout = make_request(model, cells, None, [1.0], {}), Readout(model, "kvaerno5", 4096, False)
-    found: Any = map_concrete(_start, readout, request.arrays, np.arange(request.size), 1, lambda count: None)
+    found: Any = map_concrete(_start, readout, request.arrays, np.arange(request.size), Queue(), lambda count: None)
     return found[0].T, found[1].T
 
 

@@ -1,7 +1,8 @@
-"""A whole rate file as a 10 K cloud, beside CVODE. Usage: python -m benchmarks.database RATE12.dist.txt"""
+"""A whole rate file as clouds of 10 to 30 K, beside CVODE. Usage: python -m benchmarks.database RATE12.dist.txt"""
 
 import sys
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,31 +11,44 @@ import jaxchem as jc
 from tests.support.workloads import TIMES_YR, coefficients_and_start, worst_errors
 
 from .cvode import Cvode
+from .measures import time_at_target
+
+TIMES = TIMES_YR["cloud"]
+_OURS = [(3e-3, 1e-15), (1e-3, 1e-15), (3e-4, 1e-15)]
+SETTINGS = dict(CVODE=[(3e-5, 1e-16), (1e-5, 1e-16), (3e-6, 1e-16)], kvaerno5=_OURS, rosenbrock=_OURS)
 
 
-def main(path: str) -> int:
-    model, cell, times = jc.Model(network=jc.read_rates(path)), jc.Conditions(2e4, [10.0]), TIMES_YR["cloud"]
-    print(model, flush=True)
+def _timed(call: Any, *args: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return call(*args), time.perf_counter() - start
 
-    def timed(call: Any, *args: Any, **options: Any) -> tuple[Any, float]:
-        start = time.perf_counter()
-        return call(*args, **options), time.perf_counter() - start
 
-    _, ours_compiled = timed(jc.evolve, model, cell, [1e-12])
-    cvode, theirs_compiled = timed(Cvode, model)
-    print(f"compile: jaxchem {ours_compiled:.0f} s, CVODE {theirs_compiled:.0f} s", flush=True)
-    problem = coefficients_and_start(model, cell)
-    reference = cvode(*problem, times, 1e-8, 1e-20)
-    solution, seconds = timed(jc.evolve, model, cell, times)
-    error = worst_errors(solution.abundances, reference)[0]
-    print(
-        f"jaxchem at its defaults: {seconds:.1f} s, {solution.steps[0]} steps, error {error:.1g} against CVODE at 1e-8"
-    )
-    for rtol in 1e-5, 1e-6:
-        found, seconds = timed(cvode, *problem, times, rtol, 1e-18)
-        print(f"CVODE at {rtol:g}: {seconds:.1f} s, error {worst_errors(found, reference)[0]:.1g}")
-    return int(not np.less(error, 1e-3))
+def main(path: str) -> None:
+    model = jc.Model(network=jc.read_rates(path))
+    cvode, seconds = _timed(Cvode, model)
+    print(f"{model}\nCVODE compiles in {seconds:.0f} s", flush=True)
+    for count in 1, 32:
+        cells = jc.Conditions(2e4, np.linspace(10, 30, count))
+        k, y0 = coefficients_and_start(model, cells)
+        judged = slice(0, count, 4)
+        reference, taken = cvode(k[judged], y0[judged], TIMES, 1e-8, 1e-20), {}
+
+        def ours(solver: Any, times: Any, rtol: float, atol: float) -> np.ndarray:
+            return jc.evolve(model, cells, times, solver=solver, rtol=rtol, atol=atol).abundances  # noqa: B023
+
+        for solver, settings in SETTINGS.items():
+            solve = partial(cvode, k, y0) if solver == "CVODE" else partial(ours, solver)
+            _, compiling = _timed(solve, np.array(TIMES) * 1e-30, *settings[0])
+            runs = [_timed(solve, TIMES, *setting) for setting in settings]
+            errors = [np.percentile(worst_errors(found[judged], reference), 90) for found, _ in runs]
+            taken[solver] = time_at_target(errors, [seconds for _, seconds in runs])
+            print(
+                f"{count} cells, {solver}: {taken[solver]:.2f} s at an error of 1e-3,",
+                f"{taken['CVODE'] / taken[solver]:.1f} times CVODE's speed; first call {compiling:.0f} s;",
+                ", ".join(f"{error:.1e} in {seconds:.2f} s" for error, (_, seconds) in zip(errors, runs)),
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1]))
+    main(sys.argv[1])

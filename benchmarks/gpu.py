@@ -1,9 +1,10 @@
 """What XLA's GPU compiler makes of the solver for an A100. It needs no device, and runs nothing.
 
-Usage: JAX_PLATFORMS=cpu python -m benchmarks.gpu [NETWORK]. It needs CUDA's ptxas, and jax-cuda13-plugin and
+Usage: JAX_PLATFORMS=cpu python -m benchmarks.gpu [SOLVER ...]. It needs CUDA's ptxas, and jax-cuda13-plugin and
 jax-cuda13-pjrt in jaxlib's version (pip install --no-deps). It exits with 1 if memory passes its budget.
 """
 
+import itertools
 import math
 import re
 import sys
@@ -24,7 +25,7 @@ from jaxchem.solver.kvaerno import PASSES_PER_CHECK
 from jaxchem.solver.target import ACCELERATOR
 
 CELLS, NEWTON_PASSES = 4096, 15  # a step; the cloud takes 13.4 iterations, and they go in threes
-GRADIENT_BUDGET = 1e6  # bytes a cell
+BUDGET = 1e6  # bytes a cell
 _A100 = """platform_name: "CUDA" device_description_str: "A100" gpu_device_info {
     cuda_compute_capability { major: 8 } core_count: 108 fpus_per_core: 64 clock_rate_ghz: 1.41
     threads_per_warp: 32 threads_per_block_limit: 1024 threads_per_core_limit: 2048
@@ -106,19 +107,21 @@ def compiled(function: Any, readout: Readout, arrays: Any) -> Any:
         return jax.jit(partial(function, readout)).lower(shapes).compile()
 
 
-def main(network: str = "full") -> int:
-    model, within = jc.Model(network=network), True
+def main(solvers: list[str]) -> int:
+    model, within = jc.Model(), True
     arrays = make_request(model, jc.Conditions(2e4, 10.0), None, 1e6, {}).arrays
-    picked = arrays, np.zeros(1, int)
-    cases = [(solver, "solve", values_of, Readout, arrays) for solver in ("rosenbrock", "kvaerno5")]
-    cases += [(solver, "gradient", gradients_of, Readout, picked) for solver in ("rosenbrock", "kvaerno5")]
-    cases += [("kvaerno5", "steady state", values_of, SteadyReadout, arrays)]
-    print(f"{CELLS} cells of {network}, compiled for an A100 by JAX {jax.__version__}")
-    for solver, what, function, kind, given in cases:
+    cases = {
+        "solve": (values_of, Readout, arrays),
+        "gradient": (gradients_of, Readout, (arrays, np.zeros(1, int))),
+        "steady state": (values_of, SteadyReadout, arrays),
+    }
+    print(f"{CELLS} cells of the full network, compiled for an A100 by JAX {jax.__version__}")
+    for solver, (what, (function, kind, given)) in itertools.product(solvers, cases.items()):
         readout = kind(model, solver, 4096, False)
-        program, budget = compiled(function, readout, given), bytes_per_lane(readout.scheme.system)
+        program = compiled(function, readout, given)
         memory = memory_of(program) / CELLS
-        within &= memory <= (min(budget, GRADIENT_BUDGET) if what == "gradient" else budget)
+        budget = min(bytes_per_lane(readout.scheme.system), BUDGET)
+        within &= memory <= budget
         print(f"{solver}, {what}: {memory / 1e6:.2f} MB a cell, of a budget of {budget / 1e6:.2f}", flush=True)
         if what == "solve":
             kernels, syncs, traffic = Listing(program.as_text()).step()
@@ -129,4 +132,4 @@ def main(network: str = "full") -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main(sys.argv[1:] or ["rosenbrock", "kvaerno5"]))

@@ -1,14 +1,12 @@
-"""The first result, the cost of a gradient, two cores against one, many cells, and the three methods.
+"""The cost of a gradient, two cores against one, many cells, and the lower orders.
 
-Usage: python -m benchmarks.scaling [start] [gradient] [cores] [cells] [methods]. It needs Linux.
+Usage: python -m benchmarks.scaling [gradient] [cores] [cells] [methods]. It needs Linux.
 """
 
 import itertools
 import os
-import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from functools import partial
 from typing import Any
@@ -19,54 +17,41 @@ import jaxchem as jc
 from jaxchem.inputs.options import SOLVERS
 from tests.support.workloads import TIMES_YR, cloud, worst_errors
 
-_FIRST = "import jaxchem as jc; jc.evolve(jc.Model(), jc.Conditions(2e4, 10.0), 1e7)"
-_PRINT_MEMORY = "\nfrom benchmarks.measures import peak_memory; print(peak_memory())"
+from .measures import run_python
+
 _TIMED = """
-import timeit, jaxchem as jc
+import timeit, jax, jaxchem as jc
 from tests.support.workloads import cloud
-def seconds(call):
-    call(1e-9)
-    return min(timeit.repeat(lambda: call(1e7), number=1, repeat=3))
 model, cells = jc.Model(network="{network}"), cloud({count})
-print(seconds(lambda t: {call}))
+def atoms(t, params=jc.Parameters()):
+    return jc.evolve(model, cells, t, params, solver="{solver}")["H"].sum()
+def slopes(t):
+    return jc.sensitivity(model, cells, "H", time_yr=t, solver="{solver}").reactions
+calls = {calls}
+for call in calls:
+    jax.block_until_ready(call(1e-9))
+rounds = [[timeit.timeit(lambda: jax.block_until_ready(call(1e7)), number=1) for call in calls] for _ in range(3)]
+print(*map(min, zip(*rounds)))
 """
 
 
-def _run(code: str, cores: Any = None, **environment: str) -> tuple[list[str], float, float]:
-    """A fresh process's lines of output, seconds, and peak memory in GB."""
-    start, pinned = time.perf_counter(), ["taskset", "-c", cores] if cores else []
-    command = [*pinned, sys.executable, "-c", code + _PRINT_MEMORY]
-    child = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=os.environ | environment)
-    if child.returncode:
-        sys.exit(f"{code} failed")
-    *lines, memory = child.stdout.splitlines()
-    return lines, time.perf_counter() - start, float(memory)
-
-
-def _timed(call: str, network: str = "full", count: int = 64, cores: Any = None) -> tuple[float, float]:
-    (seconds,), _, memory = _run(_TIMED.format(network=network, count=count, call=call), cores)
-    return float(seconds), memory
-
-
-def start() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (np.median([_run(_FIRST, JAXCHEM_CACHE=f"{cache}/{n}")[1] for n in range(3)]) for _ in range(2))
-    print(f"first result, full, from the start of Python: {cold:.1f} s cold, {warm:.1f} s from the cache")
+def _timed(calls: str, network: str, count: int, solver: str = "kvaerno5", cores: Any = None) -> tuple[Any, float]:
+    (line,), _, memory = run_python(_TIMED.format(network=network, count=count, solver=solver, calls=calls), cores)
+    return np.array(line.split(), float), memory
 
 
 def gradient() -> None:
-    for network in "hydrogen", "full":
-        solve, _ = _timed("jc.evolve(model, cells, t)", network)
-        both, memory = _timed("jc.sensitivity(model, cells, 'H', time_yr=t)", network)
-        print(f"value and reverse gradient, {network}: {both / solve:.1f} solves, {memory:.1f} GB")
+    for (network, count), solver in itertools.product([("hydrogen", 512), ("full", 64)], ["kvaerno5", "rosenbrock"]):
+        (solve, both), memory = _timed("atoms, slopes", network, count, solver)
+        print(f"value and gradient, {network}, {solver}: {both / solve:.1f} solves, {memory:.1f} GB", flush=True)
 
 
 def cores() -> None:
     first, second = map(str, sorted(os.sched_getaffinity(0))[:2])
-    one, two = (
-        _timed("jc.evolve(model, cells, t)", count=128, cores=given)[0] for given in (first, f"{first},{second}")
-    )
-    print(f"two cores against one, full: {one / two:.2f} times")
+    calls = "atoms, jax.jit(atoms), jax.jit(lambda t: jax.grad(atoms, 1)(t, jc.Parameters()))"
+    one, two = (_timed(calls, "full", 128, cores=given)[0] for given in (first, f"{first},{second}"))
+    for name, alone, together in zip(["plain", "under jit", "under grad"], one, two):
+        print(f"two cores against one, full, {name}: {alone / together:.2f} times ({together:.1f} s)", flush=True)
 
 
 def methods() -> None:
@@ -84,13 +69,13 @@ def cells() -> None:
         for count in counts:  # the first fills the cache
             with tempfile.TemporaryDirectory() as folder:
                 sweep = f"T_gas=log:10:700:{count} --outputs H,H2,HD --times 1e7 --network {network}"
-                sweep += " --rtol 1e-3 --atol 1e-15"
+                sweep += " --solver rosenbrock --rtol 1e-3 --atol 1e-15"
                 arguments = ["sweep", *sweep.split(), "-o", f"{folder}/out.nc"]
-                _, seconds, memory = _run(f"from jaxchem.cli import main; assert main({arguments}) == 0")
+                _, seconds, memory = run_python(f"from jaxchem.cli import main; assert main({arguments}) == 0")
             print(f"sweep of {count:,} cells, {network}: {seconds:.0f} s, {memory:.2f} GB", flush=True)
 
 
 if __name__ == "__main__":
-    for part in start, gradient, cores, cells, methods:
+    for part in gradient, cores, cells, methods:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -22,16 +22,19 @@ from jaxchem.runtime.lanes import core_count
 from tests.support import workloads
 
 from .cvode import Cvode
-from .measures import peak_memory
+from .measures import TARGET_ERROR, peak_memory, time_at_target
 from .stock import Stock
 
-TARGET_ERROR = 1e-3
-_SHORTEST_TIMING = 4.0  # s; a quicker run is repeated, and its mean taken
-_STOCK_CELLS = dict(cloud=6, envelope=2)  # per core, as stock diffrax is too slow for them all
+OURS = "kvaerno5", "rosenbrock"
+_SHORTEST_TIMING = 3.0  # s; a quicker run is repeated, and its mean taken
+# The peers take one cell at a time, so an even sample of the cells times them as well as all would. For each core:
+_PEER_CELLS = dict(CVODE=dict(cloud=32, envelope=16), diffrax=dict(cloud=4, envelope=1))
 # (rtol, atol) and, for CVODE, the ordering in KLU. Each solver is credited with its best.
 SETTINGS = {
-    ("jaxchem", "cloud"): [(3e-3, 1e-14), (1e-3, 1e-15), (3e-4, 1e-15), (1e-4, 1e-16), (1e-5, 1e-18)],
-    ("jaxchem", "envelope"): [(1e-3, 1e-15), (1e-4, 1e-16), (1e-5, 1e-18)],
+    ("kvaerno5", "cloud"): [(3e-3, 1e-14), (1e-3, 1e-15), (3e-4, 1e-15), (1e-4, 1e-16), (1e-5, 1e-18)],
+    ("kvaerno5", "envelope"): [(1e-3, 1e-15), (3e-4, 1e-16), (1e-4, 1e-16), (1e-5, 1e-18)],
+    ("rosenbrock", "cloud"): [(3e-3, 1e-15), (1e-3, 1e-14), (1e-3, 1e-15), (3e-4, 1e-15), (1e-5, 1e-18)],
+    ("rosenbrock", "envelope"): [(3e-3, 1e-16), (1e-3, 1e-15), (1e-3, 1e-16), (3e-4, 1e-15), (1e-5, 1e-18)],
     ("CVODE", "cloud"): [(1e-4, 1e-16, 0), (3e-5, 1e-16, 0), (1e-5, 1e-16, 0), (1e-5, 1e-16, 1), (1e-6, 1e-17, 0)],
     ("CVODE", "envelope"): [(1e-4, 1e-16, 0), (1e-5, 1e-17, 1), (1e-6, 1e-18, 0)],
     ("diffrax", "cloud"): [(1e-3, 1e-15), (1e-4, 1e-16), (3e-5, 1e-16), (1e-5, 1e-16)],
@@ -40,7 +43,7 @@ SETTINGS = {
 
 
 def _cells(network: str, workload: str) -> jc.Conditions:
-    return getattr(workloads, workload)(32 * core_count() * (4 if network == "hydrogen" else 1))
+    return getattr(workloads, workload)(128 * core_count() * (4 if network == "hydrogen" else 1))
 
 
 def _timed(call: Callable[[], Any]) -> tuple[Any, float]:
@@ -59,16 +62,16 @@ def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str,
     os.environ["JAXCHEM_CACHE"] = ""
     warnings.simplefilter("ignore", jc.JaxchemWarning)
     model, start, rows = jc.Model(network=network), time.perf_counter(), []
-    peer = None if solver == "jaxchem" else (Cvode if solver == "CVODE" else Stock)(model)
+    peer = None if solver in OURS else (Cvode if solver == "CVODE" else Stock)(model)
     for workload, (k, y0, reference) in cases.items():
         cells, times = _cells(network, workload), workloads.TIMES_YR[workload]
-        count = _STOCK_CELLS[workload] * core_count() if solver == "diffrax" else len(k)
+        count = _PEER_CELLS[solver][workload] * core_count() * (4 if network == "hydrogen" else 1) if peer else len(k)
         some = np.linspace(0, len(k) - 1, count).round().astype(int)
 
         def solve(times: Any, rtol: float, atol: float, *more: int) -> np.ndarray:
             if peer:
                 return peer(k[some], y0[some], times, rtol, atol, *more)  # noqa: B023
-            return jc.evolve(model, cells, times, rtol=rtol, atol=atol, progress=False).abundances  # noqa: B023
+            return jc.evolve(model, cells, times, solver=solver, rtol=rtol, atol=atol, progress=False).abundances  # noqa: B023
 
         solve(np.array(times) * 1e-30, 1e-3, 1e-15)
         setup = time.perf_counter() - start
@@ -83,15 +86,6 @@ def _measure(solver: str, network: str, cases: dict[str, Any]) -> list[dict[str,
             )
         start = time.perf_counter()
     return rows
-
-
-def _time_at_target(runs: pd.DataFrame) -> float:
-    """Interpolated along the runs that no other beats in both time and error."""
-    runs = runs[np.isfinite(runs.error)].sort_values("error")
-    best = runs[runs.ms <= runs.ms.cummin()]
-    if best.empty or best.error.min() > TARGET_ERROR:
-        return np.nan
-    return np.exp(np.interp(np.log(TARGET_ERROR), np.log(best.error), np.log(best.ms)))
 
 
 def _draw(table: pd.DataFrame, path: str) -> None:
@@ -122,13 +116,14 @@ def main() -> None:
                 *workloads.coefficients_and_start(model, cells),
                 jc.evolve(model, cells, times, rtol=1e-7).abundances,
             )
-        for solver in "jaxchem", "CVODE", "diffrax":
+        for solver in *OURS, "CVODE", "diffrax":
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
                 rows += process.submit(_measure, solver, network, cases).result()
     table = pd.DataFrame(rows)
     print(table.to_string(index=False, float_format="%.3g"))
-    times = table.groupby(["network", "workload", "solver"])[["ms", "error"]].apply(_time_at_target).unstack()
-    ratios = times[["CVODE", "diffrax"]].div(times.jaxchem, axis=0).add_prefix("speed over ")
+    runs = table.groupby(["network", "workload", "solver"])[["ms", "error"]]
+    times = runs.apply(lambda case: time_at_target(case.error, case.ms)).unstack()
+    ratios = pd.DataFrame({f"{peer}/{ours}": times[peer] / times[ours] for peer in _PEER_CELLS for ours in OURS})
     print(
         f"\nms per cell at an error of {TARGET_ERROR:g}",
         times.join(ratios).to_string(float_format="%.3g", na_rep="not reached"),

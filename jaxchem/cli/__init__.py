@@ -12,12 +12,12 @@ import typer
 
 from ..errors import InputError, JaxchemWarning
 from ..receipt import LOG
-from . import analyse, inspect, solve
+from . import analyse, check, inspect, solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in solve.cloud, solve.run, solve.formation, solve.sweep, solve.slab:
     app.command()(command)
-for other in analyse.sensitivity, analyse.fit, inspect.explain, inspect.network, analyse.paper:
+for other in analyse.sensitivity, analyse.fit, inspect.explain, inspect.network, analyse.paper, check.check:
     app.command()(other)
 
 

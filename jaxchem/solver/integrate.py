@@ -42,7 +42,8 @@ def _outcome(scheme: Scheme, problem: Problem, end: Lanes, *kept: Any) -> Outcom
 
 
 def _no_steps(scheme: Scheme, problem: Problem) -> jax.Array:
-    return jnp.full((step_limit(scheme, problem) + 1, len(problem.valid)), jnp.inf).at[0].set(0.0)
+    # From an input, as XLA would spend seconds on folding so large a constant.
+    return jnp.where(jnp.arange(step_limit(scheme, problem) + 1)[:, None] > 0, jnp.inf, 0.0 * problem.valid)
 
 
 def integrate(scheme: Scheme, problem: Problem, width: int, record: bool = False) -> Outcome:

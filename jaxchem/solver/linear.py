@@ -12,6 +12,7 @@ import numpy as np
 
 from .dense import BlockLU, PivotedLU
 from .sums import RowSum, kernel, take
+from .target import on_accelerator
 
 _ROUNDS = 5  # and as many again while the rest is too large to go unpivoted
 _FEWEST_PIVOTS = 3  # a smaller round costs more in kernel calls than it saves
@@ -42,6 +43,7 @@ def _choose_rounds(pattern: np.ndarray, most: int) -> list[list[int]]:
 
 class _Round(NamedTuple):
     pivots: np.ndarray
+    places: np.ndarray  # of the pivots, in the order of elimination
     gather: np.ndarray  # positions in the matrix of the round's entries: pivots, then L, then U
     update: "_Products"  # of earlier L and U, to subtract from those entries
     divisor: np.ndarray  # the pivot of each U entry
@@ -56,12 +58,18 @@ class _Products:
         rows, self._left, self._right = np.array(triples, dtype=int).reshape(-1, 3).T
         self._sum = RowSum(rows, size)
 
-    def subtract_from(self, source: jax.Array, rows: np.ndarray, left: Any, right: Any, times: Any = None) -> jax.Array:
-        """source[rows] less the sums, times the first rows of `times` if it is given."""
-        return self._sum(
-            lambda i: take(left, self._left[i]) * take(right, self._right[i]),
-            lambda total: (take(source, rows) - total) * (1.0 if times is None else times),
-        )
+    def subtract_from(
+        self, source: jax.Array, rows: np.ndarray, left: Any, right: Any, times: Any = 1.0, after: Any = None
+    ) -> jax.Array:
+        """(source[rows] less the sums) `times`, appended to `after`. On a CPU a kernel that does both is slow."""
+        at_once = after is not None and on_accelerator()
+
+        def finish(total: jax.Array) -> jax.Array:
+            values = (take(source, rows) - total) * times
+            return jnp.concatenate([after, values]) if at_once else values
+
+        found = self._sum(lambda i: take(left, self._left[i]) * take(right, self._right[i]), finish)
+        return found if at_once else _append(after, found)
 
 
 def _append(pool: jax.Array | None, values: jax.Array) -> jax.Array:
@@ -119,7 +127,8 @@ class SparseLU:
             stored[where] = pool_size + np.arange(len(entries))
             divisor = np.array([len(pivots)] * (len(pivots) + len(lower)) + [pivots.index(p) for p, _ in upper])
             backward = substitution(pivots, left, late, len(pivots), pool_size)
-            self._rounds.append(_Round(np.array(pivots), position[where], update, divisor, forward, backward))
+            places = np.array([early[pivot] for pivot in pivots])
+            self._rounds.append(_Round(np.array(pivots), places, position[where], update, divisor, forward, backward))
             for pivot in pivots:
                 filled |= np.outer(filled[:, pivot] & left, filled[pivot] & left)
             done[pivots], pool_size = True, pool_size + len(entries)
@@ -144,11 +153,10 @@ class SparseLU:
 
     def solve(self, factors: Any, vector: jax.Array) -> jax.Array:
         pool, rounds, dense = factors
-        known, parts = None, []
+        known: Any = None
         for step, (_, inverse) in zip(self._rounds, rounds):
-            parts.append(step.forward.subtract_from(vector, step.pivots, pool, known, inverse[:-1]))
-            known = _append(known, parts[-1])
+            known = step.forward.subtract_from(vector, step.pivots, pool, known, inverse[:-1], after=known)
         solution = self._dense.solve(dense, self._forward.subtract_from(vector, self._tail, pool, known))
-        for step, (own, _), part in reversed([*zip(self._rounds, rounds, parts)]):
-            solution = _append(solution, step.backward.subtract_from(part, np.arange(len(part)), own, solution))
+        for step, (own, _) in reversed([*zip(self._rounds, rounds)]):
+            solution = step.backward.subtract_from(known, step.places, own, solution, after=solution)
         return take(solution, self._unsort)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .sums import RowSum, kernel, take
+from .sums import RowSum, appended, kernel, take
 from .system import System
 
 Pair = tuple[jax.Array, jax.Array]  # of y and k
@@ -23,8 +23,7 @@ def push(system: System, point: Pair, change: tuple[jax.Array, jax.Array | None]
             return jax.jvp(lambda first: function(first, k), (first,), (d_first,))[1]
         return jax.jvp(function, (first, k), (d_first, dk))[1]
 
-    modifiers = kernel(lambda: moved(system.modifiers, y, dy))
-    dx = kernel(lambda: jnp.concatenate([dy, modifiers]))
+    dx = appended(dy, lambda: moved(system.modifiers, y, dy))
     return kernel(lambda: moved(lambda x, k: system.times(k, x), x, dx))
 
 

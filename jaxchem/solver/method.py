@@ -73,11 +73,17 @@ def weighted(weights: Any, arrays: jax.Array) -> jax.Array:
     return sum(terms[1:], terms[0])
 
 
+class _Ends(diffrax.LocalLinearInterpolation):
+    """Only ever read at the end of a step. The stages come with it, for the tape."""
+
+    stages: jax.Array
+
+
 class LaneSolver(diffrax.AbstractAdaptiveSolver):
     """Its solver state is the slope dy/dt. `t0` and `t1` may differ between the lanes, whose results never mix."""
 
     term_structure: ClassVar = Kinetic
-    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation  # only ever read at the end of a step
+    interpolation_cls: ClassVar = _Ends
 
     @property
     @abc.abstractmethod

@@ -11,6 +11,7 @@ from .target import on_accelerator
 
 _WIDTH = 8  # terms added in one kernel
 _ONE_REDUCTION = 12_000  # terms and padding, up to which an accelerator sums in one kernel
+_LONGEST_REDUCTION = 31  # from the width of a warp on, XLA stores the terms to transpose them
 Terms = Callable[[np.ndarray], jax.Array]  # positions in a list of terms -> their values, one row each
 
 
@@ -30,6 +31,12 @@ def kernel(compute: Callable[[], jax.Array]) -> jax.Array:
     return set_xla_metadata(jax.jit(compute)(), inlineable="false")
 
 
+def appended(head: jax.Array, compute: Callable[[], jax.Array]) -> jax.Array:
+    """The rows of `head` and then those of `compute()`. On a CPU, one kernel that did both would be slow."""
+    tail = compute() if on_accelerator() else kernel(compute)
+    return kernel(lambda: jnp.concatenate([head, tail]))
+
+
 def _padded(groups: list[np.ndarray], width: int) -> np.ndarray:
     table = np.full((len(groups), width), -1)
     for row, group in zip(table, groups):
@@ -38,10 +45,15 @@ def _padded(groups: list[np.ndarray], width: int) -> np.ndarray:
 
 
 def _add(table: np.ndarray, terms: Terms, weights: np.ndarray | None = None) -> jax.Array:
-    if table.shape[1] > _WIDTH:
-        factors = (table >= 0) * (1.0 if weights is None else weights[table])
-        found = terms(np.where(table >= 0, table, np.maximum(table[:, :1], 0)).ravel())
-        return jnp.sum(found.reshape(*table.shape, found.shape[-1]) * factors[..., None], axis=1)
+    if table.shape[1] > _WIDTH:  # on an accelerator, whose compiler would not fuse so many gathers
+        count = -(-table.shape[1] // _LONGEST_REDUCTION)
+        parts = np.split(np.pad(table, ((0, 0), (0, -table.shape[1] % count)), constant_values=-1), count, axis=1)
+        values = []
+        for part in parts:
+            found = terms(np.where(part >= 0, part, np.maximum(table[:, :1], 0)).ravel())
+            factors = (part >= 0) * (1.0 if weights is None else weights[part])
+            values.append(found.reshape(*part.shape, found.shape[-1]) * factors[..., None])
+        return jnp.sum(sum(values[1:], values[0]), axis=1)
     values = []
     for column in table.T:
         factor = (column >= 0) * (1.0 if weights is None else weights[column])

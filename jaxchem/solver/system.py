@@ -11,7 +11,7 @@ import numpy as np
 from .conservation import Laws
 from .equations import Equations
 from .linear import SparseLU
-from .sums import RowSum, kernel, take
+from .sums import RowSum, appended, kernel, take
 from .target import if_any
 
 
@@ -89,13 +89,11 @@ class System:
         return jnp.stack([*jax.tree.leaves(slopes), 0 * ones])
 
     def factors(self, y: jax.Array, k: jax.Array) -> jax.Array:
-        modifiers = kernel(lambda: self.modifiers(y, k))
-        return kernel(lambda: jnp.concatenate([y, modifiers]))
+        return appended(y, lambda: self.modifiers(y, k))
 
     def chain(self, y: jax.Array, k: jax.Array) -> jax.Array:
         """The slope of each factor in each of its variables, in the order of `Links.slope`."""
-        slopes = kernel(lambda: self.modifier_slopes(y, k))
-        return kernel(lambda: jnp.concatenate([jnp.ones_like(y), slopes]))
+        return appended(jnp.ones_like(y), lambda: self.modifier_slopes(y, k))
 
     def product(self, x: jax.Array) -> jax.Array:
         a, b, c = (take(x, column) for column in self.equations.factors.T)

@@ -10,7 +10,7 @@ from .control import step_limit
 from .problem import Problem, Scheme
 from .target import on_accelerator
 
-_STORED_VALUES = dict(cpu=330_000, accelerator=50_000)  # of stages, for each lane
+_STORED_VALUES = dict(cpu=330_000, accelerator=36_000)  # of stages, for each lane
 
 
 class Tape(NamedTuple):
@@ -23,7 +23,7 @@ class Tape(NamedTuple):
     def blank(cls, scheme: Scheme, problem: Problem) -> "Tape":
         one_step = scheme.solver.stage_count, *problem.y0.shape
         fitting = _STORED_VALUES["accelerator" if on_accelerator() else "cpu"] // math.prod(one_step[:2])
-        capacity = min(max(fitting, 40), 384)
+        capacity = min(max(fitting, 30), 384)
         rounds = step_limit(scheme, problem) // capacity + 1
         return cls(jnp.zeros((capacity, *one_step)), jnp.zeros((rounds, 2, *problem.y0.shape)))
 

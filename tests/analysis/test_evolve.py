@@ -47,14 +47,19 @@ def test_a_sample_of_a_real_disk(full, outside):
     assert_sound(jc.evolve(full, jax.tree.map(lambda x: x[::15] if np.ndim(x) else x, cells), TIMES))
 
 
-def test_a_failed_cell_is_flagged_and_harms_no_other(small):
-    cells, times = cloud(32), np.where(np.arange(32)[:, None] == 5, 1e9, 1e-4)
+@pytest.mark.parametrize("solver", ["kvaerno5", pytest.param("rosenbrock", marks=pytest.mark.slow)])
+def test_a_failed_cell_is_flagged_and_harms_no_other(small, solver):
+    cells, times, options = (
+        cloud(32),
+        np.where(np.arange(32)[:, None] == 5, 1e9, 1e-4),
+        dict(solver=solver, max_steps=80),
+    )
     with pytest.warns(jc.JaxchemWarning, match="1 of 32 cells failed"):
-        mixed = jc.evolve(small, cells, times, max_steps=60, retry=False)
+        mixed = jc.evolve(small, cells, times, retry=False, **options)
     assert mixed.status[5] == "step limit reached" and np.isnan(mixed.abundances[5]).all()
-    alone = jc.evolve(small, cells, 1e-4, max_steps=60)
+    alone = jc.evolve(small, cells, 1e-4, **options)
     np.testing.assert_array_equal(np.delete(mixed.abundances, 5, 0), np.delete(alone.abundances, 5, 0))
-    again = jc.evolve(small, cells, times, max_steps=60)
+    again = jc.evolve(small, cells, times, **options)
     assert again.ok.all() and list(np.flatnonzero(again.retried)) == [5]
     np.testing.assert_allclose(again["H"][5], jc.evolve(small, cells, 1e9)["H"][5], rtol=1e-4)
 

@@ -131,17 +131,3 @@ def test_more_steps_than_the_reverse_sweep_stores(small):
     up, down = (jc.evolve(small, cell.replace(zeta=1.7e-17 * np.exp(s)), 1e7, rtol=1e-9)["H"][0] for s in (STEP, -STEP))
     assert result.steps > 2100
     assert result.conditions["zeta"] == pytest.approx(np.log(up / down) / (2 * STEP), rel=1e-4)
-
-
-@pytest.mark.slow
-def test_the_solve_and_its_gradient_export_for_cuda_without_host_calls(full):
-    import re
-
-    def loss(energy):
-        return jc.formation(
-            full, jc.Conditions(2e4, jnp.linspace(10, 300, 4)), jc.Parameters(E_act_chem=energy)
-        ).R.sum()
-
-    text = jax.export.export(jax.jit(jax.value_and_grad(loss)), platforms=["cuda"])(400.0).mlir_module()
-    calls = set(re.findall(r"custom_call @(\w+)", text))
-    assert "stablehlo.while" in text and not [call for call in calls if re.search("callback|lapack|cpu", call)]

@@ -6,9 +6,10 @@ import jaxchem as jc
 from tests.support.workloads import envelope, worst_errors
 
 
-def test_the_steady_state_is_that_of_a_long_integration(small):
+@pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])
+def test_the_steady_state_is_that_of_a_long_integration(small, solver):
     cells = envelope(16, seed=3)
-    state = jc.steady_state(small, cells)
+    state = jc.steady_state(small, cells, solver=solver)
     assert state.steady.all()
     assert worst_errors(state.abundances, jc.evolve(small, cells, 1e13).abundances[:, 0]).max() < 1e-3
 

@@ -10,7 +10,8 @@ from jaxchem.physics.analytic import jura_rate
 from jaxchem.physics.constants import YEAR
 
 
-def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt():
+@pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])
+def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt(solver):
     model = jc.Model("jura", "hydrogen")
 
     def history(t):
@@ -23,7 +24,7 @@ def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt():
         )
 
     track = jc.Trajectory.from_function(history, 1e5, breaks_yr=[9e4 - 0.5, 9e4 + 0.5])
-    solution = jc.evolve(model, track, [5e4, 9e4 - 1, 9e4 + 1, 1e5], jc.Parameters(pumping_ratio=0))
+    solution = jc.evolve(model, track, [5e4, 9e4 - 1, 9e4 + 1, 1e5], jc.Parameters(pumping_ratio=0), solver=solver)
     exposure = 1e4 * 5e4 * YEAR * np.expm1(solution.times_yr / 5e4)
     np.testing.assert_allclose(solution["H"][0], np.exp(-2 * jura_rate(80.0) * exposure), rtol=1e-3)
     lost = 1 - solution["H2"][1, 2] / solution["H2"][1, 1]
@@ -39,9 +40,15 @@ def test_a_function_is_tabulated_to_its_tolerance_and_finds_a_burst():
 
 
 @pytest.mark.slow
-def test_a_warm_up_is_differentiable():
-    def molecules(peak):
-        track = jc.Trajectory([0, 2e4, 4e4], n_H=2e4, T_gas=peak * np.array([0.5, 1, 0.7]))
-        return jc.evolve(jc.Model("cazaux", "hydrogen", deuterium=False), track, 4e4, rtol=1e-7)["H2"][0]
+@pytest.mark.parametrize(
+    ("solver", "derivative"), [("kvaerno5", jax.grad), ("rosenbrock", jax.grad), ("rosenbrock", jax.jacfwd)]
+)
+def test_a_warm_up_is_differentiable(solver, derivative):
+    model = jc.Model("cazaux", "hydrogen", deuterium=False)
 
-    np.testing.assert_allclose(jax.grad(molecules)(40.0), (molecules(40.04) - molecules(39.96)) / 0.08, rtol=1e-3)
+    def molecules(peak, solver="kvaerno5"):
+        track = jc.Trajectory([0, 2e4, 4e4], n_H=2e4, T_gas=peak * np.array([0.5, 1, 0.7]))
+        return jc.evolve(model, track, 4e4, rtol=1e-7, solver=solver)["H2"][0]
+
+    found = jax.jit(derivative(lambda peak: molecules(peak, solver)))(40.0)
+    np.testing.assert_allclose(found, (molecules(40.04) - molecules(39.96)) / 0.08, rtol=1e-3)

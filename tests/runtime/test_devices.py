@@ -1,0 +1,101 @@
+"""Batches fit the device's memory, and calls under `jax.jit` use the devices of a mesh."""
+
+import os
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import jaxchem as jc
+from jaxchem.runtime import devices
+from jaxchem.runtime.compilation import Program
+from jaxchem.runtime.lanes import Queue
+from jaxchem.solver.target import ACCELERATOR
+
+CELLS = np.arange(3000.0)
+
+
+def spread(length, x):
+    """It takes 8 `length` bytes a cell."""
+    return dict(values=x * np.arange(length)[:, None])
+
+
+@pytest.fixture
+def widths(monkeypatch):
+    """Those of the batches that ran, on a device that runs out of memory beyond `most` cells."""
+
+    def run(length, most=np.inf):
+        ran, call = [], Program.__call__
+
+        def limited(program, batch):
+            if len(batch) > most:
+                raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate")
+            ran.append(len(batch))
+            return call(program, batch)
+
+        monkeypatch.setattr(Program, "__call__", limited)
+        with ACCELERATOR(True):
+            found = devices.map_concrete(spread, length, CELLS, np.arange(3000)[::-1], Queue(), lambda count: None)
+        np.testing.assert_array_equal(found["values"], spread(length, CELLS)["values"])
+        return ran
+
+    return run
+
+
+@pytest.mark.parametrize(("length", "expected"), [(10, [4096]), (1000, [512] * 6)])
+def test_a_batch_is_as_wide_as_its_program_fits(widths, monkeypatch, length, expected):
+    monkeypatch.setattr(devices, "device_memory", lambda: 1e7)
+    assert widths(length) == expected
+
+
+def test_a_batch_is_halved_if_the_device_runs_out(widths):
+    assert widths(10, most=1500) == [1024] * 3
+
+
+def test_a_device_too_small_for_one_cell_is_named(widths):
+    with pytest.raises(jc.InputError, match="no memory for even one cell"):
+        widths(10, most=0)
+
+
+ON_A_MESH = """
+import jax, numpy as np, jaxchem as jc
+from jaxchem.physics.analytic import jura_rate
+from jaxchem.physics.constants import YEAR
+
+model, n_H = jc.Model("jura", "hydrogen", deuterium=False), np.geomspace(1e3, 1e4, 7)
+
+def atoms(n_H):
+    return jax.numpy.log(jc.evolve(model, jc.Conditions(n_H, 80.0, zeta=0, chi=0), 1e4)["H"]).sum()
+
+with jax.set_mesh(jax.sharding.Mesh(np.array(jax.devices()), ("cells",))):
+    lowered = jax.jit(jax.grad(atoms)).lower(n_H)
+    assert "manual_computation" in lowered.as_text()
+    np.testing.assert_allclose(lowered.compile()(n_H), -2 * jura_rate(80.0) * 1e4 * YEAR, rtol=1e-3)
+"""
+FROM_THE_CACHE = """
+import os, numpy as np
+from jaxchem.runtime import compilation, devices, lanes
+
+if os.listdir(os.environ["JAXCHEM_CACHE"]):
+    compilation.Program._compiled = None
+found = devices.map_concrete(lambda n, x: n * x, 2, np.arange(99.0), np.arange(99), lanes.Queue(), lambda count: None)
+assert list(found) == list(range(0, 198, 2)) and os.listdir(os.environ["JAXCHEM_CACHE"])
+"""
+
+
+def on_three_devices(code, **environment):
+    subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment | dict(JAX_NUM_CPU_DEVICES="3"), check=True
+    )
+
+
+@pytest.mark.slow
+def test_a_gradient_is_spread_over_the_devices_of_a_mesh():
+    on_three_devices(ON_A_MESH)
+
+
+def test_code_for_several_devices_comes_from_the_cache(tmp_path):
+    for _ in "store", "load":
+        on_three_devices(FROM_THE_CACHE, JAXCHEM_CACHE=str(tmp_path))

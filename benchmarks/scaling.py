@@ -27,6 +27,8 @@ def atoms(t, params=jc.Parameters()):
     return jc.evolve(model, cells, t, params, solver="{solver}")["H"].sum()
 def slopes(t):
     return jc.sensitivity(model, cells, "H", time_yr=t, solver="{solver}").reactions
+if jax.device_count() > 1:
+    jax.set_mesh(jax.sharding.Mesh(jax.devices(), ("cells",)))
 calls = {calls}
 for call in calls:
     jax.block_until_ready(call(1e-9))
@@ -35,8 +37,9 @@ print(*map(min, zip(*rounds)))
 """
 
 
-def _timed(calls: str, network: str, count: int, solver: str = "kvaerno5", cores: Any = None) -> tuple[Any, float]:
-    (line,), _, memory = run_python(_TIMED.format(network=network, count=count, solver=solver, calls=calls), cores)
+def _timed(calls: str, network: str, count: int, solver: str = "kvaerno5", **process: Any) -> tuple[Any, float]:
+    code = _TIMED.format(network=network, count=count, solver=solver, calls=calls)
+    (line,), _, memory = run_python(code, **process)
     return np.array(line.split(), float), memory
 
 
@@ -48,9 +51,13 @@ def gradient() -> None:
 
 def cores() -> None:
     first, second = map(str, sorted(os.sched_getaffinity(0))[:2])
-    calls = "atoms, jax.jit(atoms), jax.jit(lambda t: jax.grad(atoms, 1)(t, jc.Parameters()))"
-    one, two = (_timed(calls, "full", 128, cores=given)[0] for given in (first, f"{first},{second}"))
-    for name, alone, together in zip(["plain", "under jit", "under grad"], one, two):
+    both, traced = f"{first},{second}", "jax.jit(atoms), jax.jit(lambda t: jax.grad(atoms, 1)(t, jc.Parameters()))"
+    one = _timed(f"atoms, {traced}", "full", 128, cores=first)[0]
+    two = (
+        *_timed("[atoms]", "full", 128, cores=both)[0],
+        *_timed(traced, "full", 128, cores=both, JAX_NUM_CPU_DEVICES="2")[0],
+    )
+    for name, alone, together in zip(["plain", "under jit, on a mesh", "under grad, on a mesh"], one, two):
         print(f"two cores against one, full, {name}: {alone / together:.2f} times ({together:.1f} s)", flush=True)
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from ..solver.problem import Scheme
 from ..solver.system import System
@@ -17,7 +16,6 @@ from ..solver.target import on_accelerator
 CPU_LANES = 32  # XLA vectorises from here on, and more would overflow the cache
 _LARGE_SYSTEM = 250  # variables, beyond which half as many lanes are faster
 _ACCELERATOR_LANES = 4096  # enough to fill one
-_CPU_COPIES = 4  # of the solver in one program, each for a core; every one of them must be compiled
 
 
 class Queue(NamedTuple):
@@ -85,17 +83,6 @@ def map_in_batches(function: Callable[..., Any], size: int, *args: Any) -> Any:
     return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], batches * size)[..., :count], results)
 
 
-def _on_cores(function: Callable[..., Any], *args: Any) -> Any:
-    """Within the user's `jax.jit` there are no threads, but XLA runs independent loops side by side."""
-    count = jax.tree.leaves(args)[0].shape[-1]
-    copies = 1 if on_accelerator() else min(core_count(), _CPU_COPIES, count // CPU_LANES)
-    if copies < 2 or jax.sharding.get_abstract_mesh().manual_axes:
-        return function(*args)
-    order = np.minimum(np.arange(-(-count // copies) * copies), count - 1).reshape(-1, copies).T
-    parts = [function(*jax.tree.map(lambda x: x[..., cells], args)) for cells in order]  # noqa: B023
-    return jax.tree.map(lambda *x: jnp.stack(x, -1).reshape(*x[0].shape[:-1], order.size)[..., :count], *parts)
-
-
 def in_lanes(function: Callable[..., Any], queued: bool = False) -> Callable[..., Any]:
     """Let `function(scheme, ...)` take any number of cells, also from `jax.vmap`, in fixed working memory.
 
@@ -104,7 +91,6 @@ def in_lanes(function: Callable[..., Any], queued: bool = False) -> Callable[...
 
     def batched(scheme: Scheme, *args: Any) -> Any:
         work, width = partial(function, scheme), lane_count(scheme.system)
-        on_one_core = partial(work, width=width) if queued else partial(map_in_batches, work, width)
-        return vmap_into_lanes(partial(_on_cores, jax.jit(on_one_core)))(*args)
+        return vmap_into_lanes(partial(work, width=width) if queued else partial(map_in_batches, work, width))(*args)
 
     return batched

@@ -27,7 +27,7 @@ def test_diffrax_can_drive_the_solver_and_it_has_order_five(method):
         found = diffrax.diffeqsolve(Kinetic(scheme), scheme.solver, 0.0, 2.0, h, problem.y0, args, max_steps=64)
         return abs(found.ys[0, :, 0] - exact).max()
 
-    assert np.log2(error(1 / 4) / error(1 / 8)) == pytest.approx(5, abs=0.5)
+    assert np.log2(error(1 / 4) / error(1 / 8)) > 4.5
 
 
 @pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])

@@ -10,7 +10,7 @@ from .control import step_limit
 from .problem import Problem, Scheme
 from .target import on_accelerator
 
-_STORED_VALUES = dict(cpu=330_000, accelerator=36_000)  # of stages, for each lane
+_STORED_VALUES = dict(cpu=450_000, accelerator=36_000)  # of stages, for each lane
 
 
 class Tape(NamedTuple):

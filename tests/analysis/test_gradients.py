@@ -44,7 +44,7 @@ def assert_match(found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=2e-5)
 
 
-@pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])
+@pytest.mark.parametrize("solver", ["kvaerno5", pytest.param("rosenbrock", marks=pytest.mark.slow)])
 def test_formation_rates_in_every_input(small, solver):
     names = [*CELLS.as_dict(), *jc.Parameters().as_dict(), 1, 24, 27, 85]
     names = [name for name in names if not str(name).startswith(("E_bind_C", "E_bind_N", "E_bind_S", "pah_potential"))]

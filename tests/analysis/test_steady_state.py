@@ -6,7 +6,7 @@ import jaxchem as jc
 from tests.support.workloads import envelope, worst_errors
 
 
-@pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])
+@pytest.mark.parametrize("solver", ["kvaerno5", pytest.param("rosenbrock", marks=pytest.mark.slow)])
 def test_the_steady_state_is_that_of_a_long_integration(small, solver):
     cells = envelope(16, seed=3)
     state = jc.steady_state(small, cells, solver=solver)

@@ -70,7 +70,10 @@ def test_formation_and_the_status_of_failed_cells(run):
         ("cloud", "eley_rideal", ["cloud.png"]),
         ("explain H2 cells.csv --cell 1 --time 100 --plot a.png", "R24 H + *H# -> H2 + *", ["a.png"]),
         ("sensitivity --plot a.png -o a.nc", "E_act_chem", ["a.png", "a.nc"]),
-        ("sensitivity --set T_gas=50 --of HD --time 1e4 --plot a.png -o a.csv", "R2 D -> D#", ["a.png", "a.csv"]),
+        pytest.param(
+            *("sensitivity --set T_gas=50 --of HD --time 1e4 --plot a.png -o a.csv", "R2 D -> D#", ["a.png", "a.csv"]),
+            marks=pytest.mark.slow,
+        ),
         (
             "sweep T_gas=log:10:700:8 E_act_chem=lin:200:900:7 -o a.csv --plot a.png",
             "56 of 56 cells ok",

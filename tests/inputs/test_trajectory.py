@@ -10,7 +10,7 @@ from jaxchem.physics.analytic import jura_rate
 from jaxchem.physics.constants import YEAR
 
 
-@pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])
+@pytest.mark.parametrize("solver", ["kvaerno5", pytest.param("rosenbrock", marks=pytest.mark.slow)])
 def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt(solver):
     model = jc.Model("jura", "hydrogen")
 

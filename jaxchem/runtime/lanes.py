@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ..solver.problem import Scheme
 from ..solver.system import System
 from ..solver.target import on_accelerator
 
@@ -49,20 +48,24 @@ def lane_count(system: System) -> int:
     return min(_ACCELERATOR_LANES, 2 ** int(math.log2(max(device_memory() / 4 / bytes_per_lane(system), 1))))
 
 
+def into_lanes(x: jax.Array, axis: int | None, size: int) -> jax.Array:
+    """Merge the `axis` of a `jax.vmap` into the lanes. None stands for an array that it does not map."""
+    x = jnp.broadcast_to(x[..., None], (*x.shape, size)) if axis is None else jnp.moveaxis(x, axis, -1)
+    return x.reshape(*x.shape[:-2], x.shape[-2] * size)
+
+
+def out_of_lanes(x: jax.Array, size: int) -> jax.Array:
+    return jnp.moveaxis(x.reshape(*x.shape[:-1], x.shape[-1] // size, size), -1, 0)
+
+
 def vmap_into_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
     """Make `jax.vmap` widen the last axis of every array, where by default it would add a first one."""
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
     def rule(size: int, batched: Any, *args: Any) -> Any:
-        def merge(x: jax.Array, is_batched: bool) -> jax.Array:
-            x = jnp.moveaxis(x, 0, -1) if is_batched else jnp.broadcast_to(x[..., None], (*x.shape, size))
-            return x.reshape(*x.shape[:-2], x.shape[-2] * size)
-
-        def split(x: jax.Array) -> jax.Array:
-            return jnp.moveaxis(x.reshape(*x.shape[:-1], x.shape[-1] // size, size), -1, 0)
-
-        results = jax.tree.map(split, wrapped(*jax.tree.map(merge, list(args), list(batched))))
+        merged = jax.tree.map(lambda x, mapped: into_lanes(x, 0 if mapped else None, size), list(args), list(batched))
+        results = jax.tree.map(partial(out_of_lanes, size=size), wrapped(*merged))
         return results, jax.tree.map(lambda _: True, results)
 
     return wrapped
@@ -81,16 +84,3 @@ def map_in_batches(function: Callable[..., Any], size: int, *args: Any) -> Any:
 
     results = jax.lax.map(lambda batch: function(*batch), jax.tree.map(cut, args))
     return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], batches * size)[..., :count], results)
-
-
-def in_lanes(function: Callable[..., Any], queued: bool = False) -> Callable[..., Any]:
-    """Let `function(scheme, ...)` take any number of cells, also from `jax.vmap`, in fixed working memory.
-
-    One that is `queued` does so by itself, given the `width`.
-    """
-
-    def batched(scheme: Scheme, *args: Any) -> Any:
-        work, width = partial(function, scheme), lane_count(scheme.system)
-        return vmap_into_lanes(partial(work, width=width) if queued else partial(map_in_batches, work, width))(*args)
-
-    return batched

@@ -33,6 +33,10 @@ class _Schedule:
         knots, table, params, multipliers = drive
         return self.kinetics.coefficients(interpolate(knots, table, t, start), params, multipliers)
 
+    def quickening(self, drive: Any) -> Any:
+        knots, table, params, multipliers = drive
+        return -knots, *jax.tree.map(jnp.zeros_like, (table, params)), multipliers
+
 
 @dataclass(frozen=True)
 class Readout:

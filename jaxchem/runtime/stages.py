@@ -14,7 +14,7 @@ from ..inputs.parameters import describe
 from ..physics.constants import YEAR
 from ..solver.derivatives import reverse_sweep
 from ..solver.integrate import integrate, integrate_on_tape
-from ..solver.problem import Outcome, Problem, Status
+from ..solver.problem import Outcome, Problem, Scheme, Status
 from .compilation import Compiled, quickly_compiled, under_transformation
 from .differentiable import solve
 from .lanes import Queue, cpu_lanes
@@ -84,7 +84,11 @@ def _finish(readout: Readout, problem: Problem, outcome: Outcome) -> dict[str, j
 
 _integrate_queue = Compiled(lambda scheme, problem: integrate(scheme, problem, cpu_lanes(scheme.system)))
 _integrate_on_tape = Compiled(integrate_on_tape)
-_sweep_back = Compiled(reverse_sweep)
+
+
+@Compiled
+def _sweep_back(scheme: Scheme, problem: Problem, outcome: Outcome, on_y: jax.Array) -> Any:
+    return reverse_sweep(scheme, problem, outcome, (on_y, jnp.zeros_like(on_y)))
 
 
 def _compile_ahead(solver: Compiled, readout: Readout, arrays: CellArrays, count: int) -> None:

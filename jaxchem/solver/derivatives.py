@@ -1,8 +1,10 @@
 """Derivatives of the integration, in forward and reverse mode, along the steps that the solver accepted.
 
-The sweeps redo those steps from their recorded times, so the states need not be stored.
+The sweeps redo those steps from their recorded times, so the states need not be stored. They map between changes of
+the `point` (the drive, the initial state and the initial slope) and changes of y and the slope at the outputs.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,12 +15,27 @@ from .problem import Outcome, Problem, Scheme, Status
 from .tape import Tape
 
 
-class _Path:
-    """The steps of a batch up to its outputs. A failed lane has none."""
+@jax.custom_jvp
+def _redone(span: Any, y: jax.Array, slope: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    found = span.scheme.solver.attempt(span, y, slope, True)
+    return found.y, found.slope, found.stages
 
-    def __init__(self, scheme: Scheme, problem: Problem, outcome: Outcome) -> None:
+
+@_redone.defjvp
+def _redone_jvp(primals: Any, tangents: Any) -> Any:
+    span, found = primals[0], _redone(*primals)
+    return found, span.scheme.solver.push(span, found[2], tangents[0].drive, *tangents[1:])
+
+
+class _Path:
+    """The steps of a batch up to its outputs. A failed lane has none.
+
+    With `kicks`, each step's stages are followed by its two ends, and it passes on what a kink in it adds.
+    """
+
+    def __init__(self, scheme: Scheme, problem: Problem, outcome: Outcome, kicks: bool) -> None:
         self._scheme, self._drive, self._ends = scheme, problem.drive, outcome.steps
-        self._accuracy = problem.accuracy(scheme)
+        self._accuracy, self._kicks = problem.accuracy(scheme), kicks
         before_output = jnp.sum(outcome.steps < outcome.times[:, None], axis=1)
         self.before_output = jnp.where(outcome.status == Status.OK, before_output, 0)[:, None]
         self.length = self.before_output.max((0, 1))
@@ -31,38 +48,58 @@ class _Path:
 
     def redo(self, n: jax.Array, y: jax.Array, slope: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         span = self.span(n)
-        found = self._scheme.solver.attempt(span, y, slope, True)
-        return jnp.where(span.live, found.y, y), jnp.where(span.live, found.slope, slope), found.stages
+        end, end_slope, stages = _redone(span, y, slope)
+        stages = jnp.concatenate([stages, y[None], end[None]]) if self._kicks else stages
+        return jnp.where(span.live, end, y), jnp.where(span.live, end_slope, slope), stages
+
+    def push(self, span: Any, stages: jax.Array, d_drive: Any, dy: jax.Array, d_slope: jax.Array) -> Any:
+        from .kinks import kick
+
+        solver = self._scheme.solver
+        dy, d_slope, _ = solver.push(span, stages[: solver.stage_count], d_drive, dy, d_slope)
+        if self._kicks:
+            dy += jax.jvp(kick(span, *stages[-2:]), (stages[-1], span.drive), (dy, d_drive))[1]
+        return dy, d_slope
+
+    def pull(self, span: Any, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
+        from .kinks import kick
+
+        solver = self._scheme.solver
+        if self._kicks:
+            more, more_on_drive = jax.vjp(kick(span, *stages[-2:]), stages[-1], span.drive)[1](on_y)
+            on_y, on_drive, stages = on_y + more, span.added(on_drive, more_on_drive), stages[:-2]
+        return solver.pull(span, stages, on_drive, on_y, on_slope)
 
 
-def forward_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, tangents: Any) -> jax.Array:
-    """Push tangents of the drive, the initial state and the initial slope on to `outcome.y`."""
-    path, (d_drive, dy0, d_slope0) = _Path(scheme, problem, outcome), tangents
+def forward_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, tangents: Any, kicks: bool = False) -> Any:
+    """Push tangents of the point on to `outcome.y` and `outcome.slope`."""
+    path, (d_drive, *d_start) = _Path(scheme, problem, outcome, kicks), tangents
 
     def advance(n: jax.Array, carry: Any) -> Any:
         (y, slope, changes, outputs), span = carry, path.span(n)
         y, slope, stages = path.redo(n, y, slope)
-        moved = scheme.solver.push(span, stages, d_drive, *changes)
-        changes = jax.tree.map(partial(jnp.where, span.live), moved, changes)
-        return y, slope, changes, jnp.where(path.before_output == n + 1, changes[0], outputs)
+        changes = [*map(partial(jnp.where, span.live), path.push(span, stages, d_drive, *changes), changes)]
+        return y, slope, changes, [*map(partial(jnp.where, path.before_output == n + 1), changes, outputs)]
 
-    start = problem.y0, problem.slope, (dy0, d_slope0), jnp.broadcast_to(dy0, outcome.y.shape)
-    return jnp.where(outcome.status == Status.OK, jax.lax.fori_loop(0, path.length.max(), advance, start)[-1], jnp.nan)
+    start = problem.y0, problem.slope, d_start, [jnp.broadcast_to(x, outcome.y.shape) for x in d_start]
+    outputs = jax.lax.fori_loop(0, path.length.max(), advance, start)[-1]
+    return tuple(jnp.where(outcome.status == Status.OK, x, jnp.nan) for x in outputs)
 
 
-def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: jax.Array) -> Any:
-    """Pull `seeds` on `outcome.y` back to the drive, the initial state and the initial slope."""
-    wanted = jnp.any(seeds != 0, axis=1)
-    path = _Path(scheme, problem, outcome._replace(times=jnp.where(wanted, outcome.times, 0.0)))
+def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Any, kicks: bool = False) -> Any:
+    """Pull `seeds` on `outcome.y` and `outcome.slope` back to the point."""
+    wanted = jnp.any((seeds[0] != 0) | (seeds[1] != 0), axis=1)
+    path = _Path(scheme, problem, outcome._replace(times=jnp.where(wanted, outcome.times, 0.0)), kicks)
     last, tape = path.length.max(), outcome.tape
     if tape is None:
-        tape, end = Tape.blank(scheme, problem).with_step(0, problem.y0, problem.slope, 0.0), jnp.zeros((), int)
+        tape = Tape.blank(scheme, problem, 2 * kicks).with_step(0, problem.y0, problem.slope, 0.0)
+        end = jnp.zeros((), int)
     else:
         end = jnp.sum(outcome.steps[1:, 0] < jnp.inf)
     capacity = tape.capacity
 
-    def seeds_after(steps: Any) -> jax.Array:
-        return jnp.sum(jnp.where(path.before_output == steps, seeds, 0.0), axis=0)
+    def with_seeds(steps: Any, sums: Any) -> list[jax.Array]:
+        return [x + jnp.sum(jnp.where(path.before_output == steps, seed, 0.0), axis=0) for x, seed in zip(sums, seeds)]
 
     def store(n: jax.Array, carry: Any) -> Any:
         y, slope, stages = path.redo(n, *carry[:2])
@@ -78,14 +115,26 @@ def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: jax
 
         def retreat(count: jax.Array, sums: Any) -> Any:
             n = upto - 1 - count
-            span, on_end = path.span(n), (sums[1] + seeds_after(n + 1), sums[2])
-            on_drive, *on_start = scheme.solver.pull(span, tape.stages[n % capacity], sums[0], *on_end)
+            span, on_end = path.span(n), with_seeds(n + 1, sums[1:])
+            on_drive, *on_start = path.pull(span, tape.stages[n % capacity], sums[0], *on_end)
             return on_drive, *map(partial(jnp.where, span.live), on_start, on_end)
 
         return lowest, lowest + capacity, tape, jax.lax.fori_loop(0, upto - lowest, retreat, sums)
 
-    zeros = jax.tree.map(jnp.zeros_like, (problem.drive, problem.y0, problem.slope))
-    on_drive, on_start, on_slope = jax.lax.while_loop(lambda carry: carry[0] > 0, segment, (last, end, tape, zeros))[-1]
+    zeros = jax.tree.map(jnp.zeros_like, problem.point)
+    on_drive, *on_start = jax.lax.while_loop(lambda carry: carry[0] > 0, segment, (last, end, tape, zeros))[-1]
     # A failed lane gives NaN if the result depends on it, and nothing if it was masked out.
     poisoned = (outcome.status != Status.OK) & jnp.any(wanted, axis=0)
-    return jax.tree.map(lambda x: jnp.where(poisoned, jnp.nan, x), (on_drive, on_start + seeds_after(0), on_slope))
+    return jax.tree.map(lambda x: jnp.where(poisoned, jnp.nan, x), (on_drive, *with_seeds(0, on_start)))
+
+
+def second_order(
+    sweep: Callable[..., Any], scheme: Scheme, problem: Problem, outcome: Outcome, vector: Any, direction: Any
+) -> Any:
+    """How the result of a sweep of `vector` changes as the point moves in `direction`."""
+    k = jax.eval_shape(scheme.coefficients, problem.drive, problem.rtol, problem.rtol)
+    kicks = bool(len(jax.eval_shape(lambda k: scheme.system.equations.kinks(k)[1], k)))
+    first, second = jax.jvp(
+        lambda point: sweep(scheme, problem.at(point), outcome, vector, kicks), (problem.point,), (direction,)
+    )
+    return jax.tree.map(lambda first, second: jnp.where(jnp.isnan(first), jnp.nan, second), first, second)

@@ -1,5 +1,6 @@
 """Newton's method for f(y) = 0 under the conservation laws."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -68,5 +69,20 @@ def polish(
     root, _, found, _ = jax.lax.while_loop(lambda s: ~jnp.all(s[2]) & (s[3] < _ITERATIONS), iterate, state)
     root = jnp.where(found, root, start)
     factors = _factor(system, root, fixed_k, jnp.where(found, _LONGEST_STEP, 1.0), atol)
-    residual = jnp.vstack([system.plain_rhs(root, k), totals])
-    return root + _correction(factors, residual - jax.lax.stop_gradient(residual)), found
+    return _implicit(system, root, factors, k, totals), found
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _implicit(system: System, root: jax.Array, factors: Any, k: jax.Array, totals: jax.Array) -> jax.Array:
+    """`root`, as the function of `k` and `totals` that it is. Right to second order."""
+    return root
+
+
+@_implicit.defjvp
+def _implicit_jvp(system: System, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    (_, factors, k, _), (*_, dk, d_totals), y = primals, tangents, _implicit(system, *primals)
+    dy = _correction(factors, jnp.vstack([jax.jvp(partial(system.plain_rhs, y), (k,), (dk,))[1], d_totals]))
+    # Zero, but its derivative is that of the Jacobian, which the factors lack.
+    away = y - jax.lax.stop_gradient(y), k - jax.lax.stop_gradient(k)
+    bent = jax.jvp(lambda y: jax.jvp(system.plain_rhs, (y, k), away)[1], (y,), (dy,))[1]
+    return y, dy + _correction(factors, jnp.vstack([bent, jnp.zeros_like(d_totals)]))

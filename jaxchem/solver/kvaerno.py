@@ -145,12 +145,12 @@ class Kvaerno(LaneSolver):
             matrix, replaced = self._matrix(span, y, k)
             source = system.plain_sum(push(system, (y, k), (jnp.zeros_like(y), dk))) + system.mass * shift * base
             source = jnp.where(replaced, take(system.laws.totals(dy), system.laws.law_of_row), source)
-            moved = system.lu.solve(system.lu.factor(matrix, span.scale(y)), source)
-            return moved, with_row(carry[1], i, system.mass * (moved - base) * shift)
+            moved = system.lu.solver(matrix, span.scale(y))(source)
+            return with_row(carry[0], i - 1, moved), with_row(carry[1], i, system.mass * (moved - base) * shift)
 
-        start = dy, jnp.zeros((len(nodes), *dy.shape)).at[0].set(d_slope)
-        moved, d_slopes = jax.lax.fori_loop(1, len(nodes), stage, start)
-        return moved, d_slopes[-1]
+        start = jnp.zeros_like(stages), jnp.zeros((len(nodes), *dy.shape)).at[0].set(d_slope)
+        d_stages, d_slopes = jax.lax.fori_loop(1, len(nodes), stage, start)
+        return d_stages[-1], d_slopes[-1], d_stages
 
     def pull(self, span: Span, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
         system, h, shift = span.scheme.system, span.h, 1 / (self._tableau.gamma * span.h)
@@ -160,8 +160,8 @@ class Kvaerno(LaneSolver):
             (on_drive, on_start, on_slopes), i = carry, len(nodes) - count
             y, (k, pull) = stages[i - 1], jax.vjp(lambda drive: span.coefficients(drive, nodes[i]), span.drive)
             matrix, replaced = self._matrix(span, y, k)
-            factors = system.transposed_lu.factor(matrix, 1 / span.scale(y))
-            weights = system.transposed_lu.solve(factors, shift * on_slopes[i] + jnp.where(count == 1, on_y, 0.0))
+            solve = system.transposed_lu.solver(matrix, 1 / span.scale(y))
+            weights = solve(shift * on_slopes[i] + jnp.where(count == 1, on_y, 0.0))
             on_start += system.laws.pull(jnp.where(replaced, weights, 0.0))
             weights = kernel(lambda: jnp.where(replaced, 0.0, weights))
             on_base = system.mass * shift * (weights - on_slopes[i])

@@ -4,6 +4,8 @@ Weakly coupled variables are eliminated first, in a few rounds. Those of one rou
 round is a handful of gathers. What remains is treated as dense.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -80,7 +82,7 @@ class SparseLU:
     """`rows` and `columns` list the entries, diagonal included. The values end with a row of zeros."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int, safe: bool) -> None:
-        zero = len(rows)
+        self.pattern, zero = (rows, columns), len(rows)
         position = np.full((size, size), zero)
         position[rows, columns] = np.arange(len(rows))
         filled = position != zero
@@ -160,3 +162,20 @@ class SparseLU:
         for step, (own, _) in reversed([*zip(self._rounds, rounds)]):
             solution = step.backward.subtract_from(known, step.places, own, solution, after=solution)
         return take(solution, self._unsort)
+
+    def solver(self, values: jax.Array, scale: jax.Array) -> Callable[[jax.Array], jax.Array]:
+        """vector -> A^-1 vector. Its derivative in A reuses the factors."""
+        return partial(_solution, self, self.factor(*jax.lax.stop_gradient((values, scale))), values)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solution(lu: SparseLU, factors: Any, values: jax.Array, vector: jax.Array) -> jax.Array:
+    return lu.solve(factors, vector)
+
+
+@_solution.defjvp
+def _solution_jvp(lu: SparseLU, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    (factors, _, vector), (_, d_values, d_vector), (rows, columns) = primals, tangents, lu.pattern
+    x = lu.solve(factors, vector)
+    moved = RowSum(rows, len(x))(lambda i: take(d_values, i) * take(x, columns[i]), lambda total: d_vector - total)
+    return x, lu.solve(factors, moved)

@@ -96,11 +96,11 @@ class LaneSolver(diffrax.AbstractAdaptiveSolver):
 
     @abc.abstractmethod
     def push(self, span: Span, stages: jax.Array, d_drive: Any, dy: jax.Array, d_slope: jax.Array) -> Any:
-        """The tangents of y and the slope at the end, from those at the start."""
+        """The tangents of y and the slope at the end, and of the stages, from those at the start."""
 
     @abc.abstractmethod
     def pull(self, span: Span, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
-        """The transpose of `push`. It adds to `on_drive`."""
+        """The transpose of `push` for y and the slope. It adds to `on_drive`."""
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -49,6 +49,12 @@ class Scheme:
     def coefficients(self, drive: Any, t: jax.Array, start: jax.Array) -> jax.Array:
         return drive if self.schedule is None else jax.vmap(self.schedule, in_axes=-1, out_axes=-1)(drive, t, start)
 
+    def quickening(self, drive: Any) -> Any:
+        """The tangent of the drive along which everything happens sooner. A schedule has its own `quickening`."""
+        if self.schedule is None:
+            return drive * (np.arange(len(drive)) < self.system.flux_count)[:, None]
+        return cast(Any, self.schedule).quickening(drive)
+
 
 class Accuracy(NamedTuple):
     rtol: jax.Array
@@ -69,6 +75,14 @@ class Problem(NamedTuple):
     atol: jax.Array
     valid: jax.Array
     scales: Any = ()  # whatever the caller needs to read the outcome
+
+    @property
+    def point(self) -> tuple[Any, jax.Array, jax.Array]:
+        """What the sweeps differentiate in."""
+        return self.drive, self.y0, self.slope
+
+    def at(self, point: Any) -> "Problem":
+        return self._replace(drive=point[0], y0=point[1], slope=point[2])
 
     def accuracy(self, scheme: Scheme) -> Accuracy:
         return Accuracy(self.rtol, self.atol, scheme.system.laws.totals(self.y0) + 1e3 * self.atol)

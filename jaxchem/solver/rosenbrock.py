@@ -71,7 +71,7 @@ class _Start(NamedTuple):
 
 
 class Rosenbrock(LaneSolver):
-    """Its stages are y and then each K. It does not read the slope, so no derivative passes through that."""
+    """Its stages are y and then each K. It does not read the slope at the start."""
 
     @property
     def stage_count(self) -> int:
@@ -83,14 +83,12 @@ class Rosenbrock(LaneSolver):
     def _solved(self, span: Span, y: jax.Array, start: _Start, source: Callable[..., jax.Array]) -> jax.Array:
         """The K of the stages whose right-hand side is `source(i, sum_j a_ij K_j)`."""
         system, inverse_h = span.scheme.system, 1 / span.h
-        factors = system.lu.factor(start.matrix, span.scale(y))
+        solve = system.lu.solver(start.matrix, span.scale(y))
 
         def stage(i: jax.Array, found: jax.Array) -> jax.Array:
             f = source(i, weighted(row(_A, i), found[:-1]))
             memory = system.mass * inverse_h * weighted(row(_C, i), found[:-1])
-            return with_row(
-                found, i, system.lu.solve(factors, kernel(lambda: jnp.where(start.replaced, 0.0, f + memory)))
-            )
+            return with_row(found, i, solve(kernel(lambda: jnp.where(start.replaced, 0.0, f + memory))))
 
         return jax.lax.fori_loop(0, _STAGES, stage, jnp.zeros((_STAGES, *y.shape)))
 
@@ -132,19 +130,20 @@ class Rosenbrock(LaneSolver):
             d_flux = kernel(lambda: jax.jvp(fluxes, point, (dy, d_change, d_drive))[1])
             return system.exact_net(d_flux)
 
-        return dy + weighted(_RESULT, self._solved(span, y, _Start.of(span, y), source)), d_slope
+        moved = self._solved(span, y, _Start.of(span, y), source)
+        return dy + weighted(_RESULT, moved), weighted(_SLOPE, moved) / span.h, jnp.concatenate([dy[None], moved])
 
     def pull(self, span: Span, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
         system, y, found = span.scheme.system, stages[0], stages[1:]
         start, back = _Start.of(span, y), transposed(system)
-        factors = system.transposed_lu.factor(start.matrix, 1 / span.scale(y))
+        solve = system.transposed_lu.solver(start.matrix, 1 / span.scale(y))
 
         def to_drive(share: Any, on_k: jax.Array) -> Any:
             return jax.vjp(lambda drive: span.coefficients(drive, share), span.drive)[1](on_k)[0]
 
         def stage(count: jax.Array, carry: Any) -> Any:
             (on_drive, on_start, on_found, on_fluxes), i = carry, _STAGES - 1 - count
-            solved = system.transposed_lu.solve(factors, on_found[i])
+            solved = solve(on_found[i])
             weights = kernel(lambda: jnp.where(start.replaced, 0.0, solved))
             on_flux, state = back.on_fluxes(weights), kernel(lambda: y + weighted(row(_A, i), found[:-1]))
             on_state, on_k = back.pull(state, span.coefficients(span.drive, row(_NODES, i)), on_flux)
@@ -153,7 +152,8 @@ class Rosenbrock(LaneSolver):
             on_drive = span.added(on_drive, to_drive(row(_NODES, i), on_k))
             return on_drive, on_start + on_state, on_found, with_row(on_fluxes, i, on_flux)
 
-        carry = on_drive, on_y, _RESULT[:, None, None] * on_y, jnp.zeros((_STAGES, system.flux_count, len(span.h)))
+        on_found = _RESULT[:, None, None] * on_y + _SLOPE[:, None, None] * (on_slope / span.h)
+        carry = on_drive, on_y, on_found, jnp.zeros((_STAGES, system.flux_count, len(span.h)))
         on_drive, on_start, _, on_fluxes = jax.lax.fori_loop(0, _STAGES, stage, carry)
         bent, on_k = back.pull_jacobian(y, start.k, on_fluxes, found)
         on_start, on_drive = on_start + bent, span.added(on_drive, to_drive(0.0, on_k))
@@ -165,4 +165,4 @@ class Rosenbrock(LaneSolver):
 
             moved, more = jax.vjp(drifting, y, span.drive)[1](weighted(_GAMMAS, on_fluxes))
             on_start, on_drive = on_start + moved, span.added(on_drive, more)
-        return on_drive, on_start, on_slope
+        return on_drive, on_start, jnp.zeros_like(on_slope)

@@ -20,8 +20,8 @@ class Tape(NamedTuple):
     checkpoints: jax.Array  # y and the slope
 
     @classmethod
-    def blank(cls, scheme: Scheme, problem: Problem) -> "Tape":
-        one_step = scheme.solver.stage_count, *problem.y0.shape
+    def blank(cls, scheme: Scheme, problem: Problem, more_stages: int = 0) -> "Tape":
+        one_step = scheme.solver.stage_count + more_stages, *problem.y0.shape
         fitting = _STORED_VALUES["accelerator" if on_accelerator() else "cpu"] // math.prod(one_step[:2])
         capacity = min(max(fitting, 30), 384)
         rounds = step_limit(scheme, problem) // capacity + 1

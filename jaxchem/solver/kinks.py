@@ -1,0 +1,38 @@
+"""What a second derivative gains where a step crosses a kink.
+
+There df/dg jumps by a, where g is the distance from the kink. So d2f/dg2 holds a delta function, which no stage sees.
+Its integral over time moves the state by a dg^2 / (2 |dg/dt|).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from .method import Span
+
+_BESIDE = 1e-9  # of the kink's value: where the slope on either side is read
+
+
+def kick(span: Span, start: jax.Array, end: jax.Array) -> Callable[[jax.Array, Any], jax.Array]:
+    """That move as a function of the step's end and the drive. Its value and its first derivative are zero."""
+    system = span.scheme.system
+    start, end, k = jax.lax.stop_gradient((start, end, span.coefficients(span.drive, 1.0)))
+    variable, kinks = system.equations.kinks(k)
+
+    def flux_slopes(at: jax.Array) -> jax.Array:
+        return jax.jvp(lambda x: system.plain_fluxes(end.at[variable].set(x), k), (at,), (jnp.ones_like(at),))[1]
+
+    def size(kink: jax.Array) -> jax.Array:
+        crossed = span.live & ((start[variable] < kink) != (end[variable] < kink))
+        jump = system.exact_net(flux_slopes(kink * (1 + _BESIDE)) - flux_slopes(kink * (1 - _BESIDE)))
+        return jnp.where(crossed, jump * span.h / jnp.abs(end[variable] - start[variable]), 0.0)
+
+    sizes = jax.lax.map(size, kinks)
+
+    def move(y: jax.Array, drive: Any) -> jax.Array:
+        distance = y[variable] - system.equations.kinks(span.coefficients(drive, 1.0))[1]
+        return jnp.sum(sizes * (distance - jax.lax.stop_gradient(distance))[:, None] ** 2, axis=0) / 2
+
+    return move

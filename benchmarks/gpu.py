@@ -112,7 +112,7 @@ def main(solvers: list[str]) -> int:
     arrays = make_request(model, jc.Conditions(2e4, 10.0), None, 1e6, {}).arrays
     cases = {
         "solve": (values_of, Readout, arrays),
-        "gradient": (gradients_of, Readout, (arrays, np.zeros(1, int))),
+        "gradient": (gradients_of, Readout, (arrays, np.zeros((2, 1), int))),
         "steady state": (values_of, SteadyReadout, arrays),
     }
     print(f"{CELLS} cells of the full network, compiled for an A100 by JAX {jax.__version__}")

@@ -12,8 +12,8 @@ SECTIONS = {
     "Inputs": "Model Conditions Parameters Trajectory power_law_grains Reaction RateFit",
     "Solving": "evolve steady_state formation slab sweep",
     "Analysis": "explain sensitivity monte_carlo sobol",
-    "Calibration": "Targets fit log_likelihood",
-    "Results": "Solution SteadyState Formation Slab Explanation Sensitivity FitResult",
+    "Calibration": "Targets fit posterior log_likelihood",
+    "Results": "Solution SteadyState Formation Slab Explanation Sensitivity FitResult Posterior",
     "Files": "read_cells Grid read_initial read_rates GasNetwork read_targets load",
     "Errors": "InputError JaxchemWarning",
 }

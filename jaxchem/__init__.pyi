@@ -15,11 +15,13 @@ from .analysis.sobol import sobol as sobol
 from .analysis.steady_state import SteadyState as SteadyState
 from .analysis.steady_state import steady_state as steady_state
 from .analysis.sweep import sweep as sweep
+from .calibration.draws import Posterior as Posterior
 from .calibration.fit import fit as fit
+from .calibration.posterior import posterior as posterior
+from .calibration.prediction import log_likelihood as log_likelihood
 from .calibration.report import FitResult as FitResult
 from .calibration.target_table import read_targets as read_targets
 from .calibration.targets import Targets as Targets
-from .calibration.targets import log_likelihood as log_likelihood
 from .chemistry.database import GasNetwork as GasNetwork
 from .chemistry.model import Model as Model
 from .errors import InputError as InputError

@@ -7,46 +7,70 @@ import equinox as eqx
 import numpy as np
 
 from ..chemistry.model import Model
-from ..errors import require_known
+from ..errors import InputError, require_known
 from ..inputs.conditions import Conditions
 from ..inputs.options import OptionKeywords, with_options
-from ..inputs.parameters import Parameters, describe
+from ..inputs.parameters import Parameters, info_of
 from ..inputs.trajectory import require_constant
 from ..inputs.values import checked
 from ..runtime.conversion import QUANTITIES
-from ..runtime.quantities import logarithmic, measure, request_for
+from ..runtime.quantities import is_abundance, logarithmic, measure, request_for, require_timed
 from ..runtime.record import Record, Result, Variables, described
+from ..runtime.request import check_kinds
+from ..runtime.varying import AGE, KINDS, Input, Setting, by_input, elements_of, input_named
 
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("parameter", "condition", "reaction")
 
+def spreads(model: Model, params: Parameters, given: Any) -> tuple[dict[str, float], np.ndarray, dict[Input, float]]:
+    """Standard deviations of the logarithm of each parameter, of each reaction, and of the other inputs `given`.
 
-def spreads(model: Model, params: Parameters, given: Mapping[str, float] | None) -> tuple[dict[str, float], np.ndarray]:
-    """Standard deviations of the logarithm of each parameter and reaction. A database's factor counts as one sigma."""
-    by_parameter = {name: describe(name).uncertainty for name in params.as_dict()}
-    for name, value in (given or {}).items():
-        require_known("parameter", name, by_parameter)
-        by_parameter[name] = float(checked(f"the uncertainty of {name}", value))
-    return by_parameter, np.log([reaction.uncertainty or 1.0 for reaction in model.reactions])
+    A database's factor counts as one sigma.
+    """
+    by_parameter = {name: info_of(name).uncertainty for name in params.as_dict()}
+    by_reaction, others = np.log([reaction.uncertainty or 1.0 for reaction in model.reactions]), {}
+    for one, value in by_input(model, given or {}, "uncertainties").items():
+        spread = float(checked(f"the uncertainty of {one.name}", value))
+        by_reaction[list(one.reactions)] = 0.0
+        if one.kind == "parameter":
+            require_known("parameter", one.name, by_parameter)
+            by_parameter[one.name] = spread
+        else:
+            others[one] = spread
+    return by_parameter, by_reaction, others
 
 
 class Sensitivity(Result):
-    """d ln(output)/d ln(input) per cell: `parameters` and `conditions` by name, `reactions` in the model's order."""
+    """d ln(output)/d ln(input) per cell. `result["R24"]` takes any input.
+
+    `parameters`, `conditions` and `elements` are by name, and `reactions` in the model's order. `age` is that to
+    `time_yr`, or None if the output has no time.
+    """
 
     output: str = eqx.field(static=True)
     value: np.ndarray
     parameters: dict[str, np.ndarray]
     conditions: dict[str, np.ndarray]
     reactions: np.ndarray
+    elements: dict[str, np.ndarray] = eqx.field(default_factory=dict)
+    age: np.ndarray | None = None
+
+    def __getitem__(self, key: str | int) -> np.ndarray:
+        one = input_named(self.model, key)
+        require_timed(self.model, self.output, [one])
+        if one.reactions:
+            return self.reactions[..., one.reactions].sum(-1)
+        if one.name not in (found := self.by_input(one.kind)):
+            raise InputError(f"there is no slope in {one.name} unless it is given a value")
+        return found[one.name]
 
     def by_input(self, kind: str | None = None) -> dict[str, np.ndarray]:
-        """The sensitivities to one kind of input ("parameter", "condition" or "reaction"), or to all."""
+        """The sensitivities to one kind of input (parameter, condition, reaction, element or age), or to all."""
         labels = (reaction.label for reaction in self.model.reactions)
-        groups = dict(
-            zip(KINDS, (self.parameters, self.conditions, dict(zip(labels, np.moveaxis(self.reactions, -1, 0)))))
-        )
+        reactions = dict(zip(labels, np.moveaxis(self.reactions, -1, 0)))
+        age = {} if self.age is None else {AGE: self.age}
+        groups = dict(zip(KINDS, (self.parameters, self.conditions, reactions, self.elements, age)))
         require_known("kind of input", kind or KINDS[0], KINDS)
         return groups[kind] if kind else {name: x for group in groups.values() for name, x in group.items()}
 
@@ -58,13 +82,14 @@ class Sensitivity(Result):
         size = table.abs().max(axis=1).sort_values(ascending=False, kind="stable")
         return table.loc[size[size > 0].index[:top]].rename_axis(index=kind or "input", columns="cell")
 
-    def relative_error(self, uncertainties: Mapping[str, float] | None = None) -> np.ndarray:
+    def relative_error(self, uncertainties: Mapping[Any, float] | None = None) -> np.ndarray:
         """The linear estimate of the standard deviation of ln(output), for independent inputs.
 
-        `uncertainties` replaces the assumed standard deviation of the logarithm of some parameters.
+        `uncertainties` gives the standard deviation of the logarithm of any input, in place of the assumed one.
         """
-        by_parameter, by_reaction = spreads(self.model, self.record.params, uncertainties)
+        by_parameter, by_reaction, others = spreads(self.model, self.record.params, uncertainties)
         variance = sum((self.parameters[name] * spread) ** 2 for name, spread in by_parameter.items())
+        variance += sum((self[one.name] * spread) ** 2 for one, spread in others.items())
         return np.sqrt(variance + np.sum((self.reactions * by_reaction) ** 2, axis=-1))
 
     def _variables(self) -> Variables:
@@ -93,13 +118,17 @@ def sensitivity(
     time_yr: float | None = None,
     **options: Unpack[OptionKeywords],
 ) -> Sensitivity:
-    """The sensitivity of `output` to every parameter, condition and reaction, from one reverse pass per cell.
+    """The sensitivity of `output` to every input, from one reverse pass per cell.
 
     `output` is a quantity of `formation`, or a species with `time_yr`. A condition that was left out moves with
     those that it is estimated from.
     """
     require_constant(cells, "a table of sensitivities")
-    request = request_for(model, cells, params, output, time_yr, options)
+    check_kinds(model, cells, params := params or Parameters())
+    setting = Setting(model, cells, params, time_yr, options).with_elements(elements_of(model)[1:])  # all but H
+    request = request_for(setting, output)
     results = measure(request, output, gradient=True)
-    value, conditions, parameters, reactions = logarithmic(request, results, output)
-    return Sensitivity(Record.of(request, results), output, value, parameters, conditions, reactions)
+    value, slopes = logarithmic(request, results, output)
+    named, age = (slopes.params.as_dict(), slopes.conditions.as_dict()), slopes.times_yr.sum(-1)
+    more: Any = slopes.multipliers, slopes.elements, age if is_abundance(model, output) else None
+    return Sensitivity(Record.of(request, results), output, value, *named, *more)

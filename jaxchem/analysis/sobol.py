@@ -11,11 +11,12 @@ from ..errors import InputError
 from ..inputs.conditions import Conditions
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
-from ..inputs.ranges import Range, checked_samples, from_unit_interval, split_inputs
+from ..inputs.ranges import Range, checked_samples, from_unit_interval
 from ..inputs.trajectory import require_constant
-from ..inputs.values import require_names
-from ..runtime.quantities import defined_values, request_for
-from ..runtime.request import parted
+from ..receipt import Receipt
+from ..runtime.quantities import defined_values, require_timed
+from ..runtime.request import check_kinds, parted
+from ..runtime.varying import Setting, by_input
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 def sobol(
     model: Model,
     cells: Conditions,
-    ranges: Mapping[str, Range],
+    ranges: Mapping[Any, Range],
     output: str = "R",
     params: Parameters | None = None,
     *,
@@ -36,15 +37,18 @@ def sobol(
 ) -> "pd.DataFrame":
     """First-order and total Sobol indices of ln(output) in one cell, with their 95 % bootstrap half-widths.
 
-    `ranges` maps conditions or parameters to `(low, high)` or `(low, high, "log")`. SciPy's `sobol_indices` samples
-    and estimates; it solves `samples` (a power of two) times two more than the number of ranges.
+    `ranges` maps inputs, as `sweep` takes them, to `(low, high)` or `(low, high, "log")`. SciPy's `sobol_indices`
+    samples and estimates; it solves `samples` (a power of two) times two more than the number of ranges.
     """
     import pandas as pd
     from scipy import stats
 
     require_constant(cells, "a Sobol analysis")
-    require_names("ranges", ranges)
-    cells, params = parted(cells, params or Parameters())
+    check_kinds(model, cells, params := params or Parameters())
+    spans, setting = by_input(model, ranges, "ranges"), Setting(model, *parted(cells, params), time_yr, options)
+    require_timed(model, output, spans)
+    timed = ["time_yr" for one in spans if one.kind == "age" and time_yr is not None]
+    Receipt("params and options", setting.given(spans) + timed, "it has a range").close()
     samples = checked_samples(samples, (len(ranges) + 2) * 100)
     if np.prod(cells.shape) != 1 or len(ranges) < 2:
         raise InputError("Sobol indices need one cell, and the ranges of two or more inputs")
@@ -52,9 +56,8 @@ def sobol(
         raise InputError(f"samples must be a power of two from 8 on, but is {samples}")
 
     def log_output(points: np.ndarray) -> np.ndarray:
-        varied = split_inputs({name: from_unit_interval(name, ranges[name], u) for name, u in zip(ranges, points)})
-        moved = cells.replace(**varied[0]), params.replace(**varied[1])
-        values = defined_values(request_for(model, *moved, output, time_yr, options), output).reshape(1, -1)
+        moved = setting.replaced({one: from_unit_interval(one.name, spans[one], u) for one, u in zip(spans, points)})
+        values = defined_values(moved, output).reshape(1, -1)
         if undefined := np.count_nonzero(~(np.isfinite(values) & (values > 0))):
             raise InputError(
                 f"{output} is undefined or zero in {undefined} samples; narrow the ranges or use R_instant"
@@ -68,4 +71,5 @@ def sobol(
     for order in "first_order", "total_order":
         low, high = getattr(spread, order).confidence_interval
         columns |= {order: getattr(indices, order), f"{order}_error": np.nan_to_num(high - low) / 2}
-    return pd.DataFrame(columns, index=pd.Index(list(ranges), name="input")).sort_values("total_order", ascending=False)
+    index = pd.Index([one.name for one in spans], name="input")
+    return pd.DataFrame(columns, index=index).sort_values("total_order", ascending=False)

@@ -1,4 +1,4 @@
-"""Grids and Sobol samples over conditions and parameters."""
+"""Grids and Sobol samples over any inputs."""
 
 import math
 import warnings
@@ -10,21 +10,21 @@ import numpy as np
 
 from ..chemistry.model import Model
 from ..chemistry.usage import tell_unused
-from ..errors import InputError, require_known
-from ..inputs.conditions import Conditions, checked_input
+from ..errors import InputError
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
-from ..inputs.ranges import from_unit_interval, split_inputs
-from ..inputs.times import MAX_TIME_YR, checked_times
-from ..inputs.values import checked_count, require_names
+from ..inputs.ranges import from_unit_interval
+from ..inputs.times import MAX_TIME_YR, checked_times, one_time
+from ..inputs.values import checked_count
 from ..io.results import check_target
 from ..limits import MAX_CELLS, MAX_SEED, require_disk, require_memory
 from ..network.species import canonical
 from ..receipt import Receipt
 from ..runtime.blocks import Job
 from ..runtime.conversion import require_atomic_start
-from ..runtime.quantities import is_abundance
+from ..runtime.quantities import is_abundance, require_timed
 from ..runtime.request import make_request
+from ..runtime.varying import Input, Setting, by_input, input_named, read_by_laws, require_distinct
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,24 +37,23 @@ def _require_count(count: int) -> None:
         )
 
 
-def _grid(over: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    split_inputs(over)
-    axes = {name: np.atleast_1d(checked_input(name, values)) for name, values in over.items()}
-    for name, values in axes.items():
+def _grid(over: Mapping[Input, Any]) -> dict[Input, np.ndarray]:
+    axes = {one: np.atleast_1d(one.checked(values)) for one, values in over.items()}
+    for one, values in axes.items():
         if values.ndim > 1 or len(np.unique(values)) < len(values):
-            raise InputError(f"the values of {name} must be one list, without repeats")
+            raise InputError(f"the values of {one.name} must be one list, without repeats")
     _require_count(math.prod(map(len, axes.values())))
     return dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True)))
 
 
-def _sample(over: Mapping[str, Any], samples: int, seed: int) -> dict[str, np.ndarray]:
+def _sample(over: Mapping[Input, Any], samples: int, seed: int) -> dict[Input, np.ndarray]:
     from scipy.stats import qmc
 
     _require_count(samples := checked_count("samples", samples, 1, 10**15))
     require_memory(16.0 * samples * len(over))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # any count will do, not only a power of two
         points = qmc.Sobol(len(over), rng=checked_count("seed", seed, 0, MAX_SEED)).random(samples).T
-    return {name: from_unit_interval(name, over[name], u) for name, u in zip(over, points)}
+    return {one: from_unit_interval(one.name, over[one], u) for one, u in zip(over, points)}
 
 
 def _names(given: str | Iterable[str]) -> tuple[str, ...]:
@@ -64,43 +63,50 @@ def _names(given: str | Iterable[str]) -> tuple[str, ...]:
 @with_options
 def sweep(
     model: Model,
-    over: Mapping[str, Any],
-    fixed: Mapping[str, float] | None = None,
+    over: Mapping[Any, Any],
+    fixed: Mapping[Any, float] | None = None,
     params: Parameters | None = None,
     *,
     outputs: str | Iterable[str] = "R",
     times_yr: Any = None,
-    gradients: str | Iterable[str] = (),
+    gradients: str | Iterable[str | int] = (),
     samples: int | None = None,
     seed: int = 0,
     path: str | Path | None = None,
     overwrite: bool = False,
     **options: Unpack[OptionKeywords],
 ) -> "xr.Dataset":
-    """Solve every combination of the values in `over`, whose keys are conditions or parameters.
+    """Solve every combination of the values in `over`, whose keys are inputs.
+
+    An input is a parameter, a condition, `time_yr`, an element, or a reaction (`"R24"` or its equation), which stands
+    for its multiplier.
 
     With `samples`, `over` holds ranges, `(low, high)` or `(low, high, "log")`, and a Sobol sequence fills them.
-    `fixed` holds the other conditions. `outputs` are quantities of `formation`, and species at `times_yr`.
+    `fixed` holds the other conditions, and any other inputs.
+    `outputs` are quantities of `formation`, and species at `times_yr`.
     `gradients` names inputs, and adds d ln(output)/d ln(input). With `path` (.nc or .csv), the sweep is streamed to
     disk and resumes if it was interrupted.
     """
-    require_names("a sweep", over)
-    require_names("fixed", fixed or {})
-    fixed, outputs, gradients = dict(fixed or {}), _names(outputs), _names(gradients)
-    if not over or not outputs:
+    swept, held = by_input(model, over, "a sweep"), by_input(model, fixed or {}, "fixed")
+    gradients = [gradients] if isinstance(gradients, str | int) else gradients
+    outputs, slopes = _names(outputs), tuple(dict.fromkeys(input_named(model, key) for key in gradients))
+    if not swept or not outputs:
         raise InputError("a sweep needs at least one input to vary and one output")
-    for name, value in fixed.items():
-        if name in over or np.ndim(value):
-            raise InputError(f"{name} is fixed, so it must be one number and cannot also be swept")
-    varied = _grid(over) if samples is None else _sample(over, samples, seed)
-    conditions, changes = split_inputs(fixed | varied)
-    params = params or Parameters()
-    Receipt("params", changes.keys() & set(params.changed()), "the sweep sets its own values").close()
-    cells, params = Conditions(**conditions), params.replace(**changes)
-    for name in gradients:
-        require_known("input (it must be a parameter or a given condition)", name, cells.as_dict() | params.as_dict())
+    for one, value in held.items():
+        if one in swept or np.ndim(value):
+            raise InputError(f"{one.name} is fixed, so it must be one number and cannot also be swept")
+    require_distinct([*swept, *held])
+    varied = _grid(swept) if samples is None else _sample(swept, samples, seed)
+    setting = Setting(model, None, params or Parameters(), None, options)
+    Receipt("params and options", setting.given(held | varied), "the sweep sets its own values").close()
+    setting = setting.replaced(held | varied).with_elements(one.name for one in slopes if one.kind == "element")
+    if setting.time_yr is not None and times_yr is not None:
+        raise InputError("the sweep has time_yr among its inputs, so it takes no other times")
+    aged = any(one.kind == "age" for one in varied)
+    times_yr = [0.0] if aged else setting.time_yr if times_yr is None else times_yr
     species = tuple(name for name in outputs if is_abundance(model, name))
     quantities = tuple(name for name in outputs if name not in species)
+    require_timed(model, (species or quantities)[0], [*varied, *slopes])
     if species and times_yr is None:
         raise InputError(f"the abundance of {species[0]} needs times: give times_yr (on the command line, --times)")
     times = checked_times(times_yr) if species else None
@@ -111,14 +117,16 @@ def sweep(
         receipt.ignore("seed", reason="it draws samples, and this is a grid")
         receipt.ignore("overwrite", reason="there is no path")
     # Refused here, before the inputs of every cell are laid out.
-    count = math.prod(np.broadcast_shapes(cells.shape, params.shape))
-    size = 8.0 * count * (np.size(times) * len(species) + len(quantities) + len(varied)) * (1 + len(gradients))  # type: ignore[arg-type]
+    count = math.prod(np.broadcast_shapes(setting.params.shape, *(x.shape for x in varied.values())))
+    size = 8.0 * count * (np.size(times) * len(species) + len(quantities) + len(varied)) * (1 + len(slopes))  # type: ignore[arg-type]
     require_memory(size) if path is None else require_disk(size, check_target(path, overwrite).parent)
     if quantities:
         require_atomic_start(options)
-    request = make_request(model, cells, params, times if species else MAX_TIME_YR, options, audit=False)
-    tell_unused(model, request.cells, request.params, [*varied, *gradients])
+    until = one_time(setting.time_yr) if aged else times if species else MAX_TIME_YR
+    request = make_request(model, setting.cells, setting.params, until, setting.options, audit=False)
+    for one in slopes:
+        one.among(request.arrays)  # refuses one that has no value
+    tell_unused(model, request.cells, request.params, read_by_laws([*varied, *slopes]))
 
-    job = Job(request, times, species, quantities, gradients)
-    dims = tuple(varied) if samples is None else ("cell",)
-    return job.run(dims, lambda data: data.set_coords(list(varied)), path, overwrite)
+    job, names = Job(request, times, species, quantities, slopes, varied), [one.name for one in varied]
+    return job.run(tuple(names) if samples is None else ("cell",), lambda data: data.set_coords(names), path, overwrite)

@@ -1,8 +1,9 @@
-"""An unfinished fit on disk."""
+"""An unfinished fit or posterior on disk."""
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..errors import warn
 from ..io.results import atomically
 from ..receipt import LOG
 from ..runtime.identity import identity_of
-from ..runtime.unfinished import owning, refusal
+from ..runtime.unfinished import Identity, owning, refusal
 from .objective import Objective
 from .search import Search
 
@@ -20,14 +21,25 @@ _ARRAYS = ("x", "best", "cost", "damping")
 
 
 class FitCheckpoint:
-    def __init__(self, path: Path, objective: Objective, settings: Any) -> None:
-        targets = {name: x.tolist() for name, x in vars(objective.targets).items() if name != "cells"}
-        self._path, self._identity = path, identity_of(objective.requests, (objective.free, targets, settings))
-        self._bounds = objective.low, objective.high
+    """Without a `path`, nothing is kept. `chains` holds what a sampler had saved beside the search."""
+
+    def __init__(self, path: str | Path | None, objective: Objective, settings: Any) -> None:
+        self._objective, self._settings, self._path = objective, settings, Path(path or "")
+        self._kept, self._bounds = bool(path), (objective.low, objective.high)
+        self.chains: dict[str, Any] | None = None
+
+    @cached_property
+    def _identity(self) -> Identity:
+        objective = self._objective
+        targets = {name: np.asarray(x).tolist() for name, x in vars(objective.targets).items() if name != "cells"}
+        return identity_of(objective.requests, (objective.free, targets, self._settings))
 
     @contextmanager
     def opened(self, fresh: Search) -> Iterator[Search]:
         """Own the file, and give the search to go on with. The file goes once the block has ended well."""
+        if not self._kept:
+            yield fresh
+            return
         with owning(self._path.with_name(f".{self._path.name}.lock"), self._path, "fit"):
             yield self._taken_up(fresh) if self._path.exists() else fresh
             self._path.unlink(missing_ok=True)
@@ -45,11 +57,14 @@ class FitCheckpoint:
             raise refusal(self._path, stored, "fit", "delete it")
         if self._identity.has_same_physics(stored):
             LOG.info("%s: resuming after %d steps", self._path, search.iteration)
+            self.chains = stored.get("chains")
             return search
         warn(f"{self._path} was fitted with other physics or by another release, so its best points are only the start")
         start = np.clip(search.best, *self._bounds)
         return Search(start, start.copy(), fresh.cost, fresh.damping)
 
-    def save(self, search: Search) -> None:
-        with atomically(self._path) as partial:
-            partial.write_text(json.dumps(self._identity.record() | vars(search), default=np.ndarray.tolist))
+    def save(self, search: Search, chains: dict[str, Any] | None = None) -> None:
+        if self._kept:
+            state = self._identity.record() | vars(search) | dict(chains=chains)
+            with atomically(self._path) as partial:
+                partial.write_text(json.dumps(state, default=np.ndarray.tolist))

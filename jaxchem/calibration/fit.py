@@ -1,10 +1,9 @@
-"""`fit`: the parameters that best match the targets."""
+"""`fit`: the inputs that best match the targets."""
 
 from collections.abc import Mapping
-from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import optax
@@ -13,24 +12,47 @@ from ..chemistry.model import Model
 from ..errors import InputError
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
-from ..inputs.values import checked_count, require_names
+from ..inputs.values import checked_count
 from ..limits import MAX_STARTS
 from ..progress import progress_bar
-from ..receipt import Receipt
 from .checkpoint import FitCheckpoint
-from .objective import Free, Objective
+from .objective import Objective
 from .report import FitResult
 from .search import Search, descend, polish
 from .targets import Targets
 
-COUNTS = ("starts", "steps", "polish_steps", "seed")
+
+class Plan(NamedTuple):
+    starts: int
+    steps: int
+    polish_steps: int
+    seed: int
+
+    @classmethod
+    def checked(cls, starts: Any, *others: Any) -> "Plan":
+        rest = (checked_count(name, count, 0, 2**31) for name, count in zip(cls._fields[1:], others))
+        return cls(checked_count("starts", starts, 1, MAX_STARTS), *rest)
+
+
+def optimise(
+    objective: Objective, search: Search, plan: Plan, optimizer: Any, stored: FitCheckpoint, shown: Any
+) -> None:
+    most = plan.steps + plan.polish_steps
+    stages = descend(objective, search, optimizer or optax.adam(0.05), plan.steps), polish(objective, search, most)
+    with progress_bar(shown, most, "steps, at most") as advance:
+        advance(search.iteration)
+        for _ in chain(*stages):
+            stored.save(search)
+            advance(1)
+    if not np.isfinite(search.cost).any():
+        raise InputError("the model could not be solved for these targets from any start; check their conditions")
 
 
 @with_options
 def fit(
     model: Model,
     targets: Targets,
-    free: Mapping[str, Any],
+    free: Mapping[Any, Any],
     params: Parameters | None = None,
     *,
     starts: int = 4,
@@ -41,38 +63,18 @@ def fit(
     checkpoint: str | Path | None = None,
     **options: Unpack[OptionKeywords],
 ) -> FitResult:
-    """Fit the `free` parameters to `targets`, with the others as in `params`.
+    """Fit the `free` inputs to `targets`, with the other parameters as in `params`.
 
-    `free` maps a name to its start, or to a dict of `start`, `min`, `max` and a Gaussian `prior` and `prior_sigma`.
+    An input is a parameter, a condition, `time_yr`, an element, or a reaction (`"R24"` or its equation), which stands
+    for its multiplier. `free` maps it to its start, or to a dict of `start`, `min`, `max`, a Gaussian `prior` and
+    `prior_sigma`, and `per_source`. That gives each source its own value, named like `"n_H[Oph A]"`.
+
     All `starts` run as one batch: `steps` of `optimizer` (Adam by default, on the logarithms), then up to
     `polish_steps` of L-BFGS. With a `checkpoint` file, an interrupted fit resumes.
     """
-    params, shown = params or Parameters(), options.pop("progress", None)
-    require_names("free", free)
-    if not free or params.shape:
-        raise InputError("a fit needs at least one free parameter, and one value for each of the others")
-    starts = checked_count("starts", starts, 1, MAX_STARTS)
-    steps, polish_steps, seed = (checked_count(n, x, 0, 2**31) for n, x in zip(COUNTS[1:], (steps, polish_steps, seed)))
-    started = [name for name, given in free.items() if not isinstance(given, Mapping) or "start" in given]
-    Receipt("the fixed parameters", set(started) & set(params.changed()), "it is free, with a start of its own").close()
-    objective = Objective(
-        model, targets, [Free.of(name, given, params) for name, given in free.items()], params, options
-    )
-    stored = (
-        FitCheckpoint(Path(checkpoint), objective, (starts, steps, seed, optimizer is None)) if checkpoint else None
-    )
-    fresh = Search.begin(objective, starts, seed)
-    with stored.opened(fresh) if stored else nullcontext(fresh) as search:
-        stages = (
-            descend(objective, search, optimizer or optax.adam(0.05), steps),
-            polish(objective, search, steps + polish_steps),
-        )
-        with progress_bar(shown, steps + polish_steps, "steps, at most") as advance:
-            advance(search.iteration)
-            for _ in chain(*stages):
-                if stored:
-                    stored.save(search)
-                advance(1)
-        if not np.isfinite(search.cost).any():
-            raise InputError("the model could not be solved for these targets from any start; check their conditions")
+    shown, plan = options.pop("progress", None), Plan.checked(starts, steps, polish_steps, seed)
+    objective = Objective(model, targets, free, params or Parameters(), options)
+    stored = FitCheckpoint(checkpoint, objective, (plan.starts, plan.steps, plan.seed, optimizer is None))
+    with stored.opened(Search.begin(objective, plan.starts, plan.seed)) as search:
+        optimise(objective, search, plan, optimizer, stored, shown)
         return FitResult.of(objective, search)

@@ -1,7 +1,7 @@
-"""The free parameters as a vector, and the residuals and Jacobian of several such vectors in one batch."""
+"""The free inputs as a vector, and the residuals and Jacobian of several such vectors in one batch."""
 
+import re
 import warnings
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -11,40 +11,13 @@ import numpy as np
 from ..chemistry.model import Model
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, JaxchemWarning
-from ..inputs.parameters import Parameters, describe
-from ..io.settings import entries, numbers
-from ..runtime.conversion import NEEDS
-from ..runtime.quantities import measure
-from .targets import Targets, log_likelihood
-
-
-class Free(NamedTuple):
-    """A free parameter. One that is bounded away from zero is fitted in its logarithm."""
-
-    name: str
-    start: float
-    min: float
-    max: float
-    prior: float = np.nan
-    prior_sigma: float = np.nan
-
-    @classmethod
-    def of(cls, name: str, settings: Any, params: Parameters) -> "Free":
-        info = describe(name)
-        given = numbers(
-            entries(settings if isinstance(settings, Mapping) else {"start": settings}, name, cls._fields[1:]), name
-        )
-        start = given.setdefault("start", float(params.as_dict().get(name, np.nan)))
-        if np.isnan(start) or start == 0 and "max" not in given:
-            raise InputError(f"{name} needs a start and, if that is zero, a max")
-        free = cls(name, **(dict(min=start / 1000, max=0.99 if name == "albedo" else start * 1000) | given))
-        if not 0 <= free.min < free.max < np.inf or info.positive and free.min == 0:
-            raise InputError(f"the bounds of {name} must be positive and rise, but are {free.min:g} and {free.max:g}")
-        if not free.min <= start <= free.max:
-            raise InputError(f"the start of {name}, {start:g}, lies outside its bounds {free.min:g} to {free.max:g}")
-        if np.isnan(free.prior) != np.isnan(free.prior_sigma) or free.prior_sigma <= 0:
-            raise InputError(f"a prior on {name} needs both prior and a positive prior_sigma")
-        return free
+from ..inputs.parameters import Parameters
+from ..inputs.trajectory import Trajectory
+from ..receipt import Receipt
+from ..runtime.varying import Setting
+from .free import Free, expanded
+from .prediction import Prediction, check_targets
+from .targets import Targets
 
 
 class Evaluation(NamedTuple):
@@ -70,61 +43,75 @@ class Evaluation(NamedTuple):
 
 
 class Objective:
-    def __init__(self, model: Model, targets: Targets, free: list[Free], params: Parameters, options: Any) -> None:
-        self.model, self.targets, self.free, self.params = model, targets, free, params
-        self.options, self.names = options | dict(progress=False), [one.name for one in free]
-        start, self._low, self._high, self._prior, self._prior_sigma = np.array([one[1:] for one in free]).T
-        self._logarithmic, self._has_prior = self._low > 0, ~np.isnan(self._prior)
+    def __init__(self, model: Model, targets: Targets, free: Any, params: Parameters, options: Any) -> None:
+        check_targets(model, targets, params)
+        if params.shape:
+            raise InputError("a fit needs one value for each of the parameters that are not free")
+        self.model, self.targets, self.params, listed = model, targets, params, expanded(model, targets, free)
+        self.prediction = Prediction(model, targets, params, options, (one[:2] for one in listed))
+        self.placed, setting = self.prediction.placed, self.prediction.setting
+        self.free = [Free.of(placed, one[2], setting) for placed, one in zip(self.placed, listed)]
+        self.options, self.names = setting.options, [one.name for one in self.free]
+        started = [one.input for one, (*_, given) in zip(self.placed, listed) if "start" in given and not one.source]
+        Receipt("the fixed values", setting.given(started), "it is free, with a start of its own").close()
+        start, self._low, self._high, self._prior, self._prior_sigma = np.array([one[1:6] for one in self.free]).T
+        self.logarithmic, self._has_prior = self._low > 0, ~np.isnan(self._prior)
         self._unit = np.where(start > 0, start, self._high / 10)
-        self.start, self.low, self.high = map(self._to_vector, (start, self._low, self._high))
-        if both := [name for name in self.names if name in targets.cells.as_dict()]:
-            raise InputError(f"{both[0]} is a column of the targets, so it cannot also be free")
-        self.requests = [
-            request for _, request in targets.requests(model, self.parameters(self.start), self.options, False)
-        ]
-        for request in self.requests:
-            tell_unused(model, request.cells, request.params, self.names)
+        self.start, self.low, self.high = map(self.vector, (start, self._low, self._high))
+        self.requests = self.prediction.requests(start)
+        cells = self.requests[0].cells
+        tell_unused(model, cells.conditions if isinstance(cells, Trajectory) else cells, self.requests[0].params)
+        self._check_bounds(start)
 
-    def _to_vector(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self._logarithmic, np.log(np.maximum(values / self._unit, 1e-300)), values / self._unit)
+    def _check_bounds(self, start: np.ndarray) -> None:
+        """What the search may try must not be refused halfway."""
+        for side, bounds in ("lower", self._low), ("upper", self._high):
+            try:
+                with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
+                    self.prediction.requests(np.where(np.eye(len(start)), bounds, start).T)
+            except InputError as error:
+                raise InputError(f"at the {side} bounds, " + re.sub(r"\[[\d, ]+\]", "", str(error))) from None
+
+    def vector(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.logarithmic, np.log(np.maximum(values / self._unit, 1e-300)), values / self._unit)
 
     def values(self, x: Any) -> Any:
         xp = np if isinstance(x, np.ndarray) else jnp
-        return self._unit * xp.where(self._logarithmic, xp.exp(x * self._logarithmic), x)
+        values = self._unit * xp.where(self.logarithmic, xp.exp(x * self.logarithmic), x)
+        return values.clip(self._low, self._high) if xp is np else values  # rounding can pass a bound
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """d(value)/dx."""
-        return np.where(self._logarithmic, self.values(x), self._unit)
+        return np.where(self.logarithmic, self.values(x), self._unit)
+
+    def shared(self, x: Any) -> Setting:
+        """With the parameters, multipliers and elements that all the targets share."""
+        values = zip(self.placed, self.values(x).T)
+        chosen = {one.input: x for one, x in values if not one.source and one.input.kind not in ("condition", "age")}
+        return self.prediction.setting._replace(params=self.params).replaced(chosen)
 
     def parameters(self, x: Any) -> Parameters:
-        return self.params.replace(**{name: self.values(x)[..., i] for i, name in enumerate(self.names)})
+        return self.shared(x).params
 
     def _prior_residuals(self, x: Any) -> Any:
-        return (self.values(x)[..., self._has_prior] - self._prior[self._has_prior]) / self._prior_sigma[
-            self._has_prior
-        ]
+        chosen = self._has_prior
+        return (self.values(x)[..., chosen] - self._prior[chosen]) / self._prior_sigma[chosen]
 
     def half_cost(self, x: jax.Array) -> jax.Array:
         """As a JAX function, for optimisers that search along lines by themselves."""
-        x = jnp.clip(x, self.low, self.high)
-        return jnp.sum(self._prior_residuals(x) ** 2) / 2 - log_likelihood(
-            self.model, self.targets, self.parameters(x), **self.options
-        )
+        return jnp.sum(self.residuals(jnp.clip(x, self.low, self.high)) ** 2) / 2
+
+    def residuals(self, x: Any) -> jax.Array:
+        """Without their Jacobian."""
+        with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
+            predicted = self.prediction([*self.values(x).T]).values
+        return jnp.concatenate([self.targets.residuals(predicted), self._prior_residuals(x)], axis=-1)
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
-        """Every cell has its own copy of the parameters, so one reverse pass gives the whole Jacobian."""
-        targets, shape = self.targets, (len(x), len(self.targets))
-        predicted, undefined, slopes = np.zeros(shape), np.zeros(shape, bool), np.zeros((*shape, len(self.names)))
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning):  # a failed trial is just rejected
-            for rows, request in targets.requests(self.model, self.parameters(x[:, None]), self.options, audit=False):
-                results = measure(request, targets.quantity[rows], gradient=True)
-                predicted[:, rows] = results["values"]
-                slopes[:, rows] = np.stack([getattr(results["gradient"][1], name) for name in self.names], axis=-1)
-                for i, name in enumerate(targets.quantity[rows]):
-                    undefined[:, rows[i]] = name in NEEDS and ~results[NEEDS[name]][:, i]
-        residuals, steepness = jax.jvp(targets.residuals, (predicted,), (np.ones(shape),))
+            predicted, undefined, slopes = self.prediction(self.values(x).T, gradient=True)
+        residuals, steepness = jax.jvp(self.targets.residuals, (predicted,), (np.ones(predicted.shape),))
         priors = np.diag(1 / self._prior_sigma)[self._has_prior]
         jacobian = np.concatenate([np.asarray(steepness)[..., None] * slopes, np.tile(priors, (len(x), 1, 1))], axis=1)
-        return Evaluation(
-            predicted, undefined, np.hstack([residuals, self._prior_residuals(x)]), jacobian * self.slopes(x)[:, None]
-        )
+        residuals = np.hstack([residuals, self._prior_residuals(x)])
+        return Evaluation(predicted, undefined, residuals, jacobian * self.slopes(x)[:, None])

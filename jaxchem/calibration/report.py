@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.parameters import FIT_FORMAT_VERSION, Parameters, describe
+from ..inputs.parameters import FIT_FORMAT_VERSION, Parameters, is_parameter
+from ..inputs.trajectory import Trajectory
+from ..runtime.request import multipliers_of
 from ..summary import Summarised, Summary
 from .objective import Evaluation, Objective
 from .search import Search, has_converged
@@ -29,9 +31,10 @@ def plain(value: Any) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class FitResult(Summarised):
-    """`params` is ready for any other call. `sigma` is infinite for a parameter that the targets do not constrain.
+    """`values` holds every free input. `params` and `options` are ready for any other call.
 
-    Errors and `correlation` come from the Gauss-Newton matrix at the best point, and trust the targets' errors.
+    `sigma` and `correlation` come from the Gauss-Newton matrix at the best point, and trust the targets' errors.
+    `sigma` is infinite for an input that the targets do not constrain. Where inputs are degenerate, use `posterior`.
     """
 
     params: Parameters
@@ -83,43 +86,65 @@ class FitResult(Summarised):
             objective,
         )
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The `multipliers` and `elements`, as in `evolve(model, cells, times, fit.params, **fit.options)`."""
+        given = self.objective.shared(self.objective.vector(np.array([*self.values.values()]))).options
+        return {name: given[name] for name in ("multipliers", "elements") if given.get(name) is not None}
+
     def _summary(self) -> Summary:
         rows = [
-            (name, f"{value:.5g}", f"± {self.sigma[name]:.2g}", describe(name).unit.removeprefix("1"))
-            for name, value in self.values.items()
+            (name, f"{value:.5g}", f"± {self.sigma[name]:.2g}", placed.input.unit.removeprefix("1"))
+            for (name, value), placed in zip(self.values.items(), self.objective.placed)
         ]
         headline = f"chi-square {self.chi_square:.4g} for {self.degrees_of_freedom} degrees of freedom"
-        return Summary(headline, ["parameter", "value", "error", "unit"], rows, self.notes)
+        return Summary(headline, ["input", "value", "error", "unit"], rows, self.notes)
+
+    def _inputs(self) -> dict[str, Any]:
+        """Format 1 knows only jaxchem's parameters, and serves wherever those are all that changed."""
+        model, options, groups = self.objective.model, self.options, dict[str, Any](parameters={}, inputs={})
+        for one, placed in zip(self.objective.free, self.objective.placed):
+            entry = dict(value=self.values[one.name], sigma=self.sigma[one.name], unit=placed.input.unit)
+            entry |= dict(zip(one._fields[1:], one[1:]))
+            if placed.input.kind == "parameter" and not placed.source:
+                groups["parameters"][one.name] = entry
+            else:
+                groups["inputs"][one.name] = entry | dict(kind=placed.input.kind, source=placed.source)
+        factors = multipliers_of(model, options.get("multipliers"), {}).reshape(-1, len(model.reactions)).T
+        scaled = {r.label: x[0] for r, x in zip(model.reactions, factors) if x[0] != 1 and not np.ptp(x)}
+        elements = {name: x for name, x in options.get("elements", {}).items() if not np.ndim(x)}
+        own = [name for name in self.params.as_dict() if not is_parameter(name)]
+        more = dict(inputs=groups["inputs"], multipliers=scaled, elements=elements, own_parameters=own)
+        fixed = {name: getattr(self.params, name) for name in self.params.changed() if name not in self.values}
+        newer = {name: x for name, x in more.items() if x}
+        number = FIT_FORMAT_VERSION if newer else 1
+        return dict(format_version=number, parameters=groups["parameters"], fixed=fixed, free=[*self.values], **newer)
+
+    def _record(self) -> dict[str, Any]:
+        model, targets = self.objective.model, self.objective.targets
+        cells = {} if isinstance(targets.cells, Trajectory) else targets.cells.as_dict()
+        rows = dict(quantity=targets.quantity, **cells, time_yr=targets.time_yr, value=targets.value)
+        rows |= dict(error=targets.error, error_in_dex=targets.in_dex, upper_limit=targets.upper_limit)
+        rows |= dict(error_below=targets.error_below, lower_limit=targets.lower_limit, source=targets.source)
+        rows |= dict(steady=targets.time_yr == np.inf, predicted=self.predicted, residual=self.residuals)
+        quality = "correlation", "chi_square", "degrees_of_freedom", "converged", "notes", "start_costs"
+        return self._inputs() | dict(
+            jaxchem_version=version("jaxchem"),
+            model=dict(name=model.name, network=model.network, switches=model.changed_switches, edits=model.edits),
+            **{name: getattr(self, name) for name in quality},
+            targets=rows,
+        )
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write JSON, which `Parameters.load` and `--params` read."""
-        from ..io.results import atomically, check_target
+        write_json(self._record(), path, overwrite)
 
-        model, targets = self.objective.model, self.objective.targets
-        rows = dict(quantity=targets.quantity, **targets.cells.as_dict(), time_yr=targets.time_yr, value=targets.value)
-        rows |= dict(error=targets.error, error_in_dex=targets.in_dex, upper_limit=targets.upper_limit)
-        stored = dict(
-            format_version=FIT_FORMAT_VERSION,
-            jaxchem_version=version("jaxchem"),
-            model=dict(name=model.name, network=model.network, switches=model.changed_switches, edits=model.edits),
-            parameters={
-                one.name: dict(
-                    value=self.values[one.name],
-                    sigma=self.sigma[one.name],
-                    unit=describe(one.name).unit,
-                    **dict(zip(one._fields[1:], one[1:])),
-                )
-                for one in self.objective.free
-            },
-            fixed={name: getattr(self.params, name) for name in self.params.changed() if name not in self.values},
-            **{
-                name: getattr(self, name)
-                for name in ("correlation", "chi_square", "degrees_of_freedom", "converged", "notes", "start_costs")
-            },
-            targets=rows | dict(predicted=self.predicted, residual=self.residuals),
-        )
-        with atomically(check_target(path, overwrite, (".json",))) as partial:
-            partial.write_text(json.dumps(plain(stored), indent=1) + "\n")
+
+def write_json(record: dict[str, Any], path: str | Path, overwrite: bool) -> None:
+    from ..io.results import atomically, check_target
+
+    with atomically(check_target(path, overwrite, (".json",))) as partial:
+        partial.write_text(json.dumps(plain(record), indent=1) + "\n")
 
 
 def _on_parameters(

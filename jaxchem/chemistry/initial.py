@@ -1,6 +1,7 @@
 """Initial abundances: atomic gas and bare grains, unless the user says otherwise."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.elements import ELEMENT_ABUNDANCES
-from ..network.species import parse
+from ..inputs.values import checked, is_traced
+from ..network.species import canonical, parse
 from ..physics import pah
 from ..physics.constants import Quantity
 from ..receipt import Receipt
@@ -33,6 +35,14 @@ def _exceeds(given: Mapping[str, Quantity], element: str, total: Quantity) -> Qu
 def carrier(model: Model, element: str) -> str | None:
     """The species that takes what the given abundances leave of an element: its atom, or else its ion."""
     return next((name for name in (element, element + "+") if name in model.species), None)
+
+
+def fixes(model: Model, given: Any, element: str) -> bool:
+    """Whether the given abundances decide how much there is of an element, so that its default has no say."""
+    known = {canonical(name): x for name, x in given.items()} if isinstance(given, Mapping) else {}
+    known = {name: checked(f"initial {name}", x, False, "1") for name, x in known.items() if name in model.species}
+    held = (np.max(x) * parse(name).elements.get(element, 0) for name, x in known.items())
+    return carrier(model, element) in known or is_traced(known) or sum(held) > ELEMENT_ABUNDANCES.get(element, 0.0)
 
 
 def initial_state(

@@ -11,14 +11,15 @@ from typing import Any, Unpack, cast
 import jax
 
 from ..errors import InputError, require_known, unknown, warn
+from ..inputs.parameters import Parameters, is_parameter
 from ..inputs.values import checked
 from ..limits import MAX_REACTIONS, MAX_SPECIES
-from ..network.reaction import Constant, Reaction
+from ..network.reaction import Reaction
 from ..network.species import canonical, parse
 from ..receipt import LOG, listing
 from . import gas, grains, ices, pah_charge, pah_hydrogen
 from .database import GasNetwork, built_in
-from .own_laws import is_users, law_digest
+from .own_laws import declared, is_users, law_digest
 from .switches import SWITCHES, Switches, SwitchKeywords, with_switches
 
 MODELS = ("phys-chem-pah", "phys-chem", "phys-pah", "phys", "cazaux", "jura")
@@ -34,6 +35,7 @@ class Model:
 
     species: tuple[str, ...]
     reactions: tuple[Reaction, ...]
+    own_parameters: dict[str, float]
 
     def __init__(
         self, name: str = "phys-chem-pah", network: str | GasNetwork = "full", **switches: Unpack[SwitchKeywords]
@@ -45,6 +47,7 @@ class Model:
         self._gas = network if isinstance(network, GasNetwork) else built_in(network)
         self._edits: tuple[tuple[tuple[Reaction, ...], tuple[str | int, ...]], ...] = ()
         self._ices: tuple[tuple[str, float | None], ...] = ()
+        self.own_parameters = {}
         self._assemble()
         if self._replaced:
             LOG.info("%s: its rates replace jaxchem's for %s", self.network, listing(self._replaced, 3))
@@ -68,14 +71,18 @@ class Model:
         add: Iterable[Reaction] = (),
         remove: Iterable[str | int] = (),
         ices: Mapping[str, float | None] | None = None,
+        parameters: Mapping[str, float] | None = None,
     ) -> "Model":
         """A copy with other reactions or ices.
 
         A reaction in `add` replaces any with the same equation and process. `remove` takes equations, labels or the
         paper's numbers. `ices` maps a gas species to its binding energy in K, or to None to remove its ice.
+        `parameters` declares your own with their defaults. A law reads them from `cell.params`, and they can vary
+        like any other.
         """
         edited = copy.copy(self)
         edited.__dict__.pop("_hash", None)
+        edited.own_parameters = self.own_parameters | declared(parameters or {})
         energies = {
             canonical(name.removesuffix("#")): None if value is None else float(checked(f"ice {name}", value, True))
             for name, value in (ices or {}).items()
@@ -97,6 +104,15 @@ class Model:
         """The position of a species in `species`."""
         require_known("species", canonical(species), self.species)
         return self.species.index(canonical(species))
+
+    def _completed(self, params: Parameters) -> Parameters:
+        """`params` with the defaults of those of the user's own that it lacks."""
+        given = params.as_dict()
+        for name in given.keys() - self.own_parameters.keys():
+            if not is_parameter(name):
+                raise InputError(f"this model has no parameter {name}; declare it with edit(parameters=...)")
+        lacking = {name: value for name, value in self.own_parameters.items() if name not in given}
+        return params.replace(lacking) if lacking else params
 
     def _gas_species(self) -> list[str]:
         names = [*gas.HYDROGEN_SPECIES, *self._gas.species, *(["HDO"] if "H2O" in self._gas.species else [])]
@@ -156,17 +172,20 @@ class Model:
         for reaction in self.reactions:
             reaction.check()
         # A function can read a global that has changed since, so the function alone does not tell two models apart.
-        self._own_laws = tuple(law_digest(r, self.switches) for r in self.reactions if is_users(r.law))
+        self._own_laws = tuple(
+            law_digest(r, self.switches, self.own_parameters) for r in self.reactions if is_users(r.law)
+        )
 
     @property
     def edits(self) -> dict[str, Any]:
         """What `edit` has changed, for the record."""
         added = [
-            [r.label, *map(repr, r.fits), *([repr(r.law)] if isinstance(r.law, Constant) else [])]
+            [r.label, *map(repr, r.fits), *([] if r.law is None or is_users(r.law) else [repr(r.law)])]
             for additions, _ in self._edits
             for r in additions
         ]
-        return dict(add=added, remove=[key for _, keys in self._edits for key in keys], ices=dict(self._ices))
+        edits = dict(add=added, remove=[key for _, keys in self._edits for key in keys], ices=dict(self._ices))
+        return edits | ({"parameters": self.own_parameters} if self.own_parameters else {})
 
     @property
     def changed_switches(self) -> dict[str, Any]:
@@ -188,7 +207,7 @@ class Model:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        compared = ("_hash", "name", "switches", "species", "reactions", "_own_laws")
+        compared = ("_hash", "name", "switches", "species", "reactions", "_own_laws", "own_parameters")
         return (
             self is other or isinstance(other, Model) and all(getattr(self, n) == getattr(other, n) for n in compared)
         )

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from ..inputs.conditions import CONDITIONS, Conditions
-from ..inputs.parameters import SITE_PARAMETER, Parameters, describe
+from ..inputs.parameters import SITE_PARAMETER, Parameters, info_of
 from ..inputs.values import is_traced
 from ..receipt import Receipt
 from . import grains
@@ -38,7 +38,7 @@ class _Watched:
 def _inputs_read(model: Model, counted_dust: bool, site_parameters: tuple[str, ...]) -> frozenset[str]:
     seen = {"n_H", "f_PAH", *(name for name in site_parameters if name.startswith("site_weight"))}
     cells = Conditions(1e4, 10.0, n_dust=1e-8 if counted_dust else None)
-    params = Parameters(**dict.fromkeys(site_parameters, 1.0))
+    params = Parameters(model.own_parameters, **dict.fromkeys(site_parameters, 1.0))
     watched: Any = [_Watched(target, seen) for target in (cells, params, model.switches)]
     rebuilt = copy.copy(model)
     rebuilt.switches = watched[2]
@@ -64,7 +64,8 @@ def _differs(value: Any, default: Any) -> bool:
 
 def tell_unused(model: Model, cells: Conditions, params: Parameters, varied: Iterable[str] = ()) -> None:
     """Warn of each input that was changed from its default, or is to be `varied`, though the model never reads it."""
-    given = [name for name, x in params.as_dict().items() if _differs(x, describe(name).default)]
+    defaults = {name: info_of(name).default for name in params.as_dict()} | model.own_parameters
+    given = [name for name, x in params.as_dict().items() if _differs(x, defaults[name])]
     given += [name for name, x in cells.as_dict().items() if _differs(x, CONDITIONS[name].default)]
     given += [name for name in model.changed_switches if name != "printed"]
     given += [f"printed={form}" for form in model.switches.printed]

@@ -1,5 +1,6 @@
 """The commands for sensitivities, fits and the paper's results."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,8 +16,9 @@ from .options import Keep, Overwrite, Plot, Shared, assignments_in, limits, unus
 def _show_ranking(result: Any, top: int) -> None:
     few = np.prod(result.shape) <= 8
     temperatures = np.broadcast_to(result.record.cells.T_gas, result.shape).ravel()
-    for kind in "parameter", "condition", "reaction":
-        table = result.table(kind, top)
+    for kind in "parameter", "condition", "reaction", "element":
+        if (table := result.table(kind, top)).empty:
+            continue
         columns = table.values if few else np.nanpercentile(table.values, [0, 50, 100], axis=1).T
         titles = [f"{T:.3g} K" for T in temperatures] if few else ["least", "median", "most"]
         show_table(
@@ -33,10 +35,13 @@ def sensitivity(
     ] = None,
     of: Annotated[str, Option(help="A quantity of `formation`, or a species with --time.")] = "R",
     time: Annotated[float | None, Option(help="In years.")] = None,
-    top: Annotated[int, Option(min=1, help="CellArrays of each kind to show.")] = 10,
+    top: Annotated[int, Option(min=1, help="Inputs of each kind to show.")] = 10,
     monte_carlo: Annotated[int, Option(min=0, help="Check the linear error bar with this many samples.")] = 0,
+    uncertainty: Annotated[
+        list[str] | None, Option(metavar="INPUT=SIGMA", help="The standard deviation of an input's ln. Repeatable.")
+    ] = None,
     sobol: Annotated[
-        list[str] | None, Option(metavar="NAME=lin:LOW:HIGH", help="Sobol indices over these ranges (or log:).")
+        list[str] | None, Option(metavar="INPUT=lin:LOW:HIGH", help="Sobol indices over these ranges (or log:).")
     ] = None,
     samples: Annotated[int, Option(help="Base samples for --sobol, a power of two.")] = 256,
     output: Annotated[Path | None, Option("--output", "-o", help="All sensitivities, as .nc or .csv.")] = None,
@@ -46,7 +51,9 @@ def sensitivity(
 ) -> None:
     """Rank the inputs that matter, and give error bars. The measure is d ln(output)/d ln(input)."""
     from ..inputs.ranges import checked_samples
-    from ..io.results import as_text, check_target, write_csv
+    from ..io.results import as_text, check_target, write, write_csv
+    from ..io.text import number
+    from ..runtime.varying import by_input
 
     check_figure(plot)
     if output:
@@ -58,6 +65,9 @@ def sensitivity(
     unused("there is no --output", {"--overwrite": overwrite and not output})
     unused("it goes with --sobol", {"--samples": samples != 256 and not sobol})
     unused("it does not go with --sobol", {"--monte-carlo": monte_carlo and sobol, "--top": top != 10 and sobol})
+    unused("it does not go with --sobol", {"--uncertainty": uncertainty and sobol})
+    spreads = {name: number(text, name) for name, text in assignments_in(uncertainty, "--uncertainty").items()}
+    by_input(shared.model, spreads, "--uncertainty")  # refuses a wrong name before the work
     if monte_carlo and not sobol:
         checked_samples(monte_carlo, int(np.prod(grid.shape)) * len(shared.model.reactions), "--monte-carlo")
     if sobol:
@@ -71,10 +81,12 @@ def sensitivity(
     columns = {
         "T_gas [K]": np.broadcast_to(grid.T_gas, result.shape),
         of: result.value,
-        "sigma of ln, linear": result.relative_error(),
+        "sigma of ln, linear": result.relative_error(spreads),
     }
     if monte_carlo:
-        drawn = jc.monte_carlo(shared.model, grid, of, shared.params, samples=monte_carlo, **options)
+        drawn = jc.monte_carlo(
+            shared.model, grid, of, shared.params, samples=monte_carlo, uncertainties=spreads, **options
+        )
         logarithms = np.ma.log(np.ma.masked_invalid(drawn))
         columns |= {
             "sampled": logarithms.std(0).filled(np.nan) if drawn.ndim > 1 else logarithms.std(),
@@ -90,34 +102,46 @@ def sensitivity(
             [["input", *(f"cell_{i}" for i in table.columns)], *(map(as_text, row) for row in table.itertuples())],
         )
     elif output:
-        result.save(output, overwrite)
+        data = result.to_xarray().assign_attrs(uncertainties=json.dumps(spreads))
+        write(data.assign(relative_error=data.relative_error.copy(data=result.relative_error(spreads))), output, True)
     save_figure(plot, lambda plots: plots.sensitivity(result, top))
     finish(result.ok, output)
 
 
 def fit(
-    recipe: Annotated[Path, Argument(help="A TOML file with the model, the targets and the free parameters.")],
-    output: Annotated[Path, Option("--output", "-o", help="The result (.json). Its figure is saved beside it.")],
+    recipe: Annotated[Path, Argument(help="A TOML file with the model, the targets and the free inputs.")],
+    output: Annotated[Path, Option("--output", "-o", help="The result (.json). Its figures are saved beside it.")],
     assignments: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. Repeatable.")
+        list[str] | None, Option("--set", metavar="INPUT=VALUE", help="Fix any other input. Repeatable.")
     ] = None,
     params: Annotated[Path | None, Option(help="An earlier result, for the other parameters.")] = None,
+    posterior: Annotated[bool, Option("--posterior", help="Also sample, into OUTPUT.posterior.nc.")] = False,
+    draws: Annotated[int | None, Option(help="For each chain of --posterior. 500, unless the recipe says.")] = None,
+    chains: Annotated[int | None, Option(help="For --posterior. 4, unless the recipe says.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit parameters to rates, efficiencies or abundances. An interrupted fit resumes when it is repeated."""
-    from ..calibration.recipe import read_recipe
+    """Fit any inputs to observations, or sample them. An interrupted fit resumes when it is repeated."""
+    from ..calibration.recipe import SAMPLING, read_recipe
     from ..io.results import check_target
-    from ..io.text import number
 
     check_target(output, overwrite, (".json",))
-    arguments = read_recipe(recipe)
-    changes = {name: getattr(arguments["params"], name) for name in arguments["params"].changed()}
-    changes |= {name: number(text, name) for name, text in assignments_in(assignments, "--set").items()}
-    arguments["params"] = (jc.Parameters.load(params) if params else jc.Parameters()).replace(**changes)
-    result = jc.fit(**arguments, checkpoint=output.with_name(output.name + ".partial"), progress=True)
-    result.save(output, overwrite)
-    print(f"{result}\nWrote {output}")
-    save_figure(output.with_suffix(".png"), lambda plot: plot.fit(result))
+    samples = check_target(output.with_suffix(".posterior.nc"), overwrite) if posterior else None
+    arguments = read_recipe(recipe, assignments_in(assignments, "--set"), params)
+    arguments |= {name: count for name, count in dict(draws=draws, chains=chains).items() if count is not None}
+    arguments |= dict(checkpoint=output.with_name(output.name + ".partial"), progress=True)
+    if samples is None:
+        unused("it goes with --posterior", {name: arguments.pop(name, None) is not None for name in SAMPLING})
+        fitted = jc.fit(**arguments)
+        fitted.save(output, overwrite)
+        print(f"{fitted}\nWrote {output}")
+    else:
+        result = jc.posterior(**arguments)
+        result.save(samples, overwrite)
+        result.save(output, overwrite)
+        print(f"{(fitted := result.fit)}\n\n{result}\nWrote {output} and {samples}")
+        save_figure(output.with_suffix(".corner.png"), lambda plot: plot.corner(result))
+        save_figure(output.with_suffix(".predictions.png"), lambda plot: plot.predictions(result))
+    save_figure(output.with_suffix(".png"), lambda plot: plot.fit(fitted))
 
 
 @with_shared

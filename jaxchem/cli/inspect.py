@@ -11,7 +11,7 @@ import jaxchem as jc
 
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known
-from ..inputs.parameters import describe
+from ..inputs.parameters import info_of
 from ..network.species import parse
 from .display import check_figure, save_figure, show_table
 from .options import Initial, Keep, Plot, Shared, unused, with_shared
@@ -71,7 +71,9 @@ def network(
         rows = ((s.name, s.mass, s.charge, "gas" if s.in_gas else "surface") for s in map(parse, model.species))
         show_table(["species", "mass [amu]", "charge", "phase"], rows)
     elif what == "parameters":
-        listed = ((name, f"{value:g}", describe(name)) for name, value in shared.params.as_dict().items())
+        own = {name: info_of(name)._replace(default=value) for name, value in model.own_parameters.items()}
+        values = model._completed(shared.params).as_dict()
+        listed = ((name, f"{value:g}", own.get(name) or info_of(name)) for name, value in values.items())
         titles = ["parameter", "value", "default", "unit", "sigma of ln", "meaning", "source"]
         show_table(titles, ([n, x, f"{i.default:g}", i.unit, i.uncertainty, i.meaning, i.source] for n, x, i in listed))
     elif what == "skipped":
@@ -81,7 +83,7 @@ def network(
 
         cell, name = shared.cells(**shared.single_conditions), species and model.species[model.index(species)]
         print(cell)
-        tell_unused(model, cell, params := shared.params)
+        tell_unused(model, cell, params := model._completed(shared.params))
         found = zip(model.reactions, np.asarray(rate_coefficients(model, cell, params)))
         units = ["s-1", "cm3 s-1", "cm6 s-1"]
         lines = ([r.label, k, units[len(r.reactants) - 1], r.source] for r, k in found if not name or name in r.species)

@@ -18,7 +18,7 @@ from ..errors import InputError, require_known
 from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.elements import ATOMIC_MASSES
 from ..inputs.options import SOLVERS
-from ..inputs.parameters import PARAMETERS, Parameters, is_parameter
+from ..inputs.parameters import PARAMETERS, Parameters, is_parameter, read_fit
 from ..io.settings import build_model
 from ..io.text import number
 from ..limits import MAX_CELLS
@@ -93,6 +93,13 @@ def _switch(name: str, text: str) -> Any:
     return number(text, name) if isinstance(default, int) else names(text) if name == "printed" else text
 
 
+def _require_settable(name: str, *own: str) -> None:
+    from ..runtime.varying import names_a_reaction
+
+    if not is_parameter(name) and name != "G0" and not names_a_reaction(name):
+        require_known("name in --set", name, [*PARAMETERS, *own, *CONDITIONS, *SWITCHES, *ATOMIC_MASSES])
+
+
 @dataclass
 class Shared:
     model_name: Annotated[str, Option("--model", help=f"One of {', '.join(MODELS)}.")] = MODELS[0]
@@ -100,7 +107,9 @@ class Shared:
     assignments: Annotated[
         list[str] | None,
         Option(
-            "--set", metavar="NAME=VALUE", help="A parameter, condition, switch or elemental abundance. Repeatable."
+            "--set",
+            metavar="NAME=VALUE",
+            help="A parameter, condition, switch, element, or reaction's multiplier (R24 or an equation). Repeatable.",
         ),
     ] = None
     params_file: Annotated[Path | None, Option("--params", help="The parameters of a fit's JSON result.")] = None
@@ -117,8 +126,8 @@ class Shared:
     def _assigned(self) -> dict[str, str]:
         given = assignments_in(self.assignments, "--set")
         for name in given:
-            if not is_parameter(name) and name != "G0":
-                require_known("name in --set", name, [*PARAMETERS, *CONDITIONS, *SWITCHES, *ATOMIC_MASSES])
+            if not self.edits:  # or else it may be declared there
+                _require_settable(name)
         return given
 
     @cached_property
@@ -139,13 +148,22 @@ class Shared:
         if self.no_eley_rideal and switches.setdefault("eley_rideal", False):
             raise InputError("--no-eley-rideal contradicts --set eley_rideal")
         chosen = names(self.only_species) or None, names(self.only_elements) or None
-        return build_model(self.model_name, self.network, switches, *chosen, self.edits)
+        model = build_model(self.model_name, self.network, switches, *chosen, self.edits)
+        for name in self._assigned:
+            _require_settable(name, *model.own_parameters)
+        return model
+
+    @cached_property
+    def _fitted(self) -> tuple[Parameters, dict[str, Any]]:
+        return read_fit(self.params_file) if self.params_file else (Parameters(), dict(multipliers={}, elements={}))
+
+    def _numbers(self, belongs: Callable[[str], bool]) -> dict[str, float]:
+        return {name: number(text, name) for name, text in self._set(belongs).items()}
 
     @cached_property
     def params(self) -> Parameters:
-        changes = {name: number(text, name) for name, text in self._set(is_parameter).items()}
         self.receipt.use("--params")
-        return (Parameters.load(self.params_file) if self.params_file else Parameters()).replace(**changes)
+        return self._fitted[0].replace(self._numbers(lambda n: is_parameter(n) or n in self.model.own_parameters))
 
     def grid(self, path: Path, keep: list[str] | None) -> Any:
         """The cells of a file, where --set wins over its columns."""
@@ -170,8 +188,12 @@ class Shared:
         return Conditions(**(CLOUD | defaults | self.conditions))
 
     def options(self, initial: Path | None = None) -> dict[str, Any]:
-        elements = {name: number(text, name) for name, text in self._set(ATOMIC_MASSES.__contains__).items()}
-        options = dict(rtol=self.rtol, atol=self.atol, solver=self.solver, max_steps=self.max_steps, elements=elements)
+        from ..runtime.varying import Setting, by_input, names_a_reaction
+
+        chosen = self._numbers(lambda name: name in ATOMIC_MASSES or names_a_reaction(name))
+        fitted = Setting(self.model, Conditions(**CLOUD), self._fitted[0], None, self._fitted[1])
+        options = dict(fitted.replaced(by_input(self.model, chosen, "--set")).options)
+        options |= dict(rtol=self.rtol, atol=self.atol, solver=self.solver, max_steps=self.max_steps)
         self.receipt.use(*_SOLVER_FLAGS.values())
         if initial:
             from ..io.abundances import read_initial

@@ -147,7 +147,7 @@ def formation(
 def sweep(
     shared: Shared,
     axes: Annotated[
-        list[str], Argument(help="NAME=1,2,5 or NAME=log:LOW:HIGH:COUNT or lin:...; with --samples, no COUNT.")
+        list[str], Argument(help="INPUT=1,2,5 or INPUT=log:LOW:HIGH:COUNT or lin:...; with --samples, no COUNT.")
     ],
     output: Output,
     outputs: Annotated[str, Option(help="Quantities of `formation`, and species.")] = "R",
@@ -160,7 +160,7 @@ def sweep(
     overwrite: Overwrite = False,
     distributed: Distributed = False,
 ) -> None:
-    """A grid or sample over conditions and parameters. The rest is the paper's cloud. It resumes like `run`."""
+    """A grid or sample over any inputs. The rest is the paper's cloud. It resumes like `run`."""
     join_hosts(distributed)
     check_figure(plot)
     over = {

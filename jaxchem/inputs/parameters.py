@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, Self, Unpack
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..receipt import Receipt
 from .keywords import ParameterKeywords
 from .named import NamedValues
 from .signatures import Keyword, spelt_out
-from .values import checked, is_traced
+from .values import checked, is_traced, require_names
 
-FIT_FORMAT_VERSION = 1
+FIT_FORMAT_VERSION = 2
 
 
 class ParameterInfo(NamedTuple):
@@ -54,8 +55,13 @@ def describe(name: str) -> ParameterInfo:
     return ParameterInfo(np.nan, "1" if weight else "K", 0.2, positive, f"{meaning} of site population {match[2]}", "")
 
 
+def info_of(name: str) -> ParameterInfo:
+    """`describe`, for a name that is known to be a parameter, be it the user's own."""
+    return describe(name) if is_parameter(name) else ParameterInfo(np.nan, "1", 0.0, False, "the user's own", "user")
+
+
 def _checked(name: str, value: Any) -> Any:
-    return checked(name, value, describe(name).positive, describe(name).unit)
+    return checked(name, value, info_of(name).positive, info_of(name).unit)
 
 
 @spelt_out("Parameters", {name: Keyword(info.default, info.meaning, info.unit) for name, info in PARAMETERS.items()})
@@ -63,21 +69,26 @@ class Parameters(NamedValues):
     """Binding energies, barriers, widths and cross-sections: a pytree whose leaves broadcast with the conditions.
 
     Any that is not given keeps its default. `jaxchem network parameters` adds their sources. A model with
-    `site_populations` also takes `site_weight_1`, `E_bind_site_1`, `E_act_site_1`, and so on.
+    `site_populations` also takes `site_weight_1`, `E_bind_site_1`, `E_act_site_1`, and so on. `own` is a dict of values for
+    the parameters that `Model.edit` has declared for your own laws.
     """
 
-    def __init__(self, **values: Unpack[ParameterKeywords]) -> None:
-        self._store_checked({**{name: info.default for name, info in PARAMETERS.items()}, **values}, _checked)
+    def __init__(self, own: Any = None, **values: Unpack[ParameterKeywords]) -> None:
+        require_names("own", own or {})
+        defaults = {name: describe(name).default for name in [*PARAMETERS, *values]}
+        self._store_checked({**defaults, **(own or {}), **values}, _checked)
         if not is_traced(self.albedo) and np.any(self.albedo >= 1):
             raise InputError(f"albedo must be below 1, but is {np.max(self.albedo):g}")
 
-    def replace(self, **changes: Unpack[ParameterKeywords]) -> Self:
+    def replace(self, own: Any = None, **changes: Unpack[ParameterKeywords]) -> Self:
         """A copy with some parameters changed."""
-        return self._replaced(changes)
+        values: dict[str, Any] = {**self._labelled(), **(own or {}), **changes}
+        mine = {name: values.pop(name) for name in list(values) if name in self._values or name in (own or {})}
+        return type(self)(mine, **values)
 
     def changed(self) -> list[str]:
         """The names of those that differ from their defaults."""
-        return [n for n, value in self._values.items() if is_traced(value) or np.any(value != describe(n).default)]
+        return [n for n, value in self._values.items() if is_traced(value) or np.any(value != info_of(n).default)]
 
     def __repr__(self) -> str:
         return self._describe(self.changed())
@@ -85,16 +96,28 @@ class Parameters(NamedValues):
     @classmethod
     def load(cls, path: str | Path) -> "Parameters":
         """The parameters in a fit's JSON result: those that were fitted and those that were held fixed."""
-        try:
-            stored = json.loads(Path(path).read_bytes())
-            version = stored.get("format_version", FIT_FORMAT_VERSION)
-            if version > FIT_FORMAT_VERSION:
-                raise InputError(f"format version {version} needs a newer jaxchem")
-            fitted = {name: entry["value"] for name, entry in stored["parameters"].items()}
-            return cls(**(stored.get("fixed", {}) | fitted))
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
-        except (InputError, json.JSONDecodeError, UnicodeError) as error:
-            raise InputError(f"{path}: {error}") from None
-        except (KeyError, TypeError, AttributeError):
-            raise InputError(f'{path}: expected {{"parameters": {{"NAME": {{"value": ...}}}}}}') from None
+        params, options = read_fit(path)
+        given = [name for values in options.values() for name in values]
+        Receipt(path, given, "these are no parameters; pass them as multipliers= and elements=").close()
+        return params
+
+
+def read_fit(path: str | Path) -> tuple[Parameters, dict[str, dict[str, float]]]:
+    """What a fit's JSON result says of the chemistry: the parameters, and the `multipliers` and `elements`."""
+    try:
+        stored = json.loads(Path(path).read_bytes())
+        version = stored.get("format_version", FIT_FORMAT_VERSION)
+        if version > FIT_FORMAT_VERSION:
+            raise InputError(f"format version {version} needs a newer jaxchem")
+        values = stored.get("fixed", {}) | {name: entry["value"] for name, entry in stored["parameters"].items()}
+        own = {name: values.pop(name) for name in stored.get("own_parameters", ())}
+        inputs = stored.get("inputs", {}).items()
+        local = [name for name, entry in inputs if entry["kind"] in ("condition", "age") or entry["source"]]
+        Receipt(path, local, "that was fitted for its targets alone").close()
+        return Parameters(own, **values), {name: dict(stored.get(name, {})) for name in ("multipliers", "elements")}
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (InputError, json.JSONDecodeError, UnicodeError) as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, TypeError, AttributeError, ValueError):
+        raise InputError(f'{path}: expected {{"parameters": {{"NAME": {{"value": ...}}}}}}') from None

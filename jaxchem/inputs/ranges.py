@@ -1,27 +1,14 @@
 """The ranges and counts from which samples are drawn."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require_known
+from ..errors import InputError
 from ..limits import MAX_CELLS, require_memory
-from .conditions import CONDITIONS
-from .parameters import PARAMETERS, is_parameter
 from .values import checked, checked_count
 
 Range = tuple[float, float] | tuple[float, float, str]
-
-
-def split_inputs(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The conditions among `values`, and the parameters."""
-    for name in values:
-        if not is_parameter(name) and name != "G0":
-            require_known("condition or parameter", name, [*CONDITIONS, *PARAMETERS])
-    return {n: x for n, x in values.items() if not is_parameter(n)}, {
-        n: x for n, x in values.items() if is_parameter(n)
-    }
 
 
 def from_unit_interval(name: str, limits: Any, u: np.ndarray) -> np.ndarray:

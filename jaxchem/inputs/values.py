@@ -77,7 +77,7 @@ def require_names(what: str, given: Any) -> None:
         raise InputError(f"{what} must be a dict from names to values, but is {given!r:.60}")
     for key in given:
         if not isinstance(key, str):
-            raise InputError(f"{what} takes names, but has the key {key!r}; reactions are scaled with multipliers=")
+            raise InputError(f"{what} takes names, but has the key {key!r}")
 
 
 def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:

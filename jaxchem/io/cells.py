@@ -51,14 +51,16 @@ def inputs_in(table: Table, titles: Mapping[str, str], fixed: Mapping[str, Any],
     return values | dict(fixed)
 
 
-def _rank_as_label(title: str) -> int:
-    return _PARTICLE.index(simplified(title))
+def particle_column(titles: Iterable[str]) -> str:
+    """The title of the column that names the particles, or an empty one."""
+    found = [title for title in titles if simplified(title) in _PARTICLE]
+    return min(found, key=lambda title: _PARTICLE.index(simplified(title)), default="")
 
 
 def _trajectories(table: Table, titles: Mapping[str, str], values: dict[str, Any], receipt: Receipt) -> Grid:
     times = values_in(table, titles["time_yr"], "yr", False)
     receipt.use(titles["time_yr"], meaning="time_yr")
-    label = min((t for t in table.columns if simplified(t) in _PARTICLE), key=_rank_as_label, default="")
+    label = particle_column(table.columns)
     receipt.use(label, meaning="particle")
     tracks: dict[Any, list[int]] = {}
     for row, particle in enumerate(table.texts(label) if label else np.zeros(len(table))):

@@ -60,7 +60,7 @@ def labelled(
         elif np.ndim(values) > len(own):
             values, own = np.broadcast_to(values, shape + np.shape(values)[np.ndim(values) - len(own) :]), dims + own
         data[name] = xr.Variable(own, np.asarray(values), about)
-    if "time_yr" in data and data.time_yr.ndim == 1:
+    if "time_yr" in data and data.time_yr.dims == ("time",):
         data = data.assign_coords(time=data.time_yr.variable)
     return data.set_coords([name for name in ("time_yr",) if name in data])
 
@@ -113,7 +113,7 @@ def _csv_rows(data: xr.Dataset) -> Iterator[list[str]]:
         if name in per_cell
     }
     inputs.pop("cell", None)
-    first = [*inputs, *(["time_yr"] if "time_yr" in data.variables else []), "status"]
+    first = [*inputs, *(["time_yr"] if "time_yr" in data.variables.keys() - inputs.keys() else []), "status"]
     outputs = [
         name for name in per_cell[per_cell.index("status") :] if name not in (*first, *_BOOKKEEPING, "retried", *grid)
     ]
@@ -190,10 +190,12 @@ def open_netcdf(path: str | Path) -> xr.Dataset:
 
 
 def load(path: str | Path) -> xr.Dataset:
-    """A NetCDF result. `xarray.open_dataset` reads it too; this also checks the format version."""
+    """A NetCDF result, or the samples of a posterior. Unlike xarray alone, this checks the format version."""
     data = open_netcdf(path)
     if "format_version" not in data.attrs:
         raise InputError(f"{path} is not a jaxchem result")
     if data.attrs["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path} has format version {data.attrs['format_version']}, which needs a newer jaxchem")
+    if data.attrs.get("content") == "posterior":
+        return xr.load_dataset(path, group="posterior").assign_attrs(data.attrs)
     return data

@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ..chemistry.database import built_in
+from ..chemistry.environment import Law
 from ..chemistry.gas import PROCESSES
 from ..chemistry.model import Model
+from ..chemistry.own_laws import from_parameters
 from ..errors import InputError, require_known, unknown
+from ..inputs.parameters import PARAMETERS
 from ..network.fits import FORMULAS, RateFit
 from ..network.reaction import Reaction
 from .rates import read_rates
@@ -47,7 +50,7 @@ def numbers(table: Mapping[str, Any], what: str) -> dict[str, float]:
     return {name: number(str(value), f"{name} in {what}") for name, value in table.items()}
 
 
-def _added(table: Any) -> Reaction:
+def _added(table: Any, parameters: Iterable[str]) -> Reaction:
     given = entries(table, "[[add]]", ["equation", "process", "source", "uncertainty", *RateFit._fields])
     if not {"equation", "alpha"} <= given.keys():
         raise InputError("each [[add]] needs an equation and alpha")
@@ -58,24 +61,30 @@ def _added(table: Any) -> Reaction:
     )
     require_known("formula", formula, FORMULAS)
     process = str(given.pop("process", PROCESSES.get(formula, "gas")))
-    values: dict[str, Any] = numbers(given, equation)
+    named = {key: given[key] for key in ("alpha", "gamma") if re.match("[A-Za-z]", str(given.get(key, "")))}
+    for name in named.values():
+        require_known("parameter", name, parameters)
+    if "gamma" in named and formula != "arrhenius":
+        raise InputError(f"the gamma of {equation} can be a parameter only in the formula arrhenius")
+    law = Law(from_parameters, named.get("alpha"), named.get("gamma")) if named else None
+    values: dict[str, Any] = numbers(given | {key: float(key == "alpha") for key in named}, equation)
     factor = values.pop("uncertainty", None)
-    return Reaction(
-        equation, None, (RateFit(**values, formula=formula),), 1.0, process, str(source), uncertainty=factor
-    )
+    return Reaction(equation, law, (RateFit(**values, formula=formula),), 1.0, process, str(source), uncertainty=factor)
 
 
 def apply_edits(model: Model, path: str | Path) -> Model:
-    """The model with the `remove`, `[ices]` and `[[add]]` of a TOML file."""
+    """The model with the `remove`, `[ices]`, `[parameters]` and `[[add]]` of a TOML file."""
     stored = read_toml(path)
     try:
-        given = entries(stored, "the file", ["add", "remove", "ices"])
+        given = entries(stored, "the file", ["add", "remove", "ices", "parameters"])
         ices = entries(given.get("ices", {}), "[ices]")
         energies = {
             name: None if x is False else number(str(x), f"the binding energy of {name}") for name, x in ices.items()
         }
         added, removed = (x if isinstance(x, list) else [x] for x in (given.get("add", []), given.get("remove", [])))
-        return model.edit(map(_added, added), map(str, removed), energies)
+        own = numbers(entries(given.get("parameters", {}), "[parameters]"), "[parameters]")
+        known = [*own, *model.own_parameters, *PARAMETERS]
+        return model.edit([_added(table, known) for table in added], map(str, removed), energies, own)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

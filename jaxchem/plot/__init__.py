@@ -1,8 +1,8 @@
 """Figures of results. Each function returns a Matplotlib figure."""
 
 from .abundance import abundances, slab
-from .calibration import fit
+from .calibration import corner, fit, predictions
 from .grids import disk, sweep
 from .rankings import explanation, sensitivity, sobol
 
-__all__ = ["abundances", "disk", "explanation", "fit", "sensitivity", "slab", "sobol", "sweep"]
+__all__ = ["abundances", "corner", "disk", "explanation", "fit", "predictions", "sensitivity", "slab", "sobol", "sweep"]

@@ -1,9 +1,9 @@
 """Chosen outputs for many cells, block by block, in memory or streamed to a file."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from .quantities import logarithmic
 from .readouts import ABUNDANCE, STEADY, Readout, SteadyReadout
 from .record import Record, Result, Variables, described
 from .request import Request
+from .varying import Input
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +31,11 @@ _COUNTS = dict(status=np.int8, accepted=np.int32, rejected=np.int32, retried=boo
 
 
 class _Outputs(Result):
+    inputs: Callable[[], Variables] = eqx.field(static=True)
     variables: Callable[[], Variables] = eqx.field(static=True)
+
+    def _inputs(self) -> Variables:
+        return super()._inputs() | self.inputs()
 
     def _variables(self) -> Variables:
         return self.variables()
@@ -44,7 +49,8 @@ class Job:
     times_yr: np.ndarray | None = None
     species: tuple[str, ...] = ()
     quantities: tuple[str, ...] = ()
-    gradients: tuple[str, ...] = ()
+    gradients: tuple[Input, ...] = ()
+    varied: Mapping[Input, np.ndarray] = field(default_factory=dict)  # for the record; an age replaces the times
 
     def _columns(self) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
         """For each result, its own axes, its type and its attributes."""
@@ -53,7 +59,7 @@ class Job:
             axes = ("species",) if self.times_yr is None else ("time", "species")
             columns["abundance"] = axes, float, ABUNDANCE
         for output, (axes, _, _) in list(columns.items()):
-            for name in self.gradients:
+            for name in (one.name for one in self.gradients):
                 columns[f"dln{output}_dln{name}"] = axes, float, described("1", f"d ln({output})/d ln({name})")
         if self.quantities:
             columns["molecular"] = (), bool, MOLECULAR
@@ -69,9 +75,9 @@ class Job:
         return layout | {name: ((), kind) for name, kind in _COUNTS.items()}
 
     def _slopes(self, kind: type[Readout], block: Request, output: str, index: int) -> dict[str, np.ndarray]:
-        results = run_batches(kind, block, np.full(block.size, index), lambda count: None)
-        _, conditions, params, _ = logarithmic(block, results, output)
-        return {name: (conditions | params)[name] for name in self.gradients}
+        results = run_batches(kind, block, np.tile([index, -1], (block.size, 1)), lambda count: None)
+        slopes = logarithmic(block, results, output)[1]
+        return {one.name: one.slope(slopes, 1) for one in self.gradients}
 
     def _compute(self, start: int, stop: int, advance: Advance) -> dict[str, np.ndarray]:
         arrays = select(self.request.arrays, np.arange(start, stop))
@@ -131,9 +137,12 @@ class Job:
         variables: Variables = {name: (axes, arrays[name], about) for name, (axes, _, about) in self._columns().items()}
         if self.species:
             variables["species"] = ("species",), np.array(self.species), {}
-        if self.species and self.times_yr is not None:
+        if any(one.kind == "age" for one in self.varied):
+            variables |= {n: (x[0][1:], x[1][..., 0, :], x[2]) for n, x in variables.items() if "time" in x[0]}
+        elif self.species and self.times_yr is not None:
             variables["time_yr"] = ("time",), self.times_yr, described("yr", "time")
-        data = _Outputs(Record.of(self.request, arrays), lambda: variables).to_xarray(dims)
+        inputs: Variables = {one.name: ((), x, described(one.unit, one.meaning)) for one, x in self.varied.items()}
+        data = _Outputs(Record.of(self.request, arrays), lambda: inputs, lambda: variables).to_xarray(dims)
         return data.assign_attrs(all_species=int(self.species == self.request.model.species))
 
     def run(
@@ -154,7 +163,8 @@ class Job:
             opened: Any = nullcontext(InMemory())
         else:
             species = "all" if self.species == self.request.model.species else self.species
-            identity = identity_of([self.request], (species, self.quantities, self.gradients, self.times_yr is None))
+            wanted = species, self.quantities, tuple(one.name for one in self.gradients), self.times_yr is None
+            identity = identity_of([self.request], wanted)
             opened = Checkpoint(check_target(path, overwrite), identity, count, layout).opened(overwrite)
         with opened as store:
             with progress_bar(self.request.options.progress, count) as advance:

@@ -33,7 +33,7 @@ def _at_fixed_times(scheme: Scheme, problem: Problem) -> Outcome:
 @_at_fixed_times.defjvp
 def _at_fixed_times_jvp(scheme: Scheme, primals: Any, tangents: Any) -> Any:
     outcome = _at_fixed_times(scheme, *primals)
-    dy, d_slope = swept(scheme, *primals, outcome, tangents[0].point)
+    dy, d_slope = swept(scheme, primals[0], outcome, tangents[0].point)
     return outcome, jax.tree.map(_zero, outcome)._replace(y=dy, slope=d_slope)
 
 

@@ -1,5 +1,6 @@
 """Runs a request: in batches with a retry for concrete inputs, as plain JAX for traced ones."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,15 @@ from ..inputs.values import is_traced
 from ..limits import require_memory
 from ..progress import Advance, progress_bar
 from ..solver.problem import STATUS_TEXT, Status
+from . import roots
+from . import stages as stepwise
 from .compilation import under_transformation
 from .devices import map_concrete, map_traced
 from .readouts import Readout
 from .request import Request
-from .stages import gradients_of, queue_for, values_of
 
 _RETRY_STEPS = 4  # times as many
+Kind = Callable[..., Readout]
 
 
 def _like_cells_together(request: Request) -> np.ndarray:
@@ -29,21 +32,21 @@ def _like_cells_together(request: Request) -> np.ndarray:
     return np.lexsort((T_dust, -np.round(np.log10(n_H) / 2)))
 
 
-def _call(kind: type[Readout], request: Request, picked: Any) -> tuple[Any, Readout, Any]:
+def _call(kind: Kind, request: Request, picked: Any) -> tuple[Any, Readout, Any]:
     options, arrays = request.options, request.arrays
     readout = kind(request.model, options.solver, int(options.max_steps), arrays.knots_yr is not None)
-    return (
-        (values_of, readout, arrays)
-        if picked is None
-        else (gradients_of, readout, (arrays, np.ravel(picked).astype(np.int64)))
-    )
+    stages = roots if isinstance(readout, roots.RootReadout) else stepwise
+    if picked is None:
+        return stages.values_of, readout, arrays
+    by_cell = np.reshape(picked, (request.size, *np.shape(picked)[len(request.shape) :]))
+    return stages.gradients_of, readout, (arrays, np.moveaxis(by_cell, 0, -1).astype(np.int64))
 
 
-def run_batches(kind: type[Readout], request: Request, picked: Any, advance: Advance) -> dict[str, Any]:
+def run_batches(kind: Kind, request: Request, picked: Any, advance: Advance) -> dict[str, Any]:
     """`execute` for concrete inputs, without its checks and warning."""
     function, readout, arrays = _call(kind, request, picked)
-    queue = queue_for(readout, request.arrays)
-    queue = queue if picked is None else queue._replace(batches=1)
+    queue = stepwise.queue_for(readout, request.arrays)
+    queue = queue if function is stepwise.values_of else queue._replace(batches=1)
     results = map_concrete(function, readout, arrays, _like_cells_together(request), queue, advance)
     failed = np.isin(results["status"], (Status.STEP_LIMIT, Status.STEP_TOO_SMALL)) & request.options.retry
     if failed.any():
@@ -64,8 +67,8 @@ def report_failures(status: Any) -> None:
         warn(f"{failures} of {np.size(status)} cells failed and hold NaN: {causes}")
 
 
-def execute(kind: type[Readout], request: Request, picked: Any = None) -> dict[str, Any]:
-    """The results, each as (*grid, ...). With `picked`, one flat index per cell, that value and its gradient."""
+def execute(kind: Kind, request: Request, picked: Any = None) -> dict[str, Any]:
+    """The results, each as (*grid, ...). With `picked`, as (*grid, 2), see `picked_from`, and add the gradient."""
     if under_transformation(request.arrays):
         results = map_traced(*_call(kind, request, picked), request.size)
         results = jax.tree.map(request.on_grid, results | dict(retried=np.zeros(request.size, bool)))

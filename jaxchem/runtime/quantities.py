@@ -1,9 +1,9 @@
 """One named output of each cell, be it an abundance or a formation quantity, and its gradient."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 
 from ..chemistry.model import Model
@@ -13,7 +13,9 @@ from ..network.species import canonical
 from .conversion import QUANTITIES, FormationReadout, masked, require_atomic_start
 from .dispatch import execute
 from .readouts import Readout
-from .request import Request, make_request
+from .request import CellArrays, Request, make_request
+from .stages import of_inputs
+from .varying import Input, Setting
 
 
 def is_abundance(model: Model, output: str) -> bool:
@@ -21,9 +23,13 @@ def is_abundance(model: Model, output: str) -> bool:
     return output not in QUANTITIES
 
 
-def request_for(
-    model: Model, cells: Any, params: Any, output: str, time_yr: Any, options: Any, audit: bool = True
-) -> Request:
+def require_timed(model: Model, output: str, inputs: Iterable[Input]) -> None:
+    if any(one.kind == "age" for one in inputs) and not is_abundance(model, output):
+        raise InputError(f"time_yr cannot affect {output}; only abundances have a time")
+
+
+def request_for(setting: Setting, output: str, audit: bool = True) -> Request:
+    model, cells, params, time_yr, options = setting
     if not is_abundance(model, output):
         require_atomic_start(options)
         time_yr = MAX_TIME_YR if time_yr is None else time_yr
@@ -32,42 +38,29 @@ def request_for(
     return make_request(model, cells, params, one_time(time_yr), options, audit)
 
 
-def measure(request: Request, outputs: Any, gradient: bool) -> dict[str, Any]:
-    """The results of `execute`, whose "values" are one output per cell. `outputs` broadcasts over the grid.
-
-    They are all abundances (at the request's first time) or all formation quantities.
-    """
-    model, names = request.model, np.asarray(outputs)
-    abundance = is_abundance(model, str(names.flat[0]))
-    picked = np.broadcast_to(np.vectorize(model.index if abundance else list(QUANTITIES).index)(names), request.shape)
+def measure(request: Request, output: str, gradient: bool) -> dict[str, Any]:
+    """The results of `execute`, whose "values" are the output of each cell, at the request's first time."""
+    abundance = is_abundance(request.model, output)
+    index = request.model.index(output) if abundance else list(QUANTITIES).index(output)
+    picked = np.broadcast_to([index, -1], (*request.shape, 2))
     results = execute(Readout if abundance else FormationReadout, request, picked if gradient else None)
-    if not gradient:
-        values = results["values"].reshape(*request.shape, -1)
-        results["values"] = (np if isinstance(values, np.ndarray) else jnp).take_along_axis(
-            values, picked[..., None], -1
-        )[..., 0]
-    return results
+    return results if gradient else results | dict(values=results["values"].reshape(*request.shape, -1)[..., index])
 
 
-def defined_values(request: Request, output: str) -> np.ndarray:
+def defined_values(setting: Setting, output: str, audit: bool = True) -> np.ndarray:
     """The output, with NaN or infinity where it is undefined."""
-    results = measure(request, output, False)
+    results = measure(request_for(setting, output, audit), output, False)
     return masked(output, results["values"], results)
 
 
-def logarithmic(
-    request: Request, results: Mapping[str, Any], output: str
-) -> tuple[Any, dict[str, Any], dict[str, Any], Any]:
-    """The value, and its gradient as logarithmic slopes by condition, parameter and reaction."""
+def logarithmic(request: Request, results: Mapping[str, Any], output: str) -> tuple[Any, CellArrays]:
+    """The value, and its gradient as d ln(value)/d ln(input)."""
     value = masked(output, results["values"], results)
     with np.errstate(divide="ignore"):
         inverse = np.where(np.isfinite(value) & (value != 0), 1 / value, np.nan)
 
-    def given(x: np.ndarray) -> np.ndarray:
-        return request.on_grid(np.broadcast_to(x, (*x.shape[:-1], request.size)))
+    def scaled(slope: np.ndarray, x: np.ndarray) -> np.ndarray:
+        given = request.on_grid(np.broadcast_to(x, (*x.shape[:-1], request.size)))
+        return slope * given * inverse.reshape(inverse.shape + (1,) * (x.ndim - 1))
 
-    conditions, params = (
-        {name: slopes.as_dict()[name] * given(x) * inverse for name, x in inputs.as_dict().items()}
-        for slopes, inputs in zip(results["gradient"][:2], request.arrays[:2])
-    )
-    return value, conditions, params, results["gradient"][2] * given(request.arrays.multipliers) * inverse[..., None]
+    return value, jax.tree.map(scaled, results["gradient"], of_inputs(request.arrays))

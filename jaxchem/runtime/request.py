@@ -21,7 +21,7 @@ from ..inputs.parameters import SITE_PARAMETER, Parameters
 from ..inputs.times import checked_times
 from ..inputs.trajectory import Trajectory
 from ..inputs.values import checked, common_shape, is_traced, require_names
-from ..limits import MAX_CELLS
+from ..limits import MAX_CELLS, require_memory
 from ..network.species import canonical, parse
 from ..receipt import Receipt
 from .compilation import require_float64
@@ -86,6 +86,7 @@ def multipliers_of(model: Model, given: Any, axes: Axes) -> Any:
         factors = np.ones(count)
         for key, value in _each(given or {}, axes, "the multiplier of").items():
             chosen = np.isin(np.arange(count), model.find(key))
+            require_memory(8.0 * count * math.prod(common_shape({str(key): value.shape, "others": factors.shape[:-1]})))
             factors = factors * _numpy_for(value).where(chosen, value[..., None], 1.0)
         return factors
     factors = checked("multipliers", given)
@@ -123,7 +124,7 @@ def _named_axes(cells: Any, params: Parameters, times_yr: Any, options: Options)
     return joined(several + [axes_of(value) for table in tables for value in table.values()])
 
 
-def _on_axes(cells: Any, axes: Axes) -> Any:
+def on_axes(cells: Any, axes: Axes) -> Any:
     if not isinstance(cells, Trajectory):
         return cells._laid_out(axes)
     if not (own := without_last(cells.conditions._axes)):
@@ -157,7 +158,7 @@ def _check_start(model: Model, arrays: CellArrays) -> None:
         warn("the initial abundances do not hold one H nucleus per n_H; fully molecular gas has H2 = 0.5")
 
 
-def _check_kinds(model: Any, cells: Any, params: Any) -> None:
+def check_kinds(model: Any, cells: Any, params: Any) -> None:
     for name, value, kind in ("model", model, Model), ("cells", cells, Conditions), ("params", params, Parameters):
         if not isinstance(value, kind | Trajectory if name == "cells" else kind):
             raise InputError(f"{name} must be a jaxchem.{kind.__name__}, but is {value!r:.60}")
@@ -177,11 +178,11 @@ def make_request(
     """With `audit`, the user is told of inputs that the model does not read."""
     require_float64()
     params = Parameters() if params is None else params
-    _check_kinds(model, cells, params)
+    check_kinds(model, cells, params)
     options = Options.of(given)
     axes = _named_axes(cells, params, times_yr, options)
-    cells, params = parted(_on_axes(cells, axes), params._laid_out(axes))
-    _check_parameters(model, params)
+    cells, params = parted(on_axes(cells, axes), params._laid_out(axes))
+    _check_parameters(model, params := model._completed(params))
     times = laid_out(checked_times(times_yr), without_last(axes_of(times_yr)), axes, 1)
     multipliers = multipliers_of(model, options.multipliers, axes)
     initial, elements = _initial(model, options.initial, axes), _elements(model, options.elements, axes)
@@ -194,6 +195,8 @@ def make_request(
     shape = common_shape(shapes | {f"initial {name}": np.shape(x) for name, x in [*initial.items(), *elements.items()]})
     if not 1 <= math.prod(shape) <= MAX_CELLS:
         raise InputError(f"a grid may have from 1 to {MAX_CELLS:,} cells, but has {math.prod(shape):,}")
+    if multipliers.size > len(model.reactions):
+        require_memory(8.0 * math.prod(shape) * len(model.reactions))
 
     def flat(value: Any, own_axes: int = 0) -> Any:
         xp = _numpy_for(value)

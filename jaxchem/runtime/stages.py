@@ -10,7 +10,7 @@ import numpy as np
 from ..chemistry import grains
 from ..chemistry.initial import initial_state
 from ..inputs.conditions import CONDITIONS
-from ..inputs.parameters import describe
+from ..inputs.parameters import info_of
 from ..physics.constants import YEAR
 from ..solver.derivatives import reverse_sweep
 from ..solver.integrate import integrate, integrate_on_tape
@@ -20,6 +20,8 @@ from .differentiable import solve
 from .lanes import Queue, cpu_lanes
 from .readouts import Readout
 from .request import CellArrays
+
+_LEAST_DIVISOR = 1e-100  # its square, in the derivative, must not underflow
 
 
 @jax.custom_jvp
@@ -41,7 +43,7 @@ def _sanitised(arrays: CellArrays) -> tuple[CellArrays, jax.Array]:
         return _replaced(value, jnp.where(good, value, stand_in))
 
     conditions = {n: mended(x, CONDITIONS[n].positive, 100.0) for n, x in arrays.conditions.as_dict().items()}
-    params = {n: mended(x, describe(n).positive, 0.5) for n, x in arrays.params.as_dict().items()}
+    params = {n: mended(x, info_of(n).positive, 0.5) for n, x in arrays.params.as_dict().items()}
     rest = jax.tree.map(mended, arrays[2:])
     safe = CellArrays(arrays.conditions.replace(**conditions), arrays.params.replace(**params), *rest)
     return safe, jnp.stack(checks).all()
@@ -75,7 +77,7 @@ def prepare(readout: Readout, arrays: CellArrays) -> Problem:
 
 
 @quickly_compiled
-def _finish(readout: Readout, problem: Problem, outcome: Outcome) -> dict[str, jax.Array]:
+def finish(readout: Readout, problem: Problem, outcome: Outcome) -> dict[str, jax.Array]:
     results = readout.read(problem, outcome)
     # Added, not selected, so that a derivative taken through a failed cell is NaN too.
     values = results["values"] + jnp.where(outcome.status == Status.OK, 0.0, jnp.nan)
@@ -119,7 +121,7 @@ def values_of(readout: Readout, arrays: CellArrays) -> dict[str, Any]:
     """Concrete arrays hold one cell, or whole batches. Those share a queue of fixed length, compiled once."""
     if under_transformation(arrays):
         problem = prepare(readout, arrays)
-        return _finish(readout, problem, solve(readout.scheme, problem))
+        return finish(readout, problem, solve(readout.scheme, problem))
     count, (lanes, batches) = arrays.rtol.shape[-1], queue_for(readout, arrays)
     length = 1 if count == 1 else lanes * batches
     _compile_ahead(_integrate_queue, readout, arrays, length)
@@ -128,19 +130,30 @@ def values_of(readout: Readout, arrays: CellArrays) -> dict[str, Any]:
     unused = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], length - count), x.dtype), problems[0])
     outcome = jax.device_get(_integrate_queue(readout.scheme, _joined([*problems, unused])))
     outcomes = (jax.tree.map(lambda x: x[..., span], outcome) for span in spans)  # noqa: B023
-    return _joined([*map(partial(_finish, readout), problems, outcomes)])
+    return _joined([*map(partial(finish, readout), problems, outcomes)])
 
 
 def _differentiable(problem: Problem) -> Any:
-    return problem.drive, problem.y0, problem.slope, problem.scales
+    return *problem.point, problem.scales, problem.times
+
+
+def picked_from(values: Any, picked: Any) -> jax.Array:
+    """For each lane, the value at the flat index `picked[0]`, over that at `picked[1]` unless this is negative."""
+    xp: Any = np if isinstance(values, np.ndarray) else jnp
+    above, below = xp.take_along_axis(values.reshape(-1, picked.shape[-1]), xp.maximum(picked, 0), axis=0)
+    return above / xp.where(picked[1] < 0, 1.0, xp.maximum(below, _LEAST_DIVISOR))
+
+
+def of_inputs(gradient: CellArrays) -> CellArrays:
+    return gradient._replace(initial={}, knots_yr=None, rtol=None, atol=None)
 
 
 @quickly_compiled
 def _pull_results(readout: Readout, problem: Problem, outcome: Outcome, picked: jax.Array) -> Any:
     def total(parts: Any, y: jax.Array) -> Any:
-        moved = problem._replace(drive=parts[0], y0=parts[1], slope=parts[2], scales=parts[3])
-        values = readout.read(moved, outcome._replace(y=y))["values"]
-        value = jnp.take_along_axis(values.reshape(-1, len(picked)), picked[None], axis=0)[0]
+        moved = problem.at(parts)._replace(scales=parts[3])
+        y += 0.0 if readout.marks else outcome.slope * (parts[4] - problem.times)[:, None]
+        value = picked_from(readout.read(moved, outcome._replace(y=y))["values"], picked)
         return value.sum(), value
 
     return jax.grad(total, argnums=(0, 1), has_aux=True)(_differentiable(problem), outcome.y)
@@ -153,16 +166,16 @@ def _pull_inputs(readout: Readout, arrays: CellArrays, direct: Any, through_solv
 
 
 def gradients_of(readout: Readout, inputs_and_pick: tuple[CellArrays, jax.Array]) -> dict[str, Any]:
-    """One of each cell's "values", picked by its flat index, with its gradient.
+    """What is picked from each cell's "values", with its gradient.
 
     This is `jax.grad` of `values_of` spelt out for one batch, so that the solve can leave its stages on a tape.
     """
     arrays, picked = inputs_and_pick
-    _compile_ahead(_integrate_on_tape, readout, arrays, len(picked))
+    _compile_ahead(_integrate_on_tape, readout, arrays, picked.shape[-1])
     problem = prepare(readout, arrays)
     taped = _integrate_on_tape(readout.scheme, problem)
     outcome = taped._replace(steps=None, tape=None)
     (direct, seeds), value = _pull_results(readout, problem, outcome, picked)
     gradient = _pull_inputs(readout, arrays, direct, _sweep_back(readout.scheme, problem, taped, seeds))
-    results = _finish(readout, problem, outcome)
-    return results | dict(values=jnp.where(outcome.status == Status.OK, value, jnp.nan), gradient=gradient[:3])
+    results = finish(readout, problem, outcome)
+    return results | dict(values=jnp.where(outcome.status == Status.OK, value, jnp.nan), gradient=of_inputs(gradient))

@@ -48,7 +48,8 @@ def _evaluate(*leaves: Any, tree: Any, scheme: Scheme, backward: bool, accelerat
 
 
 def _abstract(*leaves: Any, tree: Any, backward: bool, **_: Any) -> list[Any]:
-    return [x.update(weak_type=False) for x in jax.tree.leaves(_shaped_like(*tree.unflatten(leaves)[:2], backward))]
+    problem, outcome, *_vectors = tree.unflatten(leaves)
+    return [x.update(weak_type=False) for x in jax.tree.leaves(_shaped_like(problem, outcome, backward))]
 
 
 def _is_zero(x: Any) -> bool:

@@ -37,7 +37,6 @@ class Laws:
             rows = pure[np.argsort(-links[pure], kind="stable")[:_CANDIDATES]]
             self.law_of_row[rows], self._rival[rows], self.stand_ins[rows] = law, rows[::-1], atoms
         self._candidate = np.asarray(self.stand_ins.any(1))
-        self._from_rows = RowSum(self.law_of_row[self._candidate], len(composition))
         first, second, self._shared = np.nonzero(composition[:, None] * composition)
         weights = composition[first, self._shared] * composition[second, self._shared]
         self._to_pairs = RowSum(first * len(composition) + second, len(composition) ** 2, weights)
@@ -65,8 +64,3 @@ class Laws:
         gram = self._to_pairs(lambda i: take(size, self._shared[i])).reshape(len(leak), *leak.shape)
         shares = BlockLU.solve(BlockLU.factor(gram, leak), leak)
         return self._to_variables(lambda i: take(shares, self._law[i]), lambda total: -total * size)
-
-    def pull(self, weights: jax.Array) -> jax.Array:
-        """The transpose of y -> each candidate row's total."""
-        by_law = self._from_rows(lambda i: take(weights, np.flatnonzero(self._candidate)[i]))
-        return self._to_variables(lambda i: take(by_law, self._law[i]))

@@ -110,8 +110,9 @@ def _step(tableau: Tableau, span: Span, y: jax.Array, slope: jax.Array, persist:
 class Kvaerno(LaneSolver):
     """The method of `diffrax.Kvaerno3`, `Kvaerno4` or `Kvaerno5`.
 
-    Differentiating a stage equation gives (shift E - J) dY = (df/dk) dk + shift E (dy + h sum_j a_j dF_j). `push`
-    solves that, and `pull` its transpose, with J at the stage itself.
+    Differentiating a stage equation gives (shift E - J) (dY - dy) = J dy + (df/dk) dk + shift E h sum_j a_j dF_j. `push`
+    solves that, and `pull` its transpose, with J at the stage itself. Solving for dY whole would be cheaper, but the
+    rounding in J would then leak a share of all of dY in every step, and no iteration mends that here.
     """
 
     source: Any = eqx.field(static=True)
@@ -141,12 +142,11 @@ class Kvaerno(LaneSolver):
 
         def stage(i: jax.Array, carry: Any) -> Any:
             k, dk = jax.jvp(lambda drive: span.coefficients(drive, nodes[i]), (span.drive,), (d_drive,))
-            y, base = stages[i - 1], dy + h * weighted(lower[i], carry[1])
+            y, base = stages[i - 1], h * weighted(lower[i], carry[1])
             matrix, replaced = self._matrix(span, y, k)
-            source = system.plain_sum(push(system, (y, k), (jnp.zeros_like(y), dk))) + system.mass * shift * base
-            source = jnp.where(replaced, take(system.laws.totals(dy), system.laws.law_of_row), source)
-            moved = system.lu.solver(matrix, span.scale(y))(source)
-            return with_row(carry[0], i - 1, moved), with_row(carry[1], i, system.mass * (moved - base) * shift)
+            source = system.exact_net(push(system, (y, k), (dy, dk))) + system.mass * shift * base
+            moved = system.lu.solver(matrix, span.scale(y))(jnp.where(replaced, 0.0, source))
+            return with_row(carry[0], i - 1, dy + moved), with_row(carry[1], i, system.mass * (moved - base) * shift)
 
         start = jnp.zeros_like(stages), jnp.zeros((len(nodes), *dy.shape)).at[0].set(d_slope)
         d_stages, d_slopes = jax.lax.fori_loop(1, len(nodes), stage, start)
@@ -162,12 +162,12 @@ class Kvaerno(LaneSolver):
             matrix, replaced = self._matrix(span, y, k)
             solve = system.transposed_lu.solver(matrix, 1 / span.scale(y))
             weights = solve(shift * on_slopes[i] + jnp.where(count == 1, on_y, 0.0))
-            on_start += system.laws.pull(jnp.where(replaced, weights, 0.0))
             weights = kernel(lambda: jnp.where(replaced, 0.0, weights))
             on_base = system.mass * shift * (weights - on_slopes[i])
-            on_drive = span.added(on_drive, pull(back.pull(y, k, back.on_fluxes(weights))[1])[0])
-            return on_drive, on_start + on_base, on_slopes + lower[i][:, None, None] * (h * on_base)
+            on_state, on_k = back.pull(y, k, back.on_fluxes(weights))
+            on_drive = span.added(on_drive, pull(on_k)[0])
+            return on_drive, on_start + on_state, on_slopes + lower[i][:, None, None] * (h * on_base)
 
-        start = on_drive, jnp.zeros_like(on_y), jnp.zeros((len(nodes), *on_y.shape)).at[-1].set(on_slope)
+        start = on_drive, on_y, jnp.zeros((len(nodes), *on_y.shape)).at[-1].set(on_slope)
         on_drive, on_start, on_slopes = jax.lax.fori_loop(1, len(nodes), stage, start)
         return on_drive, on_start, on_slopes[0]

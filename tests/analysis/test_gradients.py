@@ -59,6 +59,14 @@ def test_the_other_formation_quantities(small, output):
     assert_match(slopes(jc.sensitivity(small, CELLS, output), names), expected)
 
 
+def test_rounding_beside_fast_desorption_does_not_leak_into_the_slopes(small):
+    """Hot dust under a strong field, where the gas stays atomic whatever the dust does, and the densest gas."""
+    cells = jc.Conditions([1.8e7, 1.35e14], [5000, 24.6], T_dust=[1134.0, 19.2], A_V=[2, 0.14], chi=[1.25e6, 3.9e6])
+    result, factors = jc.sensitivity(small, cells, "H", time_yr=1e6), np.exp([[STEP], [-STEP]])
+    up, down = np.log(jc.evolve(small, cells.replace(T_dust=cells.T_dust * factors), 1e6, rtol=1e-8)["H"][..., 0])
+    np.testing.assert_allclose(result["T_dust"], (up - down) / (2 * STEP), rtol=1e-3, atol=1e-7)
+
+
 @pytest.mark.slow
 def test_abundances_in_the_full_network(full):
     names = ["n_H", "T_dust", "zeta", "E_bind_CO", "site_density", 1]

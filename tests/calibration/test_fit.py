@@ -1,6 +1,5 @@
 import json
 
-import jax
 import numpy as np
 import optax
 import pytest
@@ -8,6 +7,7 @@ import pytest
 import jaxchem as jc
 from jaxchem.calibration.checkpoint import FitCheckpoint
 from jaxchem.cli import main
+from jaxchem.inputs.parameters import read_fit
 
 CELLS = jc.Conditions(2e4, [30.0, 100, 200, 500])
 QUICK = dict(starts=1, steps=2)
@@ -38,10 +38,8 @@ def test_parameters_return_with_the_errors_that_differences_give(small, targets,
 
 
 def test_trouble_is_put_in_words(small, targets):
-    notes = " ".join(jc.fit(small, targets, dict(E_act_chem=dict(start=900, min=800), E_bind_CO=1000), **QUICK).notes)
-    assert (
-        "E_act_chem is on its lower bound" in notes and "E_bind_CO is unconstrained" in notes and "fit is bad" in notes
-    )
+    notes = " ".join(jc.fit(small, targets, dict(E_act_chem=dict(start=900, min=800), albedo=0.5), **QUICK).notes)
+    assert "E_act_chem is on its lower bound" in notes and "albedo is unconstrained" in notes and "fit is bad" in notes
     assert "did not converge" in jc.fit(small, targets, dict(E_act_chem=1500), polish_steps=0, **QUICK).notes[0]
     one = jc.Targets(jc.Conditions(2e4, 100.0), "R", targets.value[1], error_dex=0.01)
     assert (
@@ -53,9 +51,9 @@ def test_priors_limits_and_abundances(small):
     atoms = jc.evolve(small, CELLS, 3e4)["H"][:, 0]
     value, limit = atoms * [1, 1, 1, 5], [False, False, False, True]
     mixed = jc.Targets(CELLS, "H", value, error=0.01 * atoms, upper_limit=limit, time_yr=3e4)
-    free = dict(E_act_chem=500, E_bind_CO=dict(prior=1000, prior_sigma=50))
+    free = dict(E_act_chem=500, pah_potential_3=dict(prior=14, prior_sigma=0.5))
     result = jc.fit(small, mixed, free, optimizer=optax.sgd(1e-4), **QUICK)
-    np.testing.assert_allclose([*result.values.values(), result.sigma["E_bind_CO"]], [400, 1000, 50], rtol=1e-3)
+    np.testing.assert_allclose([*result.values.values(), result.sigma["pah_potential_3"]], [400, 14, 0.5], rtol=1e-3)
     assert result.residuals[3] == 0
     far = jc.Parameters(E_act_chem=500)
     expected = -0.5 * np.sum(((jc.evolve(small, CELLS, 3e4, far)["H"][:3, 0] / atoms[:3] - 1) / 0.01) ** 2)
@@ -127,9 +125,22 @@ def test_a_bad_recipe_gets_one_line(saved, tmp_path, capsys, recipe, table, mess
 
 
 @pytest.mark.slow
-def test_the_likelihood_is_a_pure_function(small, targets):
-    def likelihood(energy):
-        return jc.log_likelihood(small, targets, jc.Parameters(E_act_chem=energy), rtol=1e-7)
-
-    slope = jax.jit(jax.grad(likelihood))(500.0)
-    np.testing.assert_allclose(slope, likelihood(500.5) - likelihood(499.5), rtol=1e-3)
+def test_every_kind_of_input_returns(small, tmp_path):
+    """From abundances and ratios of two sources, whose densities and ages differ."""
+    cells, times = jc.Conditions(np.repeat([2e4, 5e4], 4), 60.0), np.repeat([2e4, 1e4], 4)
+    truth = jc.evolve(small, cells.replace(zeta=5e-17), times[:, None], multipliers={24: 0.5}, elements={"D": 2e-5})
+    x = {name: truth[name][:, 0] for name in ("H", "H2", "HD", "D", "H3+")}
+    values = np.choose(np.arange(8) % 4, [x["H"], x["HD"] / x["H2"], x["D"], x["H3+"]])
+    guess, names = jc.Conditions(3e4, 60.0), ["H", "HD/H2", "D", "H3+"] * 2
+    targets = jc.Targets(guess, names, values, error_dex=1e-3, time_yr=times, source=np.repeat(["A", "B"], 4))
+    free = {"n_H": dict(per_source=True), "time_yr[B]": 2e4, "zeta": {}, 24: 1.0, "D": {}}
+    result = jc.fit(small, targets, free, starts=1, steps=0)
+    expected = {"n_H[A]": 2e4, "n_H[B]": 5e4, "time_yr[B]": 1e4, "zeta": 5e-17, "R24": 0.5, "D": 2e-5}
+    assert result.values == pytest.approx(expected, rel=1e-2, abs=0)
+    assert jc.log_likelihood(small, targets, expected) == pytest.approx(0, abs=1e-3)
+    assert result.options == dict(multipliers=dict(R24=result.values["R24"]), elements=dict(D=result.values["D"]))
+    result.save(tmp_path / "fit.json")
+    with pytest.warns(jc.JaxchemWarning, match=r"n_H\[A\].* fitted for its targets alone"):
+        options = read_fit(tmp_path / "fit.json")[1]
+    assert options["elements"] == result.options["elements"]
+    assert {*options["multipliers"].values()} == {result.values["R24"]}

@@ -43,18 +43,20 @@ def test_an_unbalanced_reaction_is_refused(small, equation, law):
         small.edit(add=[jc.Reaction(equation, fits=(jc.RateFit(1e-10),))])
 
 
-def state(**switches):
+def state(name="phys-chem-pah", **switches):
     """The fluxes with and without a mantle, so that every switch matters."""
-    kinetics = kinetics_of(jc.Model("phys-chem-pah", "hydrogen", **switches).edit(ices={"He": 5000}), False)
-    k = kinetics.coefficients(jc.Conditions(1e6, 200.0, T_dust=100.0, A_V=1.0), jc.Parameters(), None)
+    kinetics = kinetics_of(jc.Model(name, "hydrogen", **switches).edit(ices={"He": 5000}), False)
+    params = jc.Parameters(rate_pah_cation_addition=1e-7)  # above the Langevin rate, as it is in cold gas
+    k = kinetics.coefficients(jc.Conditions(1e6, 200.0, T_dust=100.0, A_V=1.0), params, None)
     y = np.ones((len(kinetics.variables), 1)) * [5e-6, 1e-7]
     return np.asarray(system_for(kinetics, False).plain_fluxes(y, k[:, None]))
 
 
 @pytest.mark.slow
 def test_every_switch_changes_the_chemistry():
-    changes = [{name: choice} for name, choices in CHOICES.items() for choice in choices[1:]]
+    changes = [{name: choice} for name, choices in CHOICES.items() for choice in choices[1:] if name != "cazaux_form"]
     changes += [dict(printed=form) for form in PRINTED_FORMS if form != "no-competition"]
+    changes += [dict(name="cazaux"), dict(name="cazaux", cazaux_form="prodimo")]
     changes += [
         dict(competition=False),
         dict(competition=False, printed="no-competition"),

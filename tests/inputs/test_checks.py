@@ -73,8 +73,8 @@ def test_units_are_converted():
         (lambda m: jc.Conditions(1e-20, 10), "g/cm3"),
         (lambda m: jc.evolve(m, CELL, 1, initial={"H2": 1e15}), "is it in cm-3"),
         (lambda m: jc.evolve(m, CELL, 1, initial={"HD": 3e-5}, elements={"D": 1e-5}), "more than the 1e-05"),
-        (lambda m: jc.sweep(m, {24: [1, 2]}), "has the key 24"),
-        (lambda m: jc.fit(m, jc.Targets(CELL, "R", 1e-17, 1e-18), {24: 1}), "has the key 24"),
+        (lambda m: jc.sweep(m, {999: [1, 2]}), "unknown reaction 'R999'"),
+        (lambda m: jc.fit(m, jc.Targets(CELL, "R", 1e-17, 1e-18), {None: 1}), "unknown input None"),
         (lambda m: jc.monte_carlo(m, CELL, samples=10**12), "samples must be a whole number"),
     ],
 )

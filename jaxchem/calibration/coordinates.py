@@ -1,0 +1,61 @@
+"""The space in which a posterior is sampled, and its Gaussian approximation there."""
+
+import numpy as np
+from scipy import optimize, special
+
+from .nuts import Density
+from .objective import Evaluation, Objective
+
+_CORRELATED = 3.0  # an input's error over its error with the others held
+_LOGISTIC_PRECISION = 3 / np.pi**2  # of the logit of a uniform place
+_EDGE = 1e-3  # of the range: how far inside a bound the search for the mode starts
+
+
+class Coordinates:
+    """z is the logit of an input's place between its bounds, or the fit's own x for one that is degenerate.
+
+    Most degeneracies are straight in x. A logit would bend them, so those inputs meet their bounds as walls.
+    """
+
+    def __init__(self, objective: Objective, x: np.ndarray, found: Evaluation) -> None:
+        self._objective, self._x, self._found, self._width = objective, x, found, objective.high - objective.low
+        curvature = found.jacobian.T @ found.jacobian + np.diag(12 / self._width**2)
+        self._walled = np.diag(np.linalg.inv(curvature)) * np.diag(curvature) > _CORRELATED**2
+        # A prior that is stated for the value gains the factor d(value)/dx.
+        self._tilt = 1.0 * (objective.logarithmic & [one.shape != "log-uniform" for one in objective.free])
+        walls = np.where(self._walled, [objective.low, objective.high], [[-np.inf], [np.inf]])
+        self.density = Density(self._evaluate, *walls)
+
+    def to_x(self, z: np.ndarray) -> np.ndarray:
+        return np.where(self._walled, z, self._objective.low + self._width * special.expit(z))
+
+    def to_z(self, x: np.ndarray) -> np.ndarray:
+        place = np.clip((x - self._objective.low) / self._width, _EDGE, 1 - _EDGE)
+        return np.where(self._walled, x, special.logit(place))
+
+    def _slopes(self, z: np.ndarray) -> np.ndarray:
+        return np.where(self._walled, 1.0, self._width * special.expit(z) * special.expit(-z))
+
+    def _log_density(self, z: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+        volume = np.where(self._walled, 0.0, special.log_expit(z) + special.log_expit(-z))
+        gradient = (self._tilt - found.gradient) * self._slopes(z) - np.where(self._walled, 0.0, np.tanh(z / 2))
+        return np.sum(self._tilt * self.to_x(z) + volume, axis=-1) - found.cost / 2, gradient
+
+    def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        found = self._objective.evaluate(self.to_x(z))
+        log_density, gradient = self._log_density(z, found)
+        kept = np.column_stack([found.predicted, found.undefined.any(-1)])
+        return log_density, np.where(np.isfinite(log_density)[:, None], gradient, 0.0), kept
+
+    def covariance(self) -> np.ndarray:
+        """At the mode in z, with the residuals taken as linear about the fit."""
+
+        def falling(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            residuals = self._found.residuals + self._found.jacobian @ (self.to_x(z) - self._x)
+            value, gradient = self._log_density(z, self._found._replace(residuals=residuals))
+            return -value, -gradient
+
+        z = optimize.minimize(falling, self.to_z(self._x), jac=True, bounds=[*zip(*self.density[1:])]).x
+        jacobian = self._found.jacobian * self._slopes(z)
+        prior = np.where(self._walled, 12 / self._width**2, _LOGISTIC_PRECISION)
+        return np.linalg.inv(jacobian.T @ jacobian + np.diag(prior))

@@ -1,0 +1,147 @@
+"""A posterior's draws, their diagnostics in words, and their ArviZ form."""
+
+import json
+import warnings
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..io.results import FORMAT_VERSION, atomically, check_target
+from ..receipt import counted, listing
+from ..summary import Summarised, Summary
+from .coordinates import Coordinates
+from .nuts import MAX_DOUBLINGS, STATISTICS
+from .report import FitResult, plain, write_json
+
+# Vehtari et al. (2021).
+_LARGEST_R_HAT = 1.01
+_LEAST_EFFECTIVE_SIZE = 400
+_ONE_SIGMA = (15.865, 50.0, 84.135)  # percentiles
+_NEAR_BOUND = 0.05, 0.02  # a share of the range, and the share of the draws within it that shows a bound to matter
+_KINDS = dict(diverging=bool, failed=bool, n_steps=int, tree_depth=int)
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of its own next release
+        import arviz
+    return arviz
+
+
+@dataclass(frozen=True, repr=False)
+class Posterior(Summarised):
+    """`samples["zeta"]` and each of the sampler's `statistics` are (chain, draw). `predicted` adds the targets.
+
+    `r_hat` and `effective_size` are ArviZ's rank-normalised ones, by input. `notes` holds the warnings, and `fit` the
+    fit that the chains started from.
+    """
+
+    samples: dict[str, np.ndarray]
+    predicted: np.ndarray
+    statistics: dict[str, np.ndarray]
+    r_hat: dict[str, float]
+    effective_size: dict[str, float]
+    notes: tuple[str, ...]
+    fit: FitResult
+
+    @classmethod
+    def of(cls, fit: FitResult, space: Coordinates, draws: np.ndarray) -> "Posterior":
+        objective, arviz = fit.objective, _arviz()
+        z, predicted, undefined, rest = np.split(draws, np.cumsum([len(fit.values), len(objective.targets), 1]), -1)
+        samples = dict(zip(objective.names, np.moveaxis(objective.values(space.to_x(z)), -1, 0)))
+        statistics: dict[str, np.ndarray] = {
+            name: rest[..., i].astype(_KINDS.get(name, float)) for i, name in enumerate(STATISTICS)
+        }
+
+        def each(measure: Any, halved: bool = False) -> dict[str, float]:
+            chains = {n: x[0, : x.size // 2 * 2].reshape(2, -1) if halved else x for n, x in samples.items()}
+            with warnings.catch_warnings(action="ignore"):  # a chain that never moved gives NaN, which is reported
+                found = measure(xr.Dataset({name: (("chain", "draw"), x) for name, x in chains.items()}))
+            return {name: float(found[name]) for name in samples}
+
+        result = cls(samples, predicted, statistics, each(arviz.rhat, len(z) == 1), each(arviz.ess), (), fit)
+        places = (space.to_x(z) - objective.low) / (objective.high - objective.low)
+        return replace(result, notes=(*result._on_sampling(), *result._on_model(places, undefined)))
+
+    def interval(self, name: str) -> np.ndarray:
+        """The 16th, 50th and 84th percentiles of an input."""
+        return np.percentile(self.samples[name], _ONE_SIGMA)
+
+    def _on_sampling(self) -> list[str]:
+        notes, total = [], self.statistics["lp"].size
+        if bad := [f"{name} ({x:.3f})" for name, x in self.r_hat.items() if not x <= _LARGEST_R_HAT]:
+            notes.append(f"The chains disagree: R-hat is above {_LARGEST_R_HAT} for {listing(bad)}. Take more draws.")
+        if bad := [f"{name} ({x:.0f})" for name, x in self.effective_size.items() if not x >= _LEAST_EFFECTIVE_SIZE]:
+            notes.append(f"The effective size is below {_LEAST_EFFECTIVE_SIZE} for {listing(bad)}. Take more draws.")
+        if count := self.statistics["diverging"].sum():
+            advice = "Raise target_acceptance, or lower rtol."
+            notes.append(f"{count} of {total} draws had a divergence, so the posterior may be biased. {advice}")
+        if count := self.statistics["failed"].sum():
+            effect = "The chains turned back there, so the posterior lacks that region."
+            notes.append(f"In {count} of {total} draws a cell failed, or found no steady state. {effect}")
+        if (count := np.sum(self.statistics["n_steps"] >= 2**MAX_DOUBLINGS - 1)) > total / 10:
+            notes.append(f"{count} of {total} draws took the most steps allowed, so the chains move slowly.")
+        return notes
+
+    def _on_model(self, places: np.ndarray, undefined: np.ndarray) -> list[str]:
+        notes = [note for note in self.fit.notes if note.startswith("The fit is bad")]
+        for one, place in zip(self.fit.objective.free, np.moveaxis(places, -1, 0)):
+            near = dict(min=place * (one.min > 0) + (one.min == 0), max=1 - place)  # zero is no choice
+            # Only where a wider bound could move the draws by a good part of their spread.
+            reach = min(_NEAR_BOUND[0], np.std(place) / 2)
+            if sides := [side for side, gap in near.items() if np.mean(gap < reach) > _NEAR_BOUND[1]]:
+                notes.append(f"{one.name} reaches its {' and '.join(sides)}, so its interval depends on the prior.")
+        if count := int(np.count_nonzero(undefined)):
+            notes.append(f"In {counted(count, 'draw')} some gas never turns molecular; fit R_instant instead of R.")
+        return notes
+
+    def _summary(self) -> Summary:
+        rows = [
+            (name, *self.interval(name), placed.input.unit.removeprefix("1"), f"{self.r_hat[name]:.3f}", f"{size:.0f}")
+            for (name, size), placed in zip(self.effective_size.items(), self.fit.objective.placed)
+        ]
+        chains, draws = self.statistics["lp"].shape
+        titles = ["input", "16 %", "median", "84 %", "unit", "R-hat", "effective size"]
+        return Summary(f"Posterior({counted(chains, 'chain')} of {draws} draws)", titles, rows, self.notes)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        objective, dims = self.fit.objective, ("chain", "draw")
+        targets, coords = objective.targets, dict(zip(dims, map(np.arange, self.statistics["lp"].shape)))
+        units = {one.name: dict(units=one.input.unit) for one in objective.placed}
+        labels = dict(target=np.arange(1, len(targets) + 1))
+        labels |= {name: ("target", getattr(targets, name)) for name in ("quantity", "source")}  # type: ignore[misc]
+
+        def by_target(values: Any) -> xr.Dataset:
+            return xr.Dataset(dict(value=((*dims, "target"), np.asarray(values))), coords | labels)
+
+        return dict(
+            posterior=xr.Dataset({name: (dims, x, units[name]) for name, x in self.samples.items()}, coords),
+            sample_stats=xr.Dataset({name: (dims, x) for name, x in self.statistics.items()}, coords),
+            predictions=by_target(self.predicted),
+            log_likelihood=by_target(-0.5 * targets.residuals(self.predicted) ** 2),
+            observed_data=xr.Dataset(dict(value=("target", targets.value)), labels),
+        )
+
+    def to_arviz(self) -> Any:
+        """ArviZ's data: an `InferenceData` or, from ArviZ 1 on, a `DataTree`."""
+        if version("arviz").startswith("0."):
+            return _arviz().InferenceData(**self._groups())
+        return xr.DataTree.from_dict(self._groups())
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write the draws as NetCDF (`.nc`) for `arviz.from_netcdf`, or the fit and the intervals as JSON (`.json`)."""
+        path, inputs = check_target(path, overwrite, (".nc", ".json")), {}
+        for name in self.samples:
+            inputs[name] = dict(zip(("low", "median", "high"), self.interval(name)))
+            inputs[name] |= dict(r_hat=self.r_hat[name], effective_size=self.effective_size[name])
+        counts = {name: self.statistics[name].sum() for name in ("diverging", "failed")}
+        record = self.fit._record() | dict(posterior=dict(inputs=inputs, notes=self.notes, **counts))
+        if path.suffix.lower() == ".json":
+            return write_json(record, path, overwrite)
+        groups = {name: x.rename({n: str(n).replace("/", "_") for n in x}) for name, x in self._groups().items()}
+        about = dict(format_version=FORMAT_VERSION, content="posterior", fit=json.dumps(plain(record)))
+        with atomically(path) as partial:
+            xr.DataTree.from_dict({"/": xr.Dataset(attrs=about), **groups}).to_netcdf(partial, engine="h5netcdf")

@@ -1,0 +1,55 @@
+import json
+
+import arviz
+import numpy as np
+import pytest
+
+import jaxchem as jc
+from jaxchem.calibration.checkpoint import FitCheckpoint
+from jaxchem.cli import main
+from tests.support import grid
+
+RECIPE = """network = "hydrogen"
+targets = "table.csv"
+starts = 1
+steps = 0
+warmup = 10
+[free]
+E_act_chem = { start = 500, min = 100, max = 2000, prior = "uniform" }
+R24 = { prior = 1, prior_sigma = 0.1 }
+"""
+
+
+@pytest.mark.slow
+def test_a_degenerate_posterior_is_that_of_a_grid(small):
+    targets = grid.degenerate_targets(small)
+    with pytest.warns(jc.JaxchemWarning, match="n_H reaches its min"):
+        result = jc.posterior(small, targets, grid.DEGENERATE, draws=200, warmup=60, chains=2, starts=1, steps=0)
+    assert result.samples["n_H"].shape == (2, 200) and min(result.effective_size.values()) > 40
+    for name, gap in grid.largest_gaps(result.samples, grid.degenerate_marginals(small, targets)).items():
+        assert gap < 1.63 / result.effective_size[name] ** 0.5  # Kolmogorov's bound at 1 %
+    assert np.std(np.log10(result.predicted / targets.value)) == pytest.approx(0.02, rel=0.2)
+
+
+@pytest.mark.slow
+def test_the_command_resumes_warns_and_writes_for_arviz(saved, tmp_path, capsys, monkeypatch):
+    saved("n_H,T_gas,R,R_err_dex\n2e4,100,2.7e-17,0.05\n")
+    command = ["fit", str(saved(RECIPE, "fit.toml")), "--posterior", "--draws", "10", "--chains", "2", "-o"]
+    assert main([*command, str(tmp_path / "whole.json")]) == 0
+    assert "effective size is below 400" in capsys.readouterr().err
+    save = FitCheckpoint.save
+
+    def killed(checkpoint, search, chains=None):
+        save(checkpoint, search, chains)
+        if chains:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(FitCheckpoint, "save", killed)
+        assert main([*command, str(tmp_path / "out.json")]) != 0
+    assert main([*command, str(tmp_path / "out.json")]) == 0 and "resuming after 1 draws" in capsys.readouterr().err
+    data = arviz.from_netcdf(tmp_path / "out.posterior.nc")
+    np.testing.assert_array_equal(data.posterior["R24"], jc.load(tmp_path / "whole.posterior.nc").R24)
+    stored = json.loads((tmp_path / "out.json").read_text())["posterior"]["inputs"]
+    assert stored["R24"]["median"] == pytest.approx(np.median(data.posterior["R24"]))
+    assert all((tmp_path / f"out{kind}.png").exists() for kind in ("", ".corner", ".predictions"))

@@ -1,0 +1,70 @@
+"""Every kind of input, in every function that varies one."""
+
+import numpy as np
+import pytest
+
+import jaxchem as jc
+from jaxchem.cli import main
+
+CELL = jc.Conditions(2e4, 100.0)
+EQUATION = "H + *H# -> H2 + *"
+EDITS = """[parameters]
+k_mine = 1e-15
+E_mine = 100
+[[add]]
+equation = "H + H -> H2"
+alpha = "k_mine"
+gamma = "E_mine"
+"""
+
+
+def test_a_sweep_and_its_slopes_equal_single_calls(small, tmp_path):
+    over, factors = (
+        {24: [0.5, 2.0], "D": [1e-5], "time_yr": [1e4, 3e4]},
+        np.exp([[1e-3], [-1e-3]]) ** np.eye(3)[:, None],
+    )
+    data = jc.sweep(small, over, dict(n_H=2e4, T_gas=100), outputs="HD", gradients=list(over), path=tmp_path / "a.csv")
+    data = data.sel(R24=2.0, D=1e-5, time_yr=3e4, species="HD")
+    multiplier, deuterium, time = (factors * [2.0, 1e-5, 3e4]).T
+    found = jc.evolve(small, CELL, time[..., None], multipliers={24: multiplier}, elements={"D": deuterium}, rtol=1e-8)
+    up, down = np.log(found["HD"][..., 0])
+    np.testing.assert_allclose(data.abundance, np.exp((up + down) / 2), rtol=1e-4)
+    slopes = [data[f"dlnabundance_dln{name}"] for name in ("R24", "D", "time_yr")]
+    np.testing.assert_allclose(slopes, (up - down) / 2e-3, rtol=1e-3)
+    assert (tmp_path / "a.csv").read_text().startswith("cell,R24,D,time_yr,status,HD,")
+
+
+def test_the_spread_of_a_trace_element_is_that_of_its_molecule(small):
+    spreads = dict.fromkeys(jc.Parameters().as_dict(), 0.0) | {"D": 0.3, EQUATION: 0.0}
+    result, exact = jc.sensitivity(small, CELL, "HD", time_yr=1e4), dict(time_yr=1e4, uncertainties=spreads)
+    assert result["D"] == pytest.approx(1, abs=1e-3) and result[24] == result[EQUATION] != 0
+    assert result.relative_error(spreads) == pytest.approx(0.3, rel=1e-2)
+    assert np.log(jc.monte_carlo(small, CELL, "HD", samples=256, **exact)).std() == pytest.approx(0.3, rel=0.15)
+    indices = jc.sobol(small, CELL, {"D": (1e-6, 1e-4, "log"), 24: (0.9, 1.1)}, "HD", samples=32, time_yr=1e4)
+    assert indices.total_order["D"] > 0.8 and 0 < indices.total_order["R24"] < 0.01
+
+
+@pytest.mark.slow
+def test_a_parameter_of_the_users_own(saved, tmp_path):
+    """Its reaction outruns all others, so 1/x(H) = 1 + 2 k n t, and t_H2 is 1/(k n)."""
+    options = "--model jura --network hydrogen --set T_gas=100 --set E_mine=200 --outputs t_H2_yr --gradients E_mine"
+    command = ["sweep", "k_mine=1e-10,2e-10", *options.split(), "--edits", str(saved(EDITS, "edits.toml"))]
+    assert main([*command, "-o", str(tmp_path / "out.nc")]) == 0
+    data = jc.load(tmp_path / "out.nc")
+    np.testing.assert_allclose(data.t_H2_yr * 3.15576e7, np.exp(2) / (data.k_mine * 2e4), rtol=1e-3)
+    np.testing.assert_allclose(data.dlnt_H2_yr_dlnE_mine, 2, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda m: m.edit(parameters={"zeta": 1.0}), "needs a new name"),
+        (lambda m: m.edit(add=[jc.Reaction("H + H -> H2", lambda c: c.params.k)]), "declare your own parameters"),
+        (lambda m: jc.evolve(m, CELL, 1, jc.Parameters(own={"k": 1.0})), "has no parameter k"),
+        (lambda m: jc.sweep(m, {"time_yr": [1, 2]}, dict(n_H=1e4, T_gas=10)), "time_yr cannot affect R"),
+        (lambda m: jc.sweep(m, {24: [1, 2]}, dict(n_H=1e4, T_gas=10), gradients="T_dust"), "no slope in T_dust"),
+    ],
+)
+def test_an_input_without_meaning_is_refused(small, call, message):
+    with pytest.raises(jc.InputError, match=message):
+        call(small)

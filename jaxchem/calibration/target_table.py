@@ -168,7 +168,7 @@ def targets_in(
     if along is None:
         fixed = {name: x for name, x in starts.items() if name not in titles} | fixed
         values = inputs_in(table, titles, fixed, receipt)
-        cells = cells_of({name: np.broadcast_to(x, len(table)) for name, x in values.items()})
+        cells = jax.tree.map(lambda x: np.broadcast_to(x, len(table)), cells_of(values))
     else:
         cells = _along(table, read_cells(along, **fixed), labels, source)
         receipt.ignore(

@@ -1,6 +1,7 @@
 """The commands for sensitivities, fits and the paper's results."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -138,7 +139,8 @@ def fit(
         result = jc.posterior(**arguments)
         result.save(samples, overwrite)
         result.save(output, overwrite)
-        print(f"{(fitted := result.fit)}\n\n{result}\nWrote {output} and {samples}")
+        fitted, table = result.fit, replace(result, notes=())  # its notes have come as warnings
+        print(f"{fitted}\n\n{table}\nWrote {output} and {samples}")
         save_figure(output.with_suffix(".corner.png"), lambda plot: plot.corner(result))
         save_figure(output.with_suffix(".predictions.png"), lambda plot: plot.predictions(result))
     save_figure(output.with_suffix(".png"), lambda plot: plot.fit(fitted))

@@ -19,7 +19,11 @@ _MISSING = ("", "nan", "na", "n/a", "-", "--")
 def split_unit(title: str) -> tuple[str, str]:
     """`n_H [cm-3]` or `n_H (cm-3)` as its name and unit."""
     match = _UNIT.search(title)
-    if not match or not match.start() or title[: match.start()].lower() in ("n", "x", "log", "log10"):
+    if (
+        not match
+        or not match.start()
+        or title[: match.start()].lower().split("/")[-1].strip() in ("n", "x", "log", "log10")
+    ):
         return title, ""
     return title[: match.start()], (match[1] or match[2] or "").strip()
 

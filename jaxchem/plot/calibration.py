@@ -86,7 +86,7 @@ def predictions(result: Any) -> Figure:
 def corner(result: Any) -> Figure:
     """Each input's histogram with its median and 68 % interval, and the draws of each pair. Divergences are red."""
     units = [f" [{one.input.unit}]" * (one.input.unit != "1") for one in result.fit.objective.placed]
-    wide = [x.min() > 0 and x.max() > 5 * x.min() for x in result.samples.values()]
+    wide = [bool(0 < 5 * x.min() < x.max()) for x in result.samples.values()]
     draws = [np.log10(x.ravel()) if log else x.ravel() for x, log in zip(result.samples.values(), wide)]
     labels = ["log10 " * log + literal(name) + unit for name, log, unit in zip(result.samples, wide, units)]
     count, diverging = len(draws), result.statistics["diverging"].ravel()

@@ -58,7 +58,8 @@ class _Path:
         solver = self._scheme.solver
         dy, d_slope, _ = solver.push(span, stages[: solver.stage_count], d_drive, dy, d_slope)
         if self._kicks:
-            dy += jax.jvp(kick(span, *stages[-2:]), (stages[-1], span.drive), (dy, d_drive))[1]
+            more = jax.jvp(kick(span, *stages[-2:]), (stages[-1], span.drive), (dy, d_drive))[1]
+            dy, d_slope = dy + more[0], d_slope + more[1]
         return dy, d_slope
 
     def pull(self, span: Any, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
@@ -66,7 +67,9 @@ class _Path:
 
         solver = self._scheme.solver
         if self._kicks:
-            more, more_on_drive = jax.vjp(kick(span, *stages[-2:]), stages[-1], span.drive)[1](on_y)
+            more, more_on_drive = jax.vjp(kick(span, *stages[-2:]), stages[-1], span.drive)[1](
+                jnp.stack([on_y, on_slope])
+            )
             on_y, on_drive, stages = on_y + more, span.added(on_drive, more_on_drive), stages[:-2]
         return solver.pull(span, stages, on_drive, on_y, on_slope)
 

@@ -10,13 +10,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from .linearised import push
 from .method import Span
 
 _BESIDE = 1e-9  # of the kink's value: where the slope on either side is read
 
 
 def kick(span: Span, start: jax.Array, end: jax.Array) -> Callable[[jax.Array, Any], jax.Array]:
-    """That move as a function of the step's end and the drive. Its value and its first derivative are zero."""
+    """That move and the slope's, from the step's end and the drive. Its value and its first derivative are zero."""
     system = span.scheme.system
     start, end, k = jax.lax.stop_gradient((start, end, span.coefficients(span.drive, 1.0)))
     variable, kinks = system.equations.kinks(k)
@@ -27,12 +28,14 @@ def kick(span: Span, start: jax.Array, end: jax.Array) -> Callable[[jax.Array, A
     def size(kink: jax.Array) -> jax.Array:
         crossed = span.live & ((start[variable] < kink) != (end[variable] < kink))
         jump = system.exact_net(flux_slopes(kink * (1 + _BESIDE)) - flux_slopes(kink * (1 - _BESIDE)))
-        return jnp.where(crossed, jump * span.h / jnp.abs(end[variable] - start[variable]), 0.0)
+        jump = system.consistent(jump, system.matrix(end, k, jnp.zeros_like(span.h), jnp.zeros(end.shape, bool)))
+        both = jnp.stack([jump, system.mass * system.exact_net(push(system, (end, k), (jump, None)))])
+        return jnp.where(crossed, both * span.h / jnp.abs(end[variable] - start[variable]), 0.0)
 
     sizes = jax.lax.map(size, kinks)
 
     def move(y: jax.Array, drive: Any) -> jax.Array:
         distance = y[variable] - system.equations.kinks(span.coefficients(drive, 1.0))[1]
-        return jnp.sum(sizes * (distance - jax.lax.stop_gradient(distance))[:, None] ** 2, axis=0) / 2
+        return jnp.sum(sizes * (distance - jax.lax.stop_gradient(distance))[:, None, None] ** 2, axis=0) / 2
 
     return move

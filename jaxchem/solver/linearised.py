@@ -98,7 +98,7 @@ class Transposed:
         def nonlinear(y: jax.Array, k: jax.Array) -> Pair:
             return system.modifiers(y, k), system.modifier_slopes(y, k)
 
-        on_x = self._links_to_factors(by_factor)
+        on_x = jnp.broadcast_to(self._links_to_factors(by_factor), x.shape)  # a linear system has no such terms
         seeds = on_x[system.size :], self._links_to_slopes(by_slope)
         return self._through(nonlinear, y, k, seeds, on_x[: system.size], self._links_to_fluxes(by_rate))
 

@@ -6,11 +6,8 @@ import numpy as np
 import pytest
 
 import jaxchem as jc
-from jaxchem.runtime.differentiable import solve
-from jaxchem.solver.problem import Scheme
 
 STEP = 1e-3
-OPTIONS = dict(rtol=1e-6)
 
 
 def assert_hessian_matches(function):
@@ -25,3 +22,17 @@ def assert_hessian_matches(function):
     expected = (gradients[1:4] - gradients[4:]) / (2 * STEP)
     assert np.abs(np.diag(expected)).min() > 0.01
     np.testing.assert_allclose(hessians[0], expected, rtol=2e-3, atol=2e-4)
+
+
+@pytest.mark.slow
+def test_formation_and_the_steady_state():
+    """Abundances at a time are in tests/runtime/test_differentiable.py."""
+    model = jc.Model("phys", "hydrogen", deuterium=False)
+
+    def product(T, zeta, energy):
+        cell, params = jc.Conditions(2e4, 16 * T, zeta=1e-14 * zeta), jc.Parameters(E_bind_phys=600 * energy)
+        options = dict(solver="rosenbrock", rtol=1e-6)
+        rates = jc.formation(model, cell, params, **options)
+        return rates.R * rates.R_instant * jc.steady_state(model, cell, params, **options)["H"]
+
+    assert_hessian_matches(product)

@@ -61,7 +61,7 @@ def test_an_unclear_table_is_refused(small, saved, titles, row, message):
         (TWO, dict(time_yr=1e5), "none is an abundance at a time"),
         (RATE, dict(C=1e-4), "no such element"),
         (RATE, dict(n_dust=1e-8, dust_to_gas=0.01), "dust_to_gas cannot affect"),
-        (TWO, {"PAH + H -> PAHH": 1}, "none of what it consumes"),
+        (TWO, {"PAH- + H+ -> PAH + H": 1}, "none of what it consumes"),
         (jc.Targets(CELL, "column_HD", 1e15, 1e14), dict(N_H2=1e20), "a slab finds its own"),
         (TWO, dict(n_H=1e4), "its targets differ in n_H; free it with per_source"),
         (TWO, {"n_H[3]": 1e4}, "unknown source '3'"),

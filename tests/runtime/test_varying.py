@@ -31,7 +31,7 @@ def test_a_sweep_and_its_slopes_equal_single_calls(small, tmp_path):
     np.testing.assert_allclose(data.abundance, np.exp((up + down) / 2), rtol=1e-4)
     slopes = [data[f"dlnabundance_dln{name}"] for name in ("R24", "D", "time_yr")]
     np.testing.assert_allclose(slopes, (up - down) / 2e-3, rtol=1e-3)
-    assert (tmp_path / "a.csv").read_text().startswith("cell,R24,D,time_yr,status,HD,")
+    assert (tmp_path / "a.csv").read_text().startswith("cell,R24,D,time_yr,A_V,")
 
 
 def test_the_spread_of_a_trace_element_is_that_of_its_molecule(small):

@@ -43,12 +43,14 @@ class Evaluation(NamedTuple):
 
 
 class Objective:
-    def __init__(self, model: Model, targets: Targets, free: Any, params: Parameters, options: Any) -> None:
+    def __init__(
+        self, model: Model, targets: Targets, free: Any, params: Parameters, options: Any, lenient: bool = False
+    ) -> None:
         check_targets(model, targets, params)
         if params.shape:
             raise InputError("a fit needs one value for each of the parameters that are not free")
         self.model, self.targets, self.params, listed = model, targets, params, expanded(model, targets, free)
-        self.prediction = Prediction(model, targets, params, options, (one[:2] for one in listed))
+        self.prediction = Prediction(model, targets, params, options, (one[:2] for one in listed), lenient)
         self.placed, setting = self.prediction.placed, self.prediction.setting
         self.free = [Free.of(placed, one[2], setting) for placed, one in zip(self.placed, listed)]
         self.options, self.names = setting.options, [one.name for one in self.free]
@@ -59,8 +61,8 @@ class Objective:
         self._unit = np.where(start > 0, start, self._high / 10)
         self.start, self.low, self.high = map(self.vector, (start, self._low, self._high))
         self.requests = self.prediction.requests(start)
-        cells = self.requests[0].cells
-        tell_unused(model, cells.conditions if isinstance(cells, Trajectory) else cells, self.requests[0].params)
+        cells = setting.cells.conditions if isinstance(setting.cells, Trajectory) else setting.cells
+        tell_unused(model, cells, model._completed(setting.params))
         self._check_bounds(start)
 
     def _check_bounds(self, start: np.ndarray) -> None:

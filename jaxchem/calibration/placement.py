@@ -9,9 +9,9 @@ import numpy as np
 
 from ..chemistry.model import Model
 from ..chemistry.usage import inputs_read
-from ..errors import InputError, require_known
+from ..errors import InputError, require_known, warn
 from ..inputs.conditions import Conditions
-from ..inputs.parameters import Parameters
+from ..inputs.parameters import is_parameter
 from ..inputs.trajectory import Trajectory
 from ..inputs.values import is_traced
 from ..network.species import parse
@@ -77,20 +77,25 @@ def _cannot_run(setting: Setting, placed: Placed, free: set[str]) -> bool:
     return all(elements & absent for elements in needs)
 
 
-def require_effect(setting: Setting, placed: Sequence[Placed]) -> None:
-    model, free = setting.model, {one.input.name for one in placed}
-    given = (setting.cells.conditions if isinstance(setting.cells, Trajectory) else setting.cells).as_dict()
-    for one in placed:
-        name, kind, reason = one.input.name, one.input.kind, None
-        if not one.rows.any():
-            reason = "none is an abundance at a time" if kind == "age" else "each has a value of its own"
-            reason = "a slab finds its own shielding" if name in SHIELDING else reason
-        elif kind in ("parameter", "condition"):
-            cells = Conditions(1e4, 10.0, n_dust=1e-8 if "n_dust" in {*given, *free} else None)
-            params: Parameters = setting.params.replace({name: 0.5}) if kind == "parameter" else setting.params
-            if name not in inputs_read(model, cells, params):
-                reason = f"nothing in the model {model.name} on {model.network} depends on it, with these settings"
-        elif kind == "reaction" and _cannot_run(setting, one, free):
-            reason = "the gas has none of what it consumes"
-        if reason:
+def _why_idle(setting: Setting, one: Placed, free: set[str]) -> str | None:
+    model, name, kind = setting.model, one.input.name, one.input.kind
+    if not one.rows.any():
+        reason = "none is an abundance at a time" if kind == "age" else "each has a value of its own"
+        return "a slab finds its own shielding" if name in SHIELDING else reason
+    if kind in ("parameter", "condition"):
+        given = (setting.cells.conditions if isinstance(setting.cells, Trajectory) else setting.cells).as_dict()
+        cells = Conditions(1e4, 10.0, n_dust=1e-8 if "n_dust" in {*given, *free} else None)
+        params = setting.params.replace({name: 0.5}) if kind == "parameter" else setting.params
+        if name not in inputs_read(model, cells, params):
+            return f"nothing in the model {model.name} on {model.network} depends on it, with these settings"
+    return "the gas has none of what it consumes" if kind == "reaction" and _cannot_run(setting, one, free) else None
+
+
+def require_effect(setting: Setting, placed: Sequence[Placed], lenient: bool) -> None:
+    """`lenient` only warns of one of jaxchem's parameters beside inputs that work, which released fits may hold."""
+    reasons = [_why_idle(setting, one, {other.input.name for other in placed}) for one in placed]
+    for one, reason in zip(placed, reasons):
+        if reason and lenient and is_parameter(one.name) and not all(reasons):
+            warn(f"{one.name} is not used, as it cannot affect any target: {reason}")
+        elif reason:
             raise InputError(f"{one.name} cannot affect any target: {reason}")

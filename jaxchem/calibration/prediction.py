@@ -78,13 +78,14 @@ class Prediction:
         params: Parameters,
         options: Any,
         named: Iterable[tuple[Input, str | None]],
+        lenient: bool = False,
     ) -> None:
         self.targets, self.kinds, options = targets, kinds_of(model, targets), dict(options, progress=False)
         if hasattr(options.get("initial"), "final_state"):
             options["initial"] = options["initial"].final_state()
         self.setting = Setting(model, *parted(targets.cells, params), targets.time_yr, options)
         self.placed: list[Placed] = place(named, targets, self.kinds)
-        require_effect(self.setting, self.placed)
+        require_effect(self.setting, self.placed, lenient)
         self._require_whole()
         self._picks = np.array([_kind_and_picks(model, *one)[1] for one in zip(targets.quantity, targets.time_yr)])
         self._groups = [self._group(kind) for kind in dict.fromkeys(self.kinds)]

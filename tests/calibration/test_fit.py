@@ -38,8 +38,10 @@ def test_parameters_return_with_the_errors_that_differences_give(small, targets,
 
 
 def test_trouble_is_put_in_words(small, targets):
-    notes = " ".join(jc.fit(small, targets, dict(E_act_chem=dict(start=900, min=800), albedo=0.5), **QUICK).notes)
-    assert "E_act_chem is on its lower bound" in notes and "albedo is unconstrained" in notes and "fit is bad" in notes
+    with pytest.warns(jc.JaxchemWarning, match="E_bind_CO is not used"):
+        notes = str(jc.fit(small, targets, dict(E_act_chem=dict(start=900, min=800), E_bind_CO=1000), **QUICK))
+    assert "E_act_chem is on its lower bound" in notes and "E_bind_CO is unconstrained" in notes
+    assert "fit is bad" in notes
     assert "did not converge" in jc.fit(small, targets, dict(E_act_chem=1500), polish_steps=0, **QUICK).notes[0]
     one = jc.Targets(jc.Conditions(2e4, 100.0), "R", targets.value[1], error_dex=0.01)
     assert (
@@ -51,9 +53,9 @@ def test_priors_limits_and_abundances(small):
     atoms = jc.evolve(small, CELLS, 3e4)["H"][:, 0]
     value, limit = atoms * [1, 1, 1, 5], [False, False, False, True]
     mixed = jc.Targets(CELLS, "H", value, error=0.01 * atoms, upper_limit=limit, time_yr=3e4)
-    free = dict(E_act_chem=500, pah_potential_3=dict(prior=14, prior_sigma=0.5))
+    free = dict(E_act_chem=500, E_bind_CO=dict(prior=1000, prior_sigma=50))
     result = jc.fit(small, mixed, free, optimizer=optax.sgd(1e-4), **QUICK)
-    np.testing.assert_allclose([*result.values.values(), result.sigma["pah_potential_3"]], [400, 14, 0.5], rtol=1e-3)
+    np.testing.assert_allclose([*result.values.values(), result.sigma["E_bind_CO"]], [400, 1000, 50], rtol=1e-3)
     assert result.residuals[3] == 0
     far = jc.Parameters(E_act_chem=500)
     expected = -0.5 * np.sum(((jc.evolve(small, CELLS, 3e4, far)["H"][:3, 0] / atoms[:3] - 1) / 0.01) ** 2)

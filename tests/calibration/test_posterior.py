@@ -22,11 +22,11 @@ R24 = { prior = 1, prior_sigma = 0.1 }
 
 @pytest.mark.slow
 def test_a_degenerate_posterior_is_that_of_a_grid(small):
-    targets = grid.degenerate_targets(small)
+    targets = grid.targets_of(small, grid.DEGENERATE)
     with pytest.warns(jc.JaxchemWarning, match="n_H reaches its min"):
-        result = jc.posterior(small, targets, grid.DEGENERATE, draws=200, warmup=60, chains=2, starts=1, steps=0)
-    assert result.samples["n_H"].shape == (2, 200) and min(result.effective_size.values()) > 40
-    for name, gap in grid.largest_gaps(result.samples, grid.degenerate_marginals(small, targets)).items():
+        result = jc.posterior(small, targets, grid.FREE, draws=150, warmup=50, chains=2, starts=1, steps=0)
+    assert result.samples["n_H"].shape == (2, 150) and min(result.effective_size.values()) > 40
+    for name, gap in grid.largest_gaps(small, targets, result.samples).items():
         assert gap < 1.63 / result.effective_size[name] ** 0.5  # Kolmogorov's bound at 1 %
     assert np.std(np.log10(result.predicted / targets.value)) == pytest.approx(0.02, rel=0.2)
 

@@ -14,8 +14,11 @@ from .cvode import Cvode
 from .measures import time_at_target
 
 TIMES = TIMES_YR["cloud"]
-_OURS = [(3e-3, 1e-15), (1e-3, 1e-15), (3e-4, 1e-15)]
-SETTINGS = dict(CVODE=[(3e-5, 1e-16), (1e-5, 1e-16), (3e-6, 1e-16)], kvaerno5=_OURS, rosenbrock=_OURS)
+SETTINGS = dict(
+    CVODE=[(3e-5, 1e-16), (1e-5, 1e-16), (3e-6, 1e-16)],
+    kvaerno5=[(1e-4, 1e-16), (3e-5, 1e-17), (1e-5, 1e-18)],
+    rosenbrock=[(3e-3, 1e-15), (1e-3, 1e-15), (3e-4, 1e-15)],
+)
 
 
 def _timed(call: Any, *args: Any) -> tuple[Any, float]:

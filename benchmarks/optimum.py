@@ -17,7 +17,8 @@ from jaxchem.runtime.varying import Setting, by_input
 from .synthetic import abundance_targets, around
 
 SPECIES = ["H", "HD", "H3+", "CO", "e-", "HCO+", "H2O#", "N2"]
-NAMES = ["E_act_chem", "E_bind_phys", "E_bind_CO", "E_bind_N2", "sigma_abstraction", "width_reaction", "zeta", "f_PAH", "grain_radius_um"]
+NAMES = ["E_act_chem", "E_bind_phys", "E_bind_CO", "E_bind_N2", "sigma_abstraction", "width_reaction", "zeta", "f_PAH"]
+NAMES += ["grain_radius_um"]
 NAMES += ["R24", "D", "C", "N", "O", "S", "H3+ + CO -> HCO+ + H2", "HCO+ + e- -> CO + H", "H3+ + e- -> H + H + H"]
 NAMES += ["He+ + CO -> O + C+ + He", "H3+ + O -> OH+ + H2"]
 TARGETS, TIME_YR, STEP = 64, 1e5, 1e-3

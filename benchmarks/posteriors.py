@@ -81,7 +81,8 @@ def ten() -> None:
 
     cells = jc.Conditions(np.resize([2e4, 2e5], 16), np.geomspace(12, 600, 16))
     species = np.resize(["H", "HD", "H3+", "D", "H+"], 16)
-    names = ["E_act_chem", "E_bind_phys", "sigma_abstraction", "width_reaction", "zeta", "f_PAH", "grain_radius_um", "R24", "R3", "D"]
+    names = ["E_act_chem", "E_bind_phys", "sigma_abstraction", "width_reaction", "zeta", "f_PAH", "grain_radius_um"]
+    names += ["R24", "R3", "D"]
     targets, free = abundance_targets(MODEL, cells, species, 4e8 / cells.n_H), around(MODEL, names, prior_share=0.2)
     jc.fit(MODEL, targets, free, steps=0, polish_steps=0)  # compiles
     result, size, seconds = _timed(targets, free, draws=250, warmup=80)

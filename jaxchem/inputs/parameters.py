@@ -69,8 +69,8 @@ class Parameters(NamedValues):
     """Binding energies, barriers, widths and cross-sections: a pytree whose leaves broadcast with the conditions.
 
     Any that is not given keeps its default. `jaxchem network parameters` adds their sources. A model with
-    `site_populations` also takes `site_weight_1`, `E_bind_site_1`, `E_act_site_1`, and so on. `own` is a dict of values for
-    the parameters that `Model.edit` has declared for your own laws.
+    `site_populations` also takes `site_weight_1`, `E_bind_site_1`, `E_act_site_1`, and so on. `own` is a dict of
+    values for the parameters that `Model.edit` has declared for your own laws.
     """
 
     def __init__(self, own: Any = None, **values: Unpack[ParameterKeywords]) -> None:

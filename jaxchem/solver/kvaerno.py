@@ -110,9 +110,9 @@ def _step(tableau: Tableau, span: Span, y: jax.Array, slope: jax.Array, persist:
 class Kvaerno(LaneSolver):
     """The method of `diffrax.Kvaerno3`, `Kvaerno4` or `Kvaerno5`.
 
-    Differentiating a stage equation gives (shift E - J) (dY - dy) = J dy + (df/dk) dk + shift E h sum_j a_j dF_j. `push`
-    solves that, and `pull` its transpose, with J at the stage itself. Solving for dY whole would be cheaper, but the
-    rounding in J would then leak a share of all of dY in every step, and no iteration mends that here.
+    Differentiating a stage equation gives (shift E - J) (dY - dy) = J dy + (df/dk) dk + shift E h sum_j a_j dF_j.
+    `push` solves that, and `pull` its transpose, with J at the stage itself. Solving for dY whole would be cheaper, but
+    the rounding in J would then leak a share of all of dY in every step, and no iteration mends that here.
     """
 
     source: Any = eqx.field(static=True)

@@ -48,7 +48,7 @@ class FitCheckpoint:
         stored: Any = {}
         try:
             stored = dict(json.loads(self._path.read_text()))
-            state: Any = {name: np.array(stored[name]) if name in _ARRAYS else stored[name] for name in vars(fresh)}
+            state: Any = {name: np.array(stored[name]) if name in _ARRAYS else stored[name] for name in fresh.stored()}
             search = Search(**state)
             ours = self._identity.could_continue(stored) and search.best.shape == fresh.best.shape
         except (ValueError, KeyError, TypeError):
@@ -65,6 +65,6 @@ class FitCheckpoint:
 
     def save(self, search: Search, chains: dict[str, Any] | None = None) -> None:
         if self._kept:
-            state = self._identity.record() | vars(search) | dict(chains=chains)
+            state = self._identity.record() | search.stored() | dict(chains=chains)
             with atomically(self._path) as partial:
                 partial.write_text(json.dumps(state, default=np.ndarray.tolist))

@@ -84,7 +84,7 @@ def posterior(
         if stored.chains is None:
             optimise(objective, search, plan, None, stored, shown)
         fitted, best = FitResult.of(objective, search), int(search.cost.argmin())
-        space = Coordinates(objective, search.best[best], objective.evaluate(search.best).of_start(best))
+        space = Coordinates(objective, search.best[best], search.evaluation(objective).of_start(best))
         if stored.chains is None:
             first = _first_points(space, search, metric := space.covariance(), chains, plan.seed)
             state = Chains.begin(space.density, first, metric, warmup + draws)

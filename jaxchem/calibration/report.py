@@ -54,7 +54,7 @@ class FitResult(Summarised):
     def of(cls, objective: Objective, search: Search) -> "FitResult":
         best = int(search.cost.argmin())
         x, count = search.best[best], len(objective.targets)
-        found = objective.evaluate(search.best).of_start(best)
+        found = search.evaluation(objective).of_start(best)
         curvature = found.jacobian.T @ found.jacobian
         covariance = np.linalg.inv(curvature + np.diag(1e-12 * np.diag(curvature) + 1e-12))
         spread = np.sqrt(np.diag(covariance))

@@ -10,10 +10,12 @@ import optax
 
 from .objective import Evaluation, Objective
 
-_SETTLED = 1e-5  # chi-square that a Gauss-Newton step could still gain
+_SETTLED = 1e-4  # chi-square that a Gauss-Newton step could still gain
 _STALLED = 1e-2  # the same, accepted once steps gain nothing against the integrator's own error
 _PATIENCE = 25  # steps for the other starts to overtake a best one that has finished
 _MEMORY = 3  # L-BFGS steps before the preconditioner is renewed
+_FORESEEN = 0.3  # error of the gain that the matrix foretold, below which it is renewed at once
+_FALLING = 0.8  # of the last cost, likewise (Fletcher & Xu 1987)
 _LONGEST_MOVE = 1.0  # of ln(parameter)
 
 
@@ -27,6 +29,7 @@ class Search:
     damping: np.ndarray
     iteration: int = 0
     optimizer: list[Any] = field(default_factory=list)  # the leaves of optax's state
+    known: Evaluation | None = None  # at the best points, to spare solving them again
 
     @classmethod
     def begin(cls, objective: Objective, starts: int, seed: int) -> "Search":
@@ -39,9 +42,19 @@ class Search:
         x = np.clip(objective.start + scatter, objective.low, objective.high)
         return cls(x, x.copy(), np.full(starts, np.inf), np.full(starts, 1e-3))
 
-    def keep_better(self, x: np.ndarray, cost: np.ndarray) -> np.ndarray:
-        better = cost < self.cost
-        self.best[better], self.cost[better] = x[better], cost[better]
+    def evaluation(self, objective: Objective) -> Evaluation:
+        """At the best points."""
+        self.known = self.known or objective.evaluate(self.best)
+        return self.known
+
+    def stored(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "known"}
+
+    def keep_better(self, x: np.ndarray, found: Evaluation) -> np.ndarray:
+        better = found.cost < self.cost
+        self.best[better], self.cost[better] = x[better], found.cost[better]
+        if known := self.known or better.all() and found:
+            self.known = Evaluation(*(np.where(better, new.T, old.T).T for new, old in zip(found, known)))
         self.iteration += 1
         return better
 
@@ -67,7 +80,7 @@ def descend(
 
     while search.iteration < until:
         found = objective.evaluate(search.x)
-        search.keep_better(search.x, found.cost)
+        search.keep_better(search.x, found)
         usable = np.isfinite(found.cost)[:, None]
         update, state = step(np.where(usable, found.gradient, 0.0), found.cost / 2, state, search.x)
         search.x = np.clip(np.where(usable, search.x + np.asarray(update), search.best), objective.low, objective.high)
@@ -97,7 +110,7 @@ def has_converged(objective: Objective, x: np.ndarray, found: Evaluation) -> boo
 def _polish_one(objective: Objective, search: Search, i: int, found: Evaluation) -> Any:
     """Yields points to try, and is sent each one's evaluation, or None if it was no better."""
     lbfgs = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
-    while _SETTLED < remaining_gain(objective, search.best[i], found) < np.inf and search.damping[i] < 1e4:
+    while _SETTLED < (gain := remaining_gain(objective, search.best[i], found)) < np.inf and search.damping[i] < 1e4:
         origin, whitening = search.best[i].copy(), _whitening(objective, search.best[i], found, search.damping[i])
         z = np.zeros(len(origin))
         state = lbfgs.init(z)
@@ -108,16 +121,20 @@ def _polish_one(objective: Objective, search: Search, i: int, found: Evaluation)
             better = yield np.clip(trial, objective.low, objective.high)
             if count == 0:
                 search.damping[i] = max(search.damping[i] / 10, 1e-6) if better else max(search.damping[i] * 30, 1e-2)
+            if better is None and count == 0 and gain < _STALLED / 10:
+                return
             if better is None:
                 break
-            found = better
-            if np.any((trial < objective.low) | (trial > objective.high)):
+            linear = np.sum((found.residuals + found.jacobian @ (trial - origin)) ** 2)
+            foreseen = count == 0 and abs(better.cost - linear) < _FORESEEN * (found.cost - linear)
+            found, renew = better, foreseen or better.cost < _FALLING * found.cost
+            if renew or np.any((trial < objective.low) | (trial > objective.high)):
                 break
 
 
 def polish(objective: Objective, search: Search, until: int) -> Iterator[None]:
     """L-BFGS, preconditioned by the Gauss-Newton matrix, which the reverse pass gives at no further cost."""
-    found = objective.evaluate(search.best)
+    found = search.evaluation(objective)
     search.cost, patience = found.cost, search.iteration + _PATIENCE
     walkers = [_polish_one(objective, search, i, found.of_start(i)) for i in range(len(search.best))]
     trials = [next(walker, None) for walker in walkers]
@@ -126,7 +143,7 @@ def polish(objective: Objective, search: Search, until: int) -> Iterator[None]:
             return
         x = np.array([best if trial is None else trial for best, trial in zip(search.best, trials)])
         found = objective.evaluate(x)
-        better = search.keep_better(x, found.cost)
+        better = search.keep_better(x, found)
         for i, walker in enumerate(walkers):
             try:
                 trials[i] = None if trials[i] is None else walker.send(found.of_start(i) if better[i] else None)

@@ -21,7 +21,7 @@ from .synthetic import abundance_targets, around
 warnings.simplefilter("ignore", jc.JaxchemWarning)
 MODEL = jc.Model(network="hydrogen")
 DATA_SETS = 50
-_EMCEE_SECONDS, _WALKERS = 200, 32
+_EMCEE_SECONDS, _WALKERS = 130, 32
 
 
 def grid() -> None:
@@ -76,7 +76,8 @@ def three() -> None:
 
 
 def ten() -> None:
-    """emcee starts from our draws, so it needs no burn-in, and its short run understates its correlation time."""
+    """emcee starts from our draws, so it needs no burn-in. ArviZ judges both, with walkers as chains."""
+    import arviz
     import emcee
 
     cells = jc.Conditions(np.resize([2e4, 2e5], 16), np.geomspace(12, 600, 16))
@@ -84,8 +85,9 @@ def ten() -> None:
     names = ["E_act_chem", "E_bind_phys", "sigma_abstraction", "width_reaction", "zeta", "f_PAH", "grain_radius_um"]
     names += ["R24", "R3", "D"]
     targets, free = abundance_targets(MODEL, cells, species, 4e8 / cells.n_H), around(MODEL, names, prior_share=0.2)
+    options = dict[str, Any](rtol=1e-4, atol=1e-16)
     jc.fit(MODEL, targets, free, steps=0, polish_steps=0)  # compiles
-    result, size, seconds = _timed(targets, free, draws=250, warmup=80)
+    result, size, seconds = _timed(targets, free, draws=200, warmup=50, steps=0, **options)
     objective = result.fit.objective
 
     def log_density(x: np.ndarray) -> np.ndarray:
@@ -99,9 +101,9 @@ def ten() -> None:
     for _ in sampler.sample(walkers, iterations=10**5):
         if (taken := time.perf_counter() - start) > _EMCEE_SECONDS:
             break
-    correlation = sampler.get_autocorr_time(tol=0).max()
-    ours, theirs = size / seconds, _WALKERS * sampler.iteration / correlation / taken
-    print(f"emcee: {sampler.iteration} steps of {_WALKERS} walkers, correlation time {correlation:.0f} or more")
+    effective = min(float(arviz.ess(x)) for x in sampler.get_chain().T)
+    ours, theirs = size / seconds, effective / taken
+    print(f"emcee: {sampler.iteration} steps of {_WALKERS} walkers, and an effective size of {effective:.0f}")
     print(f"ten inputs: {ours:.2f} effective samples a second, emcee {theirs:.2f}: {ours / theirs:.1f} times")
 
 

@@ -121,7 +121,7 @@ def _polish_one(objective: Objective, search: Search, i: int, found: Evaluation)
             better = yield np.clip(trial, objective.low, objective.high)
             if count == 0:
                 search.damping[i] = max(search.damping[i] / 10, 1e-6) if better else max(search.damping[i] * 30, 1e-2)
-            if better is None and count == 0 and gain < _STALLED / 10:
+            if count == 0 and gain < _STALLED / 10 and (better is None or found.cost - better.cost < 10 * _SETTLED):
                 return
             if better is None:
                 break

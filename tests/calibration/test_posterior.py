@@ -47,7 +47,7 @@ def test_the_command_resumes_warns_and_writes_for_arviz(saved, tmp_path, capsys,
     with monkeypatch.context() as patch:
         patch.setattr(FitCheckpoint, "save", killed)
         assert main([*command, str(tmp_path / "out.json")]) != 0
-    assert main([*command, str(tmp_path / "out.json")]) == 0 and "resuming after 1 draws" in capsys.readouterr().err
+    assert main([*command, str(tmp_path / "out.json")]) == 0 and "resuming after 1 draws" in capsys.readouterr().out
     data = arviz.from_netcdf(tmp_path / "out.posterior.nc")
     np.testing.assert_array_equal(data.posterior["R24"], jc.load(tmp_path / "whole.posterior.nc").R24)
     stored = json.loads((tmp_path / "out.json").read_text())["posterior"]["inputs"]

@@ -36,6 +36,8 @@ def expanded(model: Model, targets: Targets, free: Any) -> list[tuple[Input, str
         if not isinstance(each := settings.pop("per_source", False), bool | np.bool_) or each and source:
             raise InputError(f"per_source of {one.name} must be true or false, and goes with no [SOURCE]")
         reached = targets.source[within_reach(one, kinds_of(model, targets))].tolist() if each else []
+        if "" in reached:
+            raise InputError(f"{one.name} is per_source, but some targets have an empty source")
         own = [its for other, its, _ in named if other == one]
         found += [(one, its, settings) for its in dict.fromkeys(reached) if its not in own] or [(one, source, settings)]
     return found

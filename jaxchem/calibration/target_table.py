@@ -47,7 +47,7 @@ def _quantity_and_role(title: str) -> tuple[str, str]:
 
 
 def _named(text: str, model: Model) -> str | None:
-    if text.lower().startswith(COLUMN):
+    if text.lower().replace(" ", "_").startswith(COLUMN):
         return (name := species_named(text[len(COLUMN) :], model)) and COLUMN + name
     return next((q for q in QUANTITIES if q.lower() == text.lower()), None) or species_named(text, model)
 
@@ -135,7 +135,7 @@ def _along(table: Table, tracks: Grid, labels: np.ndarray | None, title: str) ->
     count = int(np.prod(tracks.cells.shape))
     if not isinstance(tracks.cells, Trajectory):
         raise InputError("the trajectory has no column of times")
-    own = [str(x) for x in tracks.columns.get(particle_column(tracks.columns), ())]
+    own = [" ".join(str(x).split()) for x in tracks.columns.get(particle_column(tracks.columns), ())]
     if count > 1 and labels is None:
         raise InputError(f"{table.path} needs a column source, to name one of the {count} particles in each row")
     for row, label in enumerate(labels if labels is not None and own else ()):
@@ -163,7 +163,7 @@ def targets_in(
     titles = identify(table, receipt, [*keep, *roles.values(), source], fixed)
     times, labels = _times(table, titles.get("time_yr"), fixed.pop("time_yr", None)), None
     if source and source not in keep:
-        labels = np.array([f"{x:g}" if isinstance(x, float) else str(x) for x in table.texts(source)])
+        labels = np.array([f"{x:g}" if isinstance(x, float) else " ".join(str(x).split()) for x in table.texts(source)])
         receipt.use(source, meaning="source")
     if along is None:
         fixed = {name: x for name, x in starts.items() if name not in titles} | fixed

@@ -20,7 +20,7 @@ from .synthetic import abundance_targets, around
 
 warnings.simplefilter("ignore", jc.JaxchemWarning)
 MODEL = jc.Model(network="hydrogen")
-DATA_SETS = 50
+DATA_SETS = 24
 _EMCEE_SECONDS, _WALKERS = 130, 32
 
 

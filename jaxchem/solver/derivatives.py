@@ -113,7 +113,8 @@ def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Any
         upto, end, tape, sums = carry
         missing = (upto > end) | (upto <= end - capacity)
         first = jnp.minimum(upto - 1, end) // capacity
-        tape = jax.lax.fori_loop(first * capacity, upto * missing, store, (*tape.checkpoints[first], tape))[2]
+        state = tape.checkpoints[first]
+        tape = jax.lax.fori_loop(first * capacity, upto * missing, store, (state[0], state[-1], tape))[2]
         lowest = jnp.maximum(jnp.where(missing, jnp.maximum(upto - capacity, first * capacity), end - capacity), 0)
 
         def retreat(count: jax.Array, sums: Any) -> Any:

@@ -84,6 +84,7 @@ class LaneSolver(diffrax.AbstractAdaptiveSolver):
 
     term_structure: ClassVar = Kinetic
     interpolation_cls: ClassVar = _Ends
+    reads_slope: ClassVar[bool] = True  # at the start of a step
 
     @property
     @abc.abstractmethod

@@ -7,7 +7,7 @@ The result is the last stage's state plus its K, which is also the estimate of t
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -71,7 +71,9 @@ class _Start(NamedTuple):
 
 
 class Rosenbrock(LaneSolver):
-    """Its stages are y and then each K. It does not read the slope at the start."""
+    """Its stages are y and then each K."""
+
+    reads_slope: ClassVar[bool] = False
 
     @property
     def stage_count(self) -> int:

@@ -17,7 +17,7 @@ class Tape(NamedTuple):
     """Step n has the slot n % `capacity`, and each round of the slots starts from a checkpoint."""
 
     stages: jax.Array
-    checkpoints: jax.Array  # y and the slope
+    checkpoints: jax.Array  # y and, if the solver reads it, the slope
 
     @classmethod
     def blank(cls, scheme: Scheme, problem: Problem, more_stages: int = 0) -> "Tape":
@@ -25,7 +25,9 @@ class Tape(NamedTuple):
         fitting = _STORED_VALUES["accelerator" if on_accelerator() else "cpu"] // math.prod(one_step[:2])
         capacity = min(max(fitting, 30), 384)
         rounds = step_limit(scheme, problem) // capacity + 1
-        return cls(jnp.zeros((capacity, *one_step)), jnp.zeros((rounds, 2, *problem.y0.shape)))
+        return cls(
+            jnp.zeros((capacity, *one_step)), jnp.zeros((rounds, 1 + scheme.solver.reads_slope, *problem.y0.shape))
+        )
 
     @property
     def capacity(self) -> int:
@@ -33,5 +35,6 @@ class Tape(NamedTuple):
 
     def with_step(self, n: Any, y: jax.Array, slope: jax.Array, stages: Any) -> "Tape":
         """`y` and `slope` are those at its start. The last write to a checkpoint is that of its round's first step."""
-        checkpoints = self.checkpoints.at[-(-n // self.capacity)].set(jnp.stack([y, slope]), mode="drop")
+        state = jnp.stack([y, slope][: self.checkpoints.shape[1]])
+        checkpoints = self.checkpoints.at[-(-n // self.capacity)].set(state, mode="drop")
         return Tape(self.stages.at[n % self.capacity].set(stages), checkpoints)

@@ -46,7 +46,7 @@ class Options:
     atol: float = _option(1e-18, "absolute tolerance on abundances")
     solver: str = _option("kvaerno5", f"one of {', '.join(SOLVERS)}")
     max_steps: int = _option(4096, "steps after which a cell is given up")
-    retry: bool = _option(True, "solve failed cells again with pivoting and four times the steps; not under `jax.jit`")
+    retry: bool = _option(True, "solve failed cells again with pivoting, more steps and less atol; not under `jax.jit`")
     progress: Any = _option(None, "whether to show a bar; by default, on a terminal")
 
     @classmethod

@@ -20,6 +20,7 @@ from .readouts import Readout
 from .request import Request
 
 _RETRY_STEPS = 4  # times as many
+_RETRY_ATOL = 1e-4  # species far below atol go unchecked, and can run away once they dip below zero
 Kind = Callable[..., Readout]
 
 
@@ -51,7 +52,10 @@ def run_batches(kind: Kind, request: Request, picked: Any, advance: Advance) -> 
     failed = np.isin(results["status"], (Status.STEP_LIMIT, Status.STEP_TOO_SMALL)) & request.options.retry
     if failed.any():
         safer = replace(readout, safe=True, max_steps=_RETRY_STEPS * readout.max_steps)
-        again = map_concrete(function, safer, arrays, np.flatnonzero(failed), queue, lambda count: None)
+        finer = request._replace(arrays=request.arrays._replace(atol=_RETRY_ATOL * request.arrays.atol))
+        again = map_concrete(
+            function, safer, _call(kind, finer, picked)[2], np.flatnonzero(failed), queue, lambda count: None
+        )
         for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(again)):
             whole[..., failed] = part
     return jax.tree.map(request.on_grid, results | dict(retried=failed))

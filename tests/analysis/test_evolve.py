@@ -95,3 +95,12 @@ def test_the_lower_orders_follow_the_closed_form(solver):
         jc.Model("jura", "hydrogen"), jc.Conditions(2e4, 80.0, zeta=0, chi=0), [1e4, 5e4], solver=solver
     )
     np.testing.assert_allclose(solution["H"], np.exp(-2 * jura_rate(80.0) * 2e4 * YEAR * solution.times_yr), rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_dense_gas_without_any_ionisation_is_not_lost(full):
+    """Its ions lie twelve decades below atol."""
+    cell = jc.Conditions(1.70449e14, 172.335, T_dust=35.1267, A_V=38.345, chi=193442, zeta=0)
+    found, tight = (jc.evolve(full, cell, [0, 1e3, 1e6], atol=atol) for atol in (1e-18, 1e-30))
+    assert found.ok and not tight.retried
+    np.testing.assert_allclose(found.abundances, tight.abundances, rtol=1e-3, atol=1e-15)

@@ -10,7 +10,8 @@ import optax
 
 from .objective import Evaluation, Objective
 
-_SETTLED = 1e-5  # chi-square that a Gauss-Newton step could still gain
+_SETTLED = 1e-7  # chi-square that a Gauss-Newton step could still gain
+_NEGLIGIBLE = 1e-4  # a gain in chi-square, after which a search that is nearly there ends
 _STALLED = 1e-2  # the same, accepted once steps gain nothing against the integrator's own error
 _PATIENCE = 25  # steps for the other starts to overtake a best one that has finished
 _MEMORY = 3  # L-BFGS steps before the preconditioner is renewed
@@ -121,7 +122,7 @@ def _polish_one(objective: Objective, search: Search, i: int, found: Evaluation)
             better = yield np.clip(trial, objective.low, objective.high)
             if count == 0:
                 search.damping[i] = max(search.damping[i] / 10, 1e-6) if better else max(search.damping[i] * 30, 1e-2)
-            if count == 0 and gain < _STALLED / 10 and (better is None or found.cost - better.cost < _SETTLED):
+            if count == 0 and gain < _STALLED / 10 and (better is None or found.cost - better.cost < _NEGLIGIBLE):
                 return
             if better is None:
                 break

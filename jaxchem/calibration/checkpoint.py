@@ -67,4 +67,4 @@ class FitCheckpoint:
         if self._kept:
             state = self._identity.record() | search.stored() | dict(chains=chains)
             with atomically(self._path) as partial:
-                partial.write_text(json.dumps(state, default=np.ndarray.tolist))
+                partial.write_text(json.dumps(state, default=lambda x: np.asarray(x).tolist()))

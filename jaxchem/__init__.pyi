@@ -7,6 +7,8 @@ from .analysis.explain import explain as explain
 from .analysis.formation import Formation as Formation
 from .analysis.formation import formation as formation
 from .analysis.monte_carlo import monte_carlo as monte_carlo
+from .analysis.nautilus import NautilusRun as NautilusRun
+from .analysis.nautilus import read_nautilus as read_nautilus
 from .analysis.sensitivity import Sensitivity as Sensitivity
 from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.slab import Slab as Slab

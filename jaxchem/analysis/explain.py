@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def rate_coefficients(model: Model, conditions: Conditions, params: Parameters) -> jax.Array:
     """Of every reaction in one cell, in cgs."""
     kinetics = kinetics_of(model, False)
-    return kinetics.rate_coefficients(kinetics.environment(conditions, params))
+    return kinetics.rate_coefficients(kinetics.environment(conditions, model._with_table(params)))
 
 
 @quickly_compiled
@@ -35,7 +35,8 @@ def _fluxes(model: Model, cell: Any, params: Parameters, multipliers: Any, times
 
     def at(t: jax.Array, abundances: jax.Array) -> Any:
         conditions = cell if isinstance(cell, Conditions) else interpolate(cell[0], cell[1], t, t)
-        return kinetics.complete(abundances), kinetics.coefficients(conditions, params, multipliers)
+        k = kinetics.coefficients(conditions, params, multipliers)
+        return kinetics.complete(abundances, k), k
 
     y, k = jax.vmap(at, out_axes=-1)(times_yr, abundances)
     return system_for(kinetics).plain_fluxes(y, k)[: len(model.reactions)].T

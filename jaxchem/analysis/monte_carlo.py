@@ -38,7 +38,7 @@ def monte_carlo(
     The spreads are those of `Sensitivity.relative_error`, times `scale`. `uncertainties` adds any other input.
     """
     require_constant(cells, "a Monte Carlo run")
-    request = request_for(Setting(model, cells, params or Parameters(), time_yr, options), output)
+    request = request_for(Setting(model, cells, model._with_table(params), time_yr, options), output)
     params, random = request.params, np.random.default_rng(checked_count("seed", seed, 0, MAX_SEED))
     by_parameter, by_reaction, others = spreads(model, params, uncertainties)
     require_timed(model, output, others)

@@ -10,7 +10,7 @@ from ..chemistry.model import Model
 from ..errors import InputError, require_known
 from ..inputs.conditions import Conditions
 from ..inputs.options import OptionKeywords, with_options
-from ..inputs.parameters import Parameters, info_of
+from ..inputs.parameters import Parameters
 from ..inputs.trajectory import require_constant
 from ..inputs.values import checked
 from ..runtime.conversion import QUANTITIES
@@ -28,7 +28,7 @@ def spreads(model: Model, params: Parameters, given: Any) -> tuple[dict[str, flo
 
     A database's factor counts as one sigma.
     """
-    by_parameter = {name: info_of(name).uncertainty for name in params.as_dict()}
+    by_parameter = {name: model._info(name).uncertainty for name in params.as_dict()}
     by_reaction, others = np.log([reaction.uncertainty or 1.0 for reaction in model.reactions]), {}
     for one, value in by_input(model, given or {}, "uncertainties").items():
         spread = float(checked(f"the uncertainty of {one.name}", value))

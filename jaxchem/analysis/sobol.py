@@ -45,7 +45,7 @@ def sobol(
 
     require_constant(cells, "a Sobol analysis")
     check_kinds(model, cells, params := params or Parameters())
-    spans, setting = by_input(model, ranges, "ranges"), Setting(model, *parted(cells, params), time_yr, options)
+    spans, setting = by_input(model, ranges, "ranges"), Setting(model, *parted(model, cells, params), time_yr, options)
     require_timed(model, output, spans)
     timed = ["time_yr" for one in spans if one.kind == "age" and time_yr is not None]
     Receipt("params and options", setting.given(spans) + timed, "it has a range").close()

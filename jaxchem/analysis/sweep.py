@@ -97,7 +97,7 @@ def sweep(
             raise InputError(f"{one.name} is fixed, so it must be one number and cannot also be swept")
     require_distinct([*swept, *held])
     varied = _grid(swept) if samples is None else _sample(swept, samples, seed)
-    setting = Setting(model, None, params or Parameters(), None, options)
+    setting = Setting(model, None, model._with_table(params), None, options)
     Receipt("params and options", setting.given(held | varied), "the sweep sets its own values").close()
     setting = setting.replaced(held | varied).with_elements(one.name for one in slopes if one.kind == "element")
     if setting.time_yr is not None and times_yr is not None:

@@ -73,7 +73,7 @@ def fit(
     `polish_steps` of L-BFGS. With a `checkpoint` file, an interrupted fit resumes.
     """
     shown, plan = options.pop("progress", None), Plan.checked(starts, steps, polish_steps, seed)
-    objective = Objective(model, targets, free, params or Parameters(), options, lenient=True)
+    objective = Objective(model, targets, free, model._with_table(params), options, lenient=True)
     stored = FitCheckpoint(checkpoint, objective, (plan.starts, plan.steps, plan.seed, optimizer is None))
     with stored.opened(Search.begin(objective, plan.starts, plan.seed)) as search:
         optimise(objective, search, plan, optimizer, stored, shown)

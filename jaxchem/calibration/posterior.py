@@ -77,7 +77,7 @@ def posterior(
         raise InputError(f"target_acceptance must be one number from 0.3 to below 1, but is {target}")
     if not (find_spec("blackjax") and find_spec("arviz")):
         raise InputError('a posterior needs BlackJAX and ArviZ; in the clone, run pip install ".[posterior]"')
-    objective = Objective(model, targets, free, params or Parameters(), options)
+    objective = Objective(model, targets, free, model._with_table(params), options)
     require_memory(24.0 * chains * (warmup + draws) * (len(objective.free) + len(targets) + 10))
     stored = FitCheckpoint(checkpoint, objective, (plan, draws, warmup, chains, float(target)))
     with stored.opened(Search.begin(objective, plan.starts, plan.seed)) as search:

@@ -83,7 +83,9 @@ class Prediction:
         self.targets, self.kinds, options = targets, kinds_of(model, targets), dict(options, progress=False)
         if hasattr(options.get("initial"), "final_state"):
             options["initial"] = options["initial"].final_state()
-        self.setting = Setting(model, *parted(targets.cells, params), targets.time_yr, options)
+        self.setting = Setting(
+            model, *parted(model, targets.cells, model._with_table(params)), targets.time_yr, options
+        )
         self.placed: list[Placed] = place(named, targets, self.kinds)
         require_effect(self.setting, self.placed, lenient)
         self._require_whole()

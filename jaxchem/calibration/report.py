@@ -113,9 +113,9 @@ class FitResult(Summarised):
         factors = multipliers_of(model, options.get("multipliers"), {}).reshape(-1, len(model.reactions)).T
         scaled = {r.label: x[0] for r, x in zip(model.reactions, factors) if x[0] != 1 and not np.ptp(x)}
         elements = {name: x for name, x in options.get("elements", {}).items() if not np.ndim(x)}
-        own = [name for name in self.params.as_dict() if not is_parameter(name)]
+        fixed = {name: getattr(self.params, name) for name in model._changed(self.params) if name not in self.values}
+        own = [name for name in [*groups["parameters"], *fixed] if not is_parameter(name)]
         more = dict(inputs=groups["inputs"], multipliers=scaled, elements=elements, own_parameters=own)
-        fixed = {name: getattr(self.params, name) for name in self.params.changed() if name not in self.values}
         newer = {name: x for name, x in more.items() if x}
         number = FIT_FORMAT_VERSION if newer else 1
         return dict(format_version=number, parameters=groups["parameters"], fixed=fixed, free=[*self.values], **newer)

@@ -50,7 +50,11 @@ class GasNetwork:
 
 def built_in(name: str) -> GasNetwork:
     if not isinstance(name, str):
-        raise InputError(f"network must be 'full', 'hydrogen' or the result of read_rates, but is {name!r:.60}")
-    require_known("network", name, ("full", "hydrogen"))
+        raise InputError(f"network must be 'full', 'hydrogen', 'ices' or the result of read_rates, but is {name!r:.60}")
+    require_known("network", name, ("full", "hydrogen", "ices"))
+    if name == "ices":
+        reactions = packaged("umist2012") + packaged("ices_gas")
+        species = dict.fromkeys([*FULL_SPECIES, *(n for r in reactions for n in r.reactants + r.products)])
+        return GasNetwork(name, tuple(species), reactions)
     network = GasNetwork(name, tuple(FULL_SPECIES), packaged("umist2012"))
     return network if name == "full" else network.select(HYDROGEN_SPECIES)

@@ -44,6 +44,11 @@ class Environment:
         return self.grain_area * self.params.site_density
 
     @cached_property
+    def monolayer(self) -> Quantity:
+        """The abundance of one layer."""
+        return self.n_sites / self.n_H
+
+    @cached_property
     def ultraviolet(self) -> Quantity:
         """The local field in Draine units."""
         return self.chi * jnp.exp(-self.params.uv_extinction * self.A_V)
@@ -82,8 +87,7 @@ class Environment:
 
     @cached_property
     def site_shares(self) -> list[Quantity]:
-        given = self.params.as_dict()
-        weights = [given.get(f"site_weight_{n + 1}", 1.0) for n in range(len(self.switches.sites))]
+        weights = [getattr(self.params, f"site_weight_{n + 1}", 1.0) for n in range(len(self.switches.sites))]
         return [weight / sum(weights) for weight in weights]
 
     def site_energies(self, population: int) -> tuple[Quantity, Quantity]:
@@ -129,3 +133,15 @@ class Law:
 
     def __repr__(self) -> str:
         return f"{self._key[0].__module__}.{self._key[0].__name__}{self._key[1]}"
+
+
+def _element(cell: Environment, table: Law, index: int) -> Quantity:
+    return table(cell)[index]
+
+
+class Row(Law):
+    """Entry `index` of the law `table`, which gives the coefficients of many reactions in one array."""
+
+    def __init__(self, table: Law, index: int) -> None:
+        super().__init__(_element, table, index)
+        self.table, self.index = table, index

@@ -30,12 +30,15 @@ HYDROGEN_SPECIES = FULL_SPECIES[: FULL_SPECIES.index("HDO")]
 _PAPER_NUMBERS = {("H + e- -> H-", "gas"): 73, ("H + H- -> H2 + e-", "gas"): 75, ("H2 -> H + H", "cosmic ray"): 87}
 
 
+def rows_of(name: str) -> Iterator[dict[str, str]]:
+    lines = (files(__package__) / f"data/{name}.csv").read_text("utf-8").splitlines()
+    return csv.DictReader(line for line in lines if not line.startswith("#"))
+
+
 @cache
 def packaged(name: str) -> tuple[Reaction, ...]:
     """The reactions of a table in `data/`. Rows that follow each other with one equation and formula are its ranges."""
-    lines = (files(__package__) / f"data/{name}.csv").read_text("utf-8").splitlines()
-    rows = csv.DictReader(line for line in lines if not line.startswith("#"))
-    reactions = []
+    rows, reactions = rows_of(name), []
     for (equation, formula), group in groupby(rows, key=lambda row: (row["equation"], row["formula"] or "arrhenius")):
         ranges = list(group)
         fits = tuple(

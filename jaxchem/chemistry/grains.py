@@ -36,13 +36,17 @@ def _frequency(cell: Environment, atom: str, site: int | None) -> Quantity:
     return surface.attempt_frequency(_depth(cell, atom, site), parse(atom).mass, cell.params.site_density)
 
 
+def hop_chance(cell: Environment, barrier: Quantity, mass: Quantity) -> Quantity:
+    """Chance per attempt of moving to the next site: thermally, by tunnelling, or after a cosmic ray."""
+    crossing = partial(bell, barrier, cell.params.width_diff, mass)
+    return crossing(cell.T_dust) + cell.spike_fraction * crossing(surface.SPIKE_TEMPERATURE)
+
+
 @shared
 def _hop(cell: Environment, atom: str, site: int | None) -> Quantity:
-    """Chance per attempt of moving to the next site: thermally, by tunnelling, or after a cosmic ray."""
     p = cell.params
     barrier = p.E_diff_phys if site is None else p.hop_ratio_chem * cell.site_energies(site)[0]
-    crossing = partial(bell, barrier, p.width_diff, parse(atom).mass)
-    return crossing(cell.T_dust) + cell.spike_fraction * crossing(surface.SPIKE_TEMPERATURE)
+    return hop_chance(cell, barrier, parse(atom).mass)
 
 
 @shared

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 
+import jax.numpy as jnp
+
 from ..network.reaction import Reaction
 from ..network.species import CIRCUMCORONENE_MASS, parse
 from ..physics import pah, sticking, surface
 from ..physics.constants import MASS_H, Quantity
+from . import mantle
 from .environment import Environment, Law, shared
 from .switches import Switches
 
 MOLECULAR_ICES = ("CO", "H2O", "CO2", "CH4", "NH3", "SiO", "SO2", "O2", "HCN", "N2", "HDO", "H2", "HD")
 _SOURCE = "Thi et al."
+_BOUND_LIKE = dict(H="phys", HDO="H2O", D2O="H2O", OD="OH")
 # Adsorption, then thermal, photo- and cosmic-ray desorption.
 _NUMBERS = {
     "H": (1, 7, 9, 11),
@@ -21,6 +25,14 @@ _NUMBERS = {
 }
 
 
+def binding_parameter(name: str) -> str:
+    return f"E_bind_{name.replace('-', '_')}"
+
+
+def has_own_binding(name: str) -> bool:
+    return name not in ("D", "HD", *_BOUND_LIKE) and not name.startswith("PAH")
+
+
 def binding_energy(cell: Environment, name: str, given: float | None = None) -> Quantity:
     p = cell.params
     if given is not None:
@@ -29,7 +41,7 @@ def binding_energy(cell: Environment, name: str, given: float | None = None) -> 
         return pah.binding_energy(p.pah_carbons, p.pah_hydrogens)
     if name in ("D", "HD"):
         return binding_energy(cell, dict(D="H", HD="H2")[name]) + p.E_isotope
-    return getattr(p, "E_bind_" + dict(H="phys", HDO="H2O").get(name, name))
+    return getattr(p, binding_parameter(_BOUND_LIKE.get(name, name)))
 
 
 def _mass(cell: Environment, name: str) -> Quantity:
@@ -77,14 +89,30 @@ def _cosmic_ray(cell: Environment, name: str, given: float | None, yield_name: s
     return spikes + photodesorption(cell, yield_name, True)
 
 
+def _like(name: str) -> str:
+    """Extra atoms hardly change a PAH's mass, so all PAHs share their laws."""
+    return "PAH" if parse(name).mass >= CIRCUMCORONENE_MASS and name.startswith("PAH") else name
+
+
+def _swapping(cell: Environment, name: str, given: float | None) -> Quantity:
+    p, binding = cell.params, binding_energy(cell, name, given)
+    attempts = surface.attempt_frequency(binding, _mass(cell, name), p.site_density) * cell.n_dust / cell.n_sites
+    return attempts * jnp.exp(-p.diffusion_ratio_mantle * binding / cell.T_dust)
+
+
+def transfers(names: list[str], binding_energies: Mapping[str, float]) -> Iterator[Reaction]:
+    """Between the surface and the mantle. Hydrogen stays on top."""
+    for name in (name for name in names if parse(f"{name}#").is_ice):
+        yield mantle.burial(name)
+        yield from mantle.returns(name, Law(_swapping, _like(name), binding_energies.get(name)))
+
+
 def physisorption(names: list[str], binding_energies: Mapping[str, float], switches: Switches) -> Iterator[Reaction]:
     """Adsorption and the three kinds of desorption for each gas species named."""
     hydrogen = [name for name in names if name in ("H2", "HD")]
     for name in names:
-        # Extra atoms hardly change a PAH's mass, so all PAHs share their laws.
-        like = "PAH" if parse(name).mass >= CIRCUMCORONENE_MASS and name.startswith("PAH") else name
-        given = binding_energies.get(name)
-        yield_name = dict(CO="yield_CO", H2O="yield_H2O", HDO="yield_H2O").get(name, "yield_other")
+        like, given = _like(name), binding_energies.get(name)
+        yield_name = dict(CO="yield_CO", H2O="yield_H2O").get(_BOUND_LIKE.get(name, name), "yield_other")
         on, *off = _NUMBERS.get(name, (None,) * 4)
         # An atom that reacts or chemisorbs on impact cannot also physisorb.
         competing = name in ("H", "D") and switches.eley_rideal and "double-use" not in switches.printed

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError
-from ..inputs.elements import ELEMENT_ABUNDANCES
 from ..inputs.values import checked, is_traced
 from ..network.species import canonical, parse
 from ..physics import pah
@@ -21,7 +20,8 @@ from .model import Model
 
 def _totals(model: Model, cell: Environment, elements: Mapping[str, Quantity]) -> dict[str, Quantity]:
     sites = {site: share * cell.n_sites / cell.n_H for site, share in zip(model.switches.sites, cell.site_shares)}
-    return ELEMENT_ABUNDANCES | {"PAH": pah.INTERSTELLAR_ABUNDANCE * cell.f_PAH} | sites | dict(elements)
+    particles = {"PAH": pah.INTERSTELLAR_ABUNDANCE * cell.f_PAH, "GRAIN": cell.n_dust / cell.n_H}
+    return {**model._elements, **particles, **sites, **elements}
 
 
 def _held(given: Mapping[str, Quantity], element: str) -> Quantity:
@@ -34,21 +34,22 @@ def _exceeds(given: Mapping[str, Quantity], element: str, total: Quantity) -> Qu
 
 def carrier(model: Model, element: str) -> str | None:
     """The species that takes what the given abundances leave of an element: its atom, or else its ion."""
-    return next((name for name in (element, element + "+") if name in model.species), None)
+    return next((name for name in (element, element + "+", element + "0") if name in model.species), None)
 
 
 def fixes(model: Model, given: Any, element: str) -> bool:
     """Whether the given abundances decide how much there is of an element, so that its default has no say."""
+    given = model._start if given is None else given
     known = {canonical(name): x for name, x in given.items()} if isinstance(given, Mapping) else {}
     known = {name: checked(f"initial {name}", x, False, "1") for name, x in known.items() if name in model.species}
     held = (np.max(x) * parse(name).elements.get(element, 0) for name, x in known.items())
-    return carrier(model, element) in known or is_traced(known) or sum(held) > ELEMENT_ABUNDANCES.get(element, 0.0)
+    return carrier(model, element) in known or is_traced(known) or sum(held) > model._elements.get(element, 0.0)
 
 
 def initial_state(
     kinetics: Kinetics, cell: Environment, given: Mapping[str, Quantity], elements: Mapping[str, Quantity]
 ) -> jax.Array:
-    """The variables of one cell at the start."""
+    """The abundances of one cell at the start, but for the electrons."""
     model = kinetics.model
     totals, values = _totals(model, cell, elements), dict(given)
     for element in kinetics.elements:
@@ -58,13 +59,13 @@ def initial_state(
             lacking = _exceeds(given, element, elements[element]) if element in elements else False
             values[atom] = given.get(atom, 0.0) + jnp.where(lacking, jnp.nan, jnp.where(rest >= 0, rest, 0.0))
     positions = np.array([model.index(name) for name in values])
-    return kinetics.complete(jnp.zeros(len(model.species)).at[positions].set(jnp.array(list(values.values()))))
+    return jnp.zeros(len(model.species)).at[positions].set(jnp.array(list(values.values())))
 
 
 def restart_from(species: Sequence[str], abundances: Quantity) -> dict[str, Quantity]:
-    """A start from earlier abundances. Electrons and free sites follow from the rest; noise below zero is dropped."""
-    free = [name for name in species if name == "e-" or name.startswith("*") and not name.endswith("#")]
-    positive = abundances * (abundances >= 0)
+    """A start from earlier abundances. Electrons, free sites and neutral grains follow from the rest."""
+    free = [name for name in species if name in ("e-", "GRAIN0") or name[0] == "*" and not name.endswith("#")]
+    positive = abundances * (abundances >= 0)  # drops the noise below zero
     return {name: positive[..., i] for i, name in enumerate(species) if name not in free}
 
 
@@ -84,10 +85,13 @@ def check_initial(
         if np.any(_exceeds(given, element, total)):
             amounts = f"{np.max(_held(given, element)):.4g} of {element}, more than the {np.min(total):.4g}"
             raise InputError(f"the initial abundances hold {amounts} that is set for it; change one of the two")
-    settings = {"PAH": "f_PAH"} | dict.fromkeys(model.switches.sites, "the number of sites that the grains have")
+    settings = {"PAH": "f_PAH", "GRAIN": "the number of grains"}
+    settings |= dict.fromkeys(model.switches.sites, "the number of sites that the grains have")
     with Receipt("the conditions", settings.values(), "", logged=False) as receipt:
         for name, setting in settings.items():
             held = _held(given, name)
-            if (name in given or np.any(held > totals[name])) and not np.allclose(held, totals[name], 1e-2, 1e-16):
+            if (carrier(model, name) in given or np.any(held > totals[name])) and not np.allclose(
+                held, totals[name], 1e-2, 1e-16
+            ):
                 receipt.ignore(setting, reason=f"the initial abundances hold {np.max(held):.3g} of {name} in all")
         receipt.use(*settings.values())

@@ -13,7 +13,8 @@ from ..network.fits import FitTable
 from ..network.reaction import ROUTES
 from ..network.stoichiometry import Stoichiometry
 from ..physics.constants import Quantity
-from .environment import Environment
+from . import mantle
+from .environment import Environment, Row
 from .model import Model
 from .modifiers import modifiers
 from .modifiers import sums as sums_of
@@ -24,11 +25,13 @@ class Kinetics(Stoichiometry):
 
     def __init__(self, model: Model, tallies: bool) -> None:
         self.model = model
-        factors = modifiers({reaction.modifier for reaction in model.reactions}, model.species, model.switches)
+        wanted = {reaction.modifier for reaction in model.reactions}
+        factors = modifiers(wanted, model.species, model.switches)
         sources = {source for modifier in factors.values() for source in modifier.sources}
         sums = {name: terms for name, terms in sums_of(model.species).items() if name in sources}
+        flows = mantle.flows(model.reactions, model._layers) if sources & set(mantle.FLOWS) else {}
         routes = [route for route in ROUTES if tallies and any(r.route == route for r in model.reactions)]
-        super().__init__(model.species, model.reactions, factors, sums, routes)
+        super().__init__(model.species, model.reactions, factors, sums, flows, routes)
 
     @cached_property
     def structure(self) -> str:
@@ -39,18 +42,26 @@ class Kinetics(Stoichiometry):
 
     @cached_property
     def _fits(self) -> FitTable:
-        return FitTable([reaction.fits for reaction in self.model.reactions])
+        return self.model._fit_table([reaction.fits for reaction in self.model.reactions])
 
     def environment(self, conditions: Conditions, params: Parameters) -> Environment:
-        return Environment(conditions, params, self.model.switches)
+        return self.model._environment(conditions, params, self.model.switches)
 
     def rate_coefficients(self, cell: Environment) -> jax.Array:
         """In cgs, for one cell."""
         reactions = self.model.reactions
-        laws = {law: i for i, law in enumerate(dict.fromkeys(reaction.law for reaction in reactions))}
-        values = jnp.stack([jnp.asarray(1.0 if law is None else law(cell), dtype=float) for law in laws])
+        laws = list(dict.fromkeys(reaction.law for reaction in reactions))
+        single = [law for law in laws if not isinstance(law, Row)]
+        values = [jnp.stack([jnp.asarray(1.0 if law is None else law(cell), dtype=float) for law in single])]
+        starts = {}
+        for table in dict.fromkeys(law.table for law in laws if isinstance(law, Row)):
+            starts[table] = sum(map(len, values))
+            values.append(table(cell))
+        places = {law: i for i, law in enumerate(single)}
+        places |= {law: starts[law.table] + law.index for law in laws if isinstance(law, Row)}
+        own = jnp.concatenate(values)[np.array([places[r.law] for r in reactions])]
         fitted = self._fits(cell.T_gas, cell.chi, cell.A_V, cell.ionisation_rate, cell.params.albedo)
-        return fitted * np.array([r.scale for r in reactions]) * values[np.array([laws[r.law] for r in reactions])]
+        return fitted * np.array([r.scale for r in reactions]) * own
 
     def coefficients(self, conditions: Conditions, params: Parameters, multipliers: Quantity | None) -> jax.Array:
         """The vector k for one cell, for abundances relative to n_H and times in s."""
@@ -65,14 +76,6 @@ class Kinetics(Stoichiometry):
                 jnp.array(constants, dtype=float),
             ]
         )
-
-    def kinks(self, k: jax.Array) -> tuple[int, jax.Array]:
-        """The variable in which the modifiers have corners, and its values there: one layer of ice, and N_act."""
-        for modifier, constants in zip(self.modifiers.values(), self.modifier_constants):
-            if modifier.sources == ("ice",):
-                monolayer, layers = k[constants]
-                return self.variables.index("ice"), jnp.stack([monolayer, monolayer * layers])
-        return 0, k[:0]
 
 
 @lru_cache(maxsize=64)

@@ -2,23 +2,27 @@
 
 import copy
 import hashlib
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, Unpack, cast
 
 import jax
+import numpy as np
 
-from ..errors import InputError, require_known, unknown, warn
-from ..inputs.parameters import Parameters, is_parameter
-from ..inputs.values import checked
+from ..errors import InputError, require_known
+from ..inputs.elements import ELEMENT_ABUNDANCES
+from ..inputs.parameters import PARAMETERS, USERS_OWN, ParameterInfo, Parameters, info_of, is_parameter
+from ..inputs.values import checked, is_traced
 from ..limits import MAX_REACTIONS, MAX_SPECIES
+from ..network.fits import FitTable
 from ..network.reaction import Reaction
 from ..network.species import canonical, parse
 from ..receipt import LOG, listing
-from . import gas, grains, ices, pah_charge, pah_hydrogen
+from . import gas, ice_chemistry, joining, mantle
+from .assembly import Assembly, assemble
 from .database import GasNetwork, built_in
+from .environment import Environment
 from .own_laws import declared, is_users, law_digest
 from .switches import SWITCHES, Switches, SwitchKeywords, with_switches
 
@@ -30,12 +34,23 @@ class Model:
     """The static part of a problem: species, reactions and switches.
 
     `name` says how H2 forms: on physisorption sites (`phys`), chemisorption sites (`chem`) and PAHs (`pah`), or by
-    the analytic `cazaux` or `jura` rate. `network` is `full`, `hydrogen` or the result of `read_rates`.
+    the analytic `cazaux` or `jura` rate. `network` is `full`, `hydrogen`, `ices` or the result of `read_rates`.
     """
 
     species: tuple[str, ...]
     reactions: tuple[Reaction, ...]
     own_parameters: dict[str, float]
+
+    # The conventions that a model from another code replaces.
+    _environment: type[Environment] = Environment
+    _fit_table: type[FitTable] = FitTable
+    _layers = staticmethod(mantle.net)
+    _elements: Mapping[str, float] = ELEMENT_ABUNDANCES
+    _start: Mapping[str, float] | None = None  # the abundances that stand in for `initial`
+
+    _edits: tuple[tuple[tuple[Reaction, ...], tuple[str | int, ...]], ...] = ()
+    _ices: tuple[tuple[str, float | None], ...] = ()
+    _surface: tuple[tuple[ice_chemistry.Step, ...], Mapping[str, ParameterInfo]] = (), {}
 
     def __init__(
         self, name: str = "phys-chem-pah", network: str | GasNetwork = "full", **switches: Unpack[SwitchKeywords]
@@ -45,11 +60,9 @@ class Model:
             require_known("switch", switch, SWITCHES)
         self.name, self.switches = name, Switches(**cast(Any, switches))
         self._gas = network if isinstance(network, GasNetwork) else built_in(network)
-        self._edits: tuple[tuple[tuple[Reaction, ...], tuple[str | int, ...]], ...] = ()
-        self._ices: tuple[tuple[str, float | None], ...] = ()
         self.own_parameters = {}
         self._assemble()
-        if self._replaced:
+        if self._replaced and self.network != "ices":
             LOG.info("%s: its rates replace jaxchem's for %s", self.network, listing(self._replaced, 3))
 
     @property
@@ -72,13 +85,15 @@ class Model:
         remove: Iterable[str | int] = (),
         ices: Mapping[str, float | None] | None = None,
         parameters: Mapping[str, float] | None = None,
+        surface: Mapping[str, float | tuple[float, float]] | None = None,
     ) -> "Model":
         """A copy with other reactions or ices.
 
         A reaction in `add` replaces any with the same equation and process. `remove` takes equations, labels or the
         paper's numbers. `ices` maps a gas species to its binding energy in K, or to None to remove its ice.
         `parameters` declares your own with their defaults. A law reads them from `cell.params`, and they can vary
-        like any other.
+        like any other. `surface` maps reactions between ices, such as `"H# + S# -> HS#"`, to their barrier in K, or to
+        that and its width in Å (else 1). These, and the binding energies in `ices`, then become parameters.
         """
         edited = copy.copy(self)
         edited.__dict__.pop("_hash", None)
@@ -88,93 +103,95 @@ class Model:
             for name, value in (ices or {}).items()
         }
         edited._ices = tuple((dict(self._ices) | energies).items())
+        steps, barriers = ice_chemistry.declared(surface or {})
+        edited._surface = self._surface[0] + steps, {**self._surface[1], **barriers}
         add = (add,) if isinstance(add, Reaction) else tuple(add)
         if strangers := [new for new in add if not isinstance(new, Reaction)]:
             raise InputError(f"add takes Reaction objects, but got {strangers[0]!r:.60}")
         edited._edits += ((add, (remove,) if isinstance(remove, str | int) else tuple(remove)),)
         edited._assemble()
-        _tell_twins(add, edited.reactions)
+        joining.tell_twins(add, edited.reactions)
         return edited
 
     def find(self, key: str | int) -> list[int]:
         """Positions in `reactions` of those with this equation, label or number in the paper."""
-        return _find(self.reactions, key)
+        return joining.find(self.reactions, key)
 
     def index(self, species: str) -> int:
         """The position of a species in `species`."""
         require_known("species", canonical(species), self.species)
         return self.species.index(canonical(species))
 
-    def _completed(self, params: Parameters) -> Parameters:
-        """`params` with the defaults of those of the user's own that it lacks."""
-        given = params.as_dict()
-        for name in given.keys() - self.own_parameters.keys():
+    @property
+    def parameters(self) -> Parameters:
+        """All the parameters of this model, at their defaults."""
+        return self._completed(Parameters())
+
+    @property
+    def _defaults(self) -> dict[str, float]:
+        """Of the parameters that `Parameters()` lacks, or has with another value."""
+        return {name: info.default for name, info in self._table.items()} | self.own_parameters
+
+    def _info(self, name: str) -> ParameterInfo:
+        return USERS_OWN if name in self.own_parameters else self._table.get(name) or info_of(name)
+
+    def _with_table(self, params: Parameters | None) -> Parameters:
+        """`params` with the values of the model's tables wherever the user has set none."""
+        params = Parameters() if params is None else params
+        if not isinstance(params, Parameters) or not self._table:
+            return params
+        given, chosen = params.as_dict(), params._given
+        if chosen is None:
+            # JAX has made this copy. It must be one of the model's own, or else tell by its values what was set.
+            shadowed = [name for name, info in self._table.items() if info.default != info_of(name).default]
+            foreign = not given.keys() >= self._table.keys()
+            doubtful = [name for name in shadowed if foreign and name in PARAMETERS]
+            if is_traced([given[name] for name in doubtful]):
+                raise InputError(f"this model has its own {doubtful[0]}; trace model.parameters, not Parameters()")
+            chosen = frozenset(given) - (set(doubtful) - set(params.changed()))
+        unset = {name: info.default for name, info in self._table.items() if name not in chosen}
+        return params.replace(unset) if unset else params
+
+    def _completed(self, params: Parameters | None) -> Parameters:
+        """`params` with the defaults of all that it lacks."""
+        given = (params := self._with_table(params)).as_dict()
+        for name in given.keys() - self._defaults.keys():
             if not is_parameter(name):
                 raise InputError(f"this model has no parameter {name}; declare it with edit(parameters=...)")
         lacking = {name: value for name, value in self.own_parameters.items() if name not in given}
         return params.replace(lacking) if lacking else params
+
+    def _changed(self, params: Parameters) -> list[str]:
+        values = self._with_table(params).as_dict().items()
+        return [name for name, x in values if is_traced(x) or np.any(x != self._info(name).default)]
 
     def _gas_species(self) -> list[str]:
         names = [*gas.HYDROGEN_SPECIES, *self._gas.species, *(["HDO"] if "H2O" in self._gas.species else [])]
         added = [name for additions, _ in self._edits for reaction in additions for name in sorted(reaction.species)]
         return list(dict.fromkeys([*names, *(n for n in added if parse(n).in_gas and not n.startswith("PAH"))]))
 
-    def _freezing(self, gas_species: list[str], pahs: list[str]) -> list[str]:
-        chosen = dict(self._ices)
-        for name in chosen:
-            require_known("gas species to freeze", name, [n for n in gas_species + pahs if not parse(n).charge])
-            if name in ("H", "D"):
-                raise InputError(f"{name}# is no ice; set the parameter E_bind_phys instead")
-        usual = [] if self.network == "hydrogen" else [*(n for n in ices.MOLECULAR_ICES if n in gas_species), *pahs]
-        return [name for name in dict.fromkeys([*usual, *chosen]) if chosen.get(name, True) is not None]
+    def _unedited(self) -> Assembly:
+        return assemble(self.name, self._gas, self._gas_species(), self.switches, dict(self._ices), *self._surface)
 
-    def _standard_reactions(self, gas_species: list[str]) -> Iterator[Reaction]:
-        parts, switches = self.name.split("-"), self.switches
-        pahs = [load.name for load in pah_hydrogen.loads(switches)] if "pah" in parts else ["PAH"]
-        adatoms = ["H", "D"] if "phys" in parts else []
-        energies = {name: energy for name, energy in self._ices if energy is not None}
-        yield from ices.physisorption(adatoms + self._freezing(gas_species, pahs), energies, switches)
-        yield from grains.physisorbed(switches) if "phys" in parts else grains.analytic_formation(self.name)
-        if "chem" in parts:
-            yield from grains.chemisorbed(switches)
-        if "pah" in parts:
-            yield from pah_hydrogen.hydrogenation(switches)
-        yield from pah_charge.charging(pahs, gas_species, switches)
-        yield from gas.additions()
-
-    def _assembled(self) -> tuple[tuple[str, ...], tuple[Reaction, ...], tuple[str, ...]]:
-        """The species, the reactions, and the labels of jaxchem's own that the network has replaced."""
-        gas_species = self._gas_species()
-        known = set(gas_species)
-
-        def present(name: str) -> bool:
-            if "D" in parse(name).elements and not self.switches.deuterium:
-                return False
-            return name in known or not parse(name).in_gas or name.startswith("PAH")
-
-        standard, listed = (
-            [reaction for reaction in reactions if all(map(present, reaction.species))]
-            for reactions in (self._standard_reactions(gas_species), self._gas.reactions)
-        )
-        reactions, replaced = _with_database(standard, listed)
+    def _assembled(self) -> Assembly:
+        first = self._unedited()
+        reactions = list(first.reactions)
         for additions, removals in self._edits:
-            dropped = {position for key in removals for position in _find(reactions, key)}
-            reactions = _with_additions([r for i, r in enumerate(reactions) if i not in dropped], additions)
+            dropped = {position for key in removals for position in joining.find(reactions, key)}
+            reactions = joining.with_additions([r for i, r in enumerate(reactions) if i not in dropped], additions)
         others = [name for reaction in reactions for name in reaction.reactants + reaction.products]
-        species = tuple(dict.fromkeys([*filter(present, gas_species), *others]))
         ordered = sorted(reactions, key=lambda reaction: reaction.number or MAX_REACTIONS)
-        return species, tuple(_distinct(ordered)), replaced
+        species = tuple(dict.fromkeys([*first.species, *others]))
+        return first._replace(species=species, reactions=tuple(joining.distinct(ordered)))
 
     def _assemble(self) -> None:
-        self.species, self.reactions, self._replaced = self._assembled()
+        self.species, self.reactions, self._replaced, self._table = self._assembled()
         if len(self.species) > MAX_SPECIES or len(self.reactions) > MAX_REACTIONS:
             raise InputError(f"a network may have up to {MAX_SPECIES} species and {MAX_REACTIONS} reactions")
         for reaction in self.reactions:
             reaction.check()
         # A function can read a global that has changed since, so the function alone does not tell two models apart.
-        self._own_laws = tuple(
-            law_digest(r, self.switches, self.own_parameters) for r in self.reactions if is_users(r.law)
-        )
+        self._own_laws = tuple(law_digest(r, self.switches, self._defaults) for r in self.reactions if is_users(r.law))
 
     @property
     def edits(self) -> dict[str, Any]:
@@ -185,6 +202,8 @@ class Model:
             for r in additions
         ]
         edits = dict(add=added, remove=[key for _, keys in self._edits for key in keys], ices=dict(self._ices))
+        if steps := self._surface[0]:
+            edits["surface"] = {step.equation: [self._table[n].default for n in step.parameters] for step in steps}
         return edits | ({"parameters": self.own_parameters} if self.own_parameters else {})
 
     @property
@@ -207,7 +226,7 @@ class Model:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        compared = ("_hash", "name", "switches", "species", "reactions", "_own_laws", "own_parameters")
+        compared = ("_hash", "name", "switches", "species", "reactions", "_own_laws", "_defaults", "_start")
         return (
             self is other or isinstance(other, Model) and all(getattr(self, n) == getattr(other, n) for n in compared)
         )
@@ -219,57 +238,3 @@ class Model:
 
 
 jax.tree_util.register_static(Model)  # as a decorator, it would hide the class from type checkers
-
-
-def _find(reactions: Iterable[Reaction], key: str | int) -> list[int]:
-    reactions = list(reactions)
-    if found := [position for position, reaction in enumerate(reactions) if reaction.matches(key)]:
-        return found
-    raise unknown("reaction", key, (reaction.equation for reaction in reactions))
-
-
-def _inheriting(new: Reaction, old: Reaction) -> Reaction:
-    """`new` in the place of `old`: it keeps the paper's number, the route and any shielding."""
-    names = "number", "route", "modifier"
-    new = replace(new, **{name: getattr(new, name) or getattr(old, name) for name in names})
-    return gas.annotated(new) if new.fits else new
-
-
-def _with_database(standard: list[Reaction], listed: list[Reaction]) -> tuple[list[Reaction], tuple[str, ...]]:
-    """Where both have a reaction, the database's wins. The labels of the losers follow."""
-    theirs = {reaction.identity for reaction in listed}
-    ours = {reaction.identity: reaction for reaction in standard}
-    kept = [reaction for reaction in standard if reaction.identity not in theirs]
-    replaced = tuple(reaction.label for reaction in standard if reaction.identity in theirs)
-    return kept + [_inheriting(new, ours.get(new.identity, new)) for new in listed], replaced
-
-
-def _with_additions(reactions: list[Reaction], additions: Iterable[Reaction]) -> list[Reaction]:
-    for new in additions:
-        sides = new.sides
-        same = [old for old in reactions if old.process == new.process and old.sides == sides]
-        new = _inheriting(new, same[0] if same else gas.annotated(new))
-        reactions = [old for old in reactions if old not in same] + [new]
-    return reactions
-
-
-def _tell_twins(added: tuple[Reaction, ...], reactions: tuple[Reaction, ...]) -> None:
-    for label, count in Counter((new.sides, new.process) for new in added).items():
-        if count > 1:
-            warn(f"{' -> '.join(map(' + '.join, label[0]))} is added {count} times, and only the last is used")
-    processes = {new.identity: new.process for new in added}
-    for old in reactions:
-        if processes.get(old.identity, old.process) != old.process:
-            warn(f"the added reaction runs beside {old.label}; remove that, or give its process, to replace it")
-
-
-def _distinct(reactions: Iterable[Reaction]) -> Iterator[Reaction]:
-    """Rate files list some reactions twice, as two terms of one rate. Each needs a label of its own."""
-    seen: Counter[str] = Counter()
-    for reaction in reactions:
-        seen[reaction.label] += 1
-        yield (
-            reaction
-            if seen[reaction.label] == 1
-            else replace(reaction, process=f"{reaction.process} {seen[reaction.label]}")
-        )

@@ -9,8 +9,9 @@ from ..network.species import parse
 from ..network.stoichiometry import Modifier
 from ..physics import surface
 from ..physics.constants import Quantity
-from . import grains
+from . import grains, mantle
 from .environment import Environment
+from .nautilus import factors
 from .switches import Switches
 
 _FEWEST_ATOMS = 1e-15  # keeps 1/(H + D) finite, and is far above the default atol
@@ -18,13 +19,22 @@ _FEWEST_ATOMS = 1e-15  # keeps 1/(H + D) finite, and is far above the default at
 
 def sums(species: Sequence[str]) -> dict[str, dict[str, int]]:
     """The sums that modifiers may depend on, each with the weights of its species."""
-    return dict(
-        ice={name: 1 for name in species if parse(name).is_ice}, atoms={n: 1 for n in ("H", "D") if n in species}
+    members = dict(
+        ice=[name for name in species if parse(name).is_ice],
+        atoms=[name for name in ("H", "D") if name in species],
+        adsorbed=[name for name in species if name.endswith("#")],
+        surface=mantle.surface_of(species),
+        mantle=[name for name in species if name.endswith("##")],
     )
+    return {total: dict.fromkeys(names, 1) for total, names in members.items()}
 
 
-def _mantle(cell: Environment) -> tuple[Quantity, Quantity]:
-    return cell.n_sites / cell.n_H, cell.params.active_layers
+def _layers(cell: Environment) -> tuple[Quantity, Quantity]:
+    return cell.monolayer, cell.params.active_layers
+
+
+def _corners(layers: Sequence[Quantity]) -> list[Quantity]:
+    return [layers[0], layers[0] * layers[1]]
 
 
 def _unreacted(atom: str, species: Sequence[str], switches: Switches, bare: Modifier | None) -> Modifier:
@@ -41,8 +51,8 @@ def _unreacted(atom: str, species: Sequence[str], switches: Switches, bare: Modi
         return jnp.maximum(1 - (sum(by_name[name] for name in loose) + exposed * deep) / constants[0], 0.0)
 
     def constants(cell: Environment) -> list[Quantity]:
-        mantle = _mantle(cell) if cover else (cell.n_sites / cell.n_H, 1.0)
-        return [*mantle, *(grains.direct_entry(cell, atom, switches.sites.index(site)) for site in free)]
+        layers = _layers(cell) if cover else (cell.monolayer, 1.0)
+        return [*layers, *(grains.direct_entry(cell, atom, switches.sites.index(site)) for site in free)]
 
     return Modifier(function, (*loose, *held, *free, *(cover.sources if cover else ())), 2 + len(free), constants)
 
@@ -50,7 +60,7 @@ def _unreacted(atom: str, species: Sequence[str], switches: Switches, bare: Modi
 def modifiers(wanted: set[str | None], species: Sequence[str], switches: Switches) -> dict[str, Modifier]:
     """Those of the `wanted` names that can differ from 1 among these species."""
     found = {"per-atom": Modifier(lambda y, c: 1 / jnp.hypot(y[0], c[0]), ("atoms",), 1, lambda cell: [_FEWEST_ATOMS])}
-    of_ice = partial(Modifier, sources=("ice",), size=2, constants=_mantle)
+    of_ice = partial(Modifier, sources=("ice",), size=2, constants=_layers, corners=_corners)
     if sums(species)["ice"]:
         as_printed = "active-layers" in switches.printed
         active = surface.active_fraction_as_printed if as_printed else surface.active_fraction
@@ -59,4 +69,6 @@ def modifiers(wanted: set[str | None], species: Sequence[str], switches: Switche
             late = "ice-blocking" in switches.printed
             found["bare"] = of_ice(lambda y, c: surface.bare_fraction(y[0], c[0] * c[1] if late else c[0]))
     found |= {f"unreacted {atom}": _unreacted(atom, species, switches, found.get("bare")) for atom in "HD"}
-    return {name: modifier for name, modifier in found.items() if name in wanted}
+    found |= (mantle.MODIFIERS if sums(species)["mantle"] else {}) | factors.MODIFIERS
+    known = {*species, *sums(species), *mantle.FLOWS}
+    return {name: one for name, one in found.items() if name in wanted and known.issuperset(one.sources)}

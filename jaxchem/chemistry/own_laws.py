@@ -12,12 +12,14 @@ import numpy as np
 from ..errors import InputError
 from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.elements import ATOMIC_MASSES
-from ..inputs.parameters import Parameters, is_parameter
+from ..inputs.parameters import OPTIONAL_PARAMETERS, Parameters, is_parameter
 from ..inputs.values import checked, is_traced, require_names
 from ..network.reaction import Constant, Reaction
 from ..physics.constants import Quantity
 from .environment import Environment, Law
 from .switches import SWITCHES, Switches
+
+_LATER_NAMES = {"phases", "ice_chemistry", "charged_grains"}
 
 
 def is_users(law: Any) -> bool:
@@ -29,7 +31,9 @@ def declared(parameters: Mapping[str, float]) -> dict[str, float]:
     require_names("parameters", parameters)
     taken = {*CONDITIONS, *ATOMIC_MASSES, *SWITCHES, *dir(Parameters), "time_yr", "G0", "own"}
     for name, value in parameters.items():
-        if not re.fullmatch(r"[A-Za-z]\w*", name) or re.fullmatch(r"R\d+", name) or name in taken or is_parameter(name):
+        # What later releases added stays free, as older programs may have declared it.
+        used = name in taken - _LATER_NAMES or is_parameter(name) and name not in OPTIONAL_PARAMETERS
+        if not re.fullmatch(r"[A-Za-z]\w*", name) or re.fullmatch(r"R\d+", name) or used:
             raise InputError(f"a parameter of your own needs a new name of letters, digits and _, not {name!r}")
         if is_traced(value) or np.ndim(checked(name, value)):
             raise InputError(f"the default of {name} must be one fixed number; vary it with Parameters(own=...)")

@@ -108,7 +108,7 @@ def _ionisation(before: str, after: str, charge: int, number: int | None) -> Ite
 
 
 def _neutral_products(ion: str, neutrals: dict[frozenset, str]) -> dict[str, float]:
-    """What a cation becomes on PAH-: it stays whole or loses an H with equal chances, where both products exist."""
+    """It stays whole or loses an H with equal chances, where both products exist."""
     if ion.endswith("++"):
         return {ion[:-1]: 1.0}
     if ion == "H2D+":
@@ -121,11 +121,16 @@ def _neutral_products(ion: str, neutrals: dict[frozenset, str]) -> dict[str, flo
     return {option: 1 / len(options) for option in options}
 
 
-def _single_charges(name: str, gas: list[str]) -> Iterator[Reaction]:
-    """How the PAH `name`, its anion and its cation turn into each other. Only the bare one has the paper's numbers."""
+def neutralised(gas: list[str]) -> dict[str, dict[str, float]]:
+    """What each cation of the gas becomes as it takes an electron from a PAH or a grain, with the shares."""
     neutrals = {
         frozenset(parse(n).elements.items()): n for n in reversed(gas) if not parse(n).charge and "exc" not in n
     }
+    return {ion: _neutral_products(ion, neutrals) for ion in gas if parse(ion).charge > 0}
+
+
+def _single_charges(name: str, gas: list[str]) -> Iterator[Reaction]:
+    """How the PAH `name`, its anion and its cation turn into each other. Only the bare one has the paper's numbers."""
 
     def number(of_bare: int) -> int | None:
         return of_bare if name == "PAH" else None
@@ -133,8 +138,8 @@ def _single_charges(name: str, gas: list[str]) -> Iterator[Reaction]:
     yield from _ionisation(f"{name}-", name, -1, number(69))
     yield from _ionisation(name, f"{name}+", 0, number(67))
     yield _reaction(f"{name} + e- -> {name}-", Law(_attachment), process="attachment", number=number(68))
-    for ion in (species for species in gas if parse(species).charge > 0):
-        for products, share in _neutral_products(ion, neutrals).items():
+    for ion, outcomes in neutralised(gas).items():
+        for products, share in outcomes.items():
             equation = f"{name}- + {ion} -> {name} + {products}"
             yield _collision(equation, Law(_neutralisation), ion, "neutralisation", None, share)
         if parse(ion).charge == 1 and ion[:-1] in gas:

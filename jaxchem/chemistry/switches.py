@@ -26,6 +26,9 @@ class SwitchKeywords(TypedDict, total=False):
     printed: str | Iterable[str]
     cosmic_ray_photons: Literal["fluorescence", "fixed"]
     cazaux_form: Literal["erratum", "prodimo"]
+    phases: int
+    ice_chemistry: bool
+    charged_grains: bool
 
 
 CHOICES = {name: get_args(kind) for name, kind in SwitchKeywords.__annotations__.items() if get_origin(kind) is Literal}
@@ -63,6 +66,9 @@ class Switches:
     printed: tuple[str, ...] = _switch((), "names of forms to use as the paper prints them")
     cosmic_ray_photons: str = _switch("fluorescence", "their flux follows the absorbers, or is `cr_photon_flux`")
     cazaux_form: str = _switch("erratum", "the `cazaux` model as corrected in 2010, or as ProDiMo has it")
+    phases: int = _switch(2, "gas and ice, or 3: gas, a surface (`CO#`) and a mantle (`CO##`)")
+    ice_chemistry: bool = _switch(False, "the surface reactions of the network `ices`, for any other network")
+    charged_grains: bool = _switch(False, "`GRAIN-`, `GRAIN0` and `GRAIN+`, on which ions recombine")
 
     def __post_init__(self) -> None:
         printed = [self.printed] if isinstance(self.printed, str) else self.printed
@@ -77,6 +83,7 @@ class Switches:
         for name, low, high in (
             ("pah_extra_hydrogens", 1, MAX_EXTRA_HYDROGENS),
             ("site_populations", 0, MAX_SITE_POPULATIONS),
+            ("phases", 2, 3),
         ):
             if getattr(self, name) not in range(low, high + 1):
                 raise InputError(f"{name} must be a whole number from {low} to {high}, but is {getattr(self, name)!r}")

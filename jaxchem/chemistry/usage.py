@@ -13,7 +13,6 @@ from ..inputs.parameters import SITE_PARAMETER, Parameters, info_of
 from ..inputs.values import is_traced
 from ..receipt import Receipt
 from . import grains
-from .environment import Environment
 from .kinetics import Kinetics
 from .model import Model
 
@@ -38,16 +37,16 @@ class _Watched:
 def _inputs_read(model: Model, counted_dust: bool, site_parameters: tuple[str, ...]) -> frozenset[str]:
     seen = {"n_H", "f_PAH", *(name for name in site_parameters if name.startswith("site_weight"))}
     cells = Conditions(1e4, 10.0, n_dust=1e-8 if counted_dust else None)
-    params = Parameters(model.own_parameters, **dict.fromkeys(site_parameters, 1.0))
+    params = Parameters(model._defaults, **dict.fromkeys(site_parameters, 1.0))
     watched: Any = [_Watched(target, seen) for target in (cells, params, model.switches)]
     rebuilt = copy.copy(model)
     rebuilt.switches = watched[2]
-    rebuilt.reactions = rebuilt._assembled()[1]
+    rebuilt.reactions = rebuilt._assembled().reactions
     kinetics = Kinetics(rebuilt, False)
     jax.eval_shape(
         lambda: (
             kinetics.coefficients(watched[0], watched[1], None),
-            grains.sticking_rate(Environment(*watched), model.name, "H"),
+            grains.sticking_rate(model._environment(*watched), model.name, "H"),
         )
     )
     return frozenset(seen | ({"site_populations"} if "*" in model.species else set()))
@@ -64,10 +63,11 @@ def _differs(value: Any, default: Any) -> bool:
 
 def tell_unused(model: Model, cells: Conditions, params: Parameters, varied: Iterable[str] = ()) -> None:
     """Warn of each input that was changed from its default, or is to be `varied`, though the model never reads it."""
-    defaults = {name: info_of(name).default for name in params.as_dict()} | model.own_parameters
-    given = [name for name, x in params.as_dict().items() if _differs(x, defaults[name])]
+    defaults = {name: info_of(name).default for name in params.as_dict()} | model._defaults
+    given = [name for name, x in model._with_table(params).as_dict().items() if _differs(x, defaults[name])]
     given += [name for name, x in cells.as_dict().items() if _differs(x, CONDITIONS[name].default)]
-    given += [name for name in model.changed_switches if name != "printed"]
+    evident = ["printed", *["phases"] * any(name.endswith("##") for name in model.species)]
+    given += [name for name in model.changed_switches if name not in evident]
     given += [f"printed={form}" for form in model.switches.printed]
     # Watching takes a moment, which most calls need not spend.
     if doubtful := [name for name in [*given, *varied] if name not in ("n_H", "T_gas", "T_dust", "A_V", "chi", "zeta")]:

@@ -41,6 +41,7 @@ CONDITIONS = dict(
     N_HD=ConditionInfo("cm-2", "shielding column of HD"),
     N_CO=ConditionInfo("cm-2", "shielding column of CO"),
     N_C=ConditionInfo("cm-2", "shielding column of C"),
+    N_N2=ConditionInfo("cm-2", "shielding column of N2, in models from Nautilus"),
 )
 REQUIRED = ("n_H", "T_gas")
 _PAPER_RANGE = dict(n_H=(1e4, np.inf), T_gas=(10.0, 700.0), T_dust=(10.0, 700.0))
@@ -98,7 +99,7 @@ class Conditions(NamedValues):
                 return 2 * ELEMENT_ABUNDANCES["D"] * self.N_H2
             case "N_CO":  # carbon turns into CO around A_V = 1
                 return ELEMENT_ABUNDANCES["C"] * COLUMN_PER_MAGNITUDE * self.A_V**3 / (1 + self.A_V**2)
-            case "N_C" | "zeta_X":
+            case "N_C" | "N_N2" | "zeta_X":
                 return 0 * self.A_V
         return super().__getattr__(name)
 

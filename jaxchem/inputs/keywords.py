@@ -27,6 +27,7 @@ class OptionalConditions(TypedDict, total=False):
     N_HD: Value | None
     N_CO: Value | None
     N_C: Value | None
+    N_N2: Value | None
 
 
 class ConditionKeywords(OptionalConditions, total=False):
@@ -50,7 +51,22 @@ _SiteKeywords = TypedDict("_SiteKeywords", {  # noqa: UP013 (a class would take 
 }, total=False)  # fmt: skip
 
 
-class ParameterKeywords(_SiteKeywords, total=False):
+_OptionalKeywords = TypedDict("_OptionalKeywords", {  # noqa: UP013
+    "E_bind_O": Value, "E_bind_OH": Value, "E_bind_O2H": Value, "E_bind_H2O2": Value, "E_bind_C": Value,
+    "E_bind_CH": Value, "E_bind_CH2": Value, "E_bind_CH3": Value, "E_bind_HCO": Value, "E_bind_H2CO": Value,
+    "E_bind_CH3O": Value, "E_bind_CH2OH": Value, "E_bind_CH3OH": Value, "E_bind_N": Value, "E_bind_NH": Value,
+    "E_bind_NH2": Value, "E_bind_NO": Value, "E_bind_HNO": Value, "E_bind_CN": Value, "E_act_H2_OH_to_H2O": Value,
+    "width_H2_OH_to_H2O": Value, "E_act_H_H2O2_to_H2O": Value, "width_H_H2O2_to_H2O": Value, "E_act_H_CO_to_HCO": Value,
+    "width_H_CO_to_HCO": Value, "E_act_H_H2CO_to_CH3O": Value, "width_H_H2CO_to_CH3O": Value,
+    "E_act_H_H2CO_to_CH2OH": Value, "width_H_H2CO_to_CH2OH": Value, "E_act_H_H2CO_to_HCO": Value,
+    "width_H_H2CO_to_HCO": Value, "E_act_H_CH3OH_to_CH2OH": Value, "width_H_CH3OH_to_CH2OH": Value,
+    "E_act_OH_CO_to_CO2": Value, "width_OH_CO_to_CO2": Value, "E_act_O_CO_to_CO2": Value, "width_O_CO_to_CO2": Value,
+    "diffusion_ratio": Value, "diffusion_ratio_mantle": Value, "dissipation_ratio": Value, "E_bind_H2_on_H2": Value,
+    "ice_photodissociation": Value, "sticking_electron": Value, "yield_photoelectron": Value,
+}, total=False)  # fmt: skip
+
+
+class ParameterKeywords(_SiteKeywords, _OptionalKeywords, total=False):
     E_bind_phys: Value
     E_diff_phys: Value
     E_bind_chem: Value

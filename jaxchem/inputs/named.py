@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from ..physics.constants import Quantity
+from ..receipt import listing
 from .axes import Axes, Labelled, axes_of, joined, laid_out, without_last
 from .values import common_shape
 
@@ -64,7 +65,7 @@ class NamedValues:
             concrete = isinstance(value, float | np.ndarray | jax.Array) and not isinstance(value, jax.core.Tracer)
             return f"{float(value):g}" if concrete and not np.shape(value) else f"array{np.shape(value)}"
 
-        return f"{type(self).__name__}({', '.join(f'{name}={brief(self._values[name])}' for name in names)})"
+        return f"{type(self).__name__}({listing((f'{name}={brief(self._values[name])}' for name in names), 80)})"
 
     def __repr__(self) -> str:
         return self._describe(self._values)

@@ -28,27 +28,29 @@ class ParameterInfo(NamedTuple):
     source: str
 
 
-def _read_catalogue() -> dict[str, ParameterInfo]:
-    rows = csv.reader((files(__package__) / "data/parameters.csv").read_text("utf-8").splitlines()[1:])
+def _read_catalogue(table: str) -> dict[str, ParameterInfo]:
+    rows = csv.reader((files(__package__) / f"data/{table}.csv").read_text("utf-8").splitlines()[1:])
     return {
         name: ParameterInfo(float(default), unit, float(uncertainty), sign == "+", meaning, source)
         for name, default, unit, uncertainty, sign, meaning, source in rows
     }
 
 
-PARAMETERS = _read_catalogue()
+PARAMETERS = _read_catalogue("parameters")
+OPTIONAL_PARAMETERS = _read_catalogue("optional_parameters")  # a model adds those that its chemistry needs
+USERS_OWN = ParameterInfo(np.nan, "1", 0.0, False, "the user's own", "user")
 SITE_PARAMETER = re.compile(r"(site_weight|E_bind_site|E_act_site)_([1-9]\d*)")
 
 
 def is_parameter(name: str) -> bool:
-    return name in PARAMETERS or bool(SITE_PARAMETER.fullmatch(str(name)))
+    return name in PARAMETERS or name in OPTIONAL_PARAMETERS or bool(SITE_PARAMETER.fullmatch(str(name)))
 
 
 def describe(name: str) -> ParameterInfo:
-    if name in PARAMETERS:
-        return PARAMETERS[name]
+    if info := PARAMETERS.get(name) or OPTIONAL_PARAMETERS.get(name):
+        return info
     if not (match := SITE_PARAMETER.fullmatch(str(name))):
-        raise unknown("parameter", name, PARAMETERS)
+        raise unknown("parameter", name, [*PARAMETERS, *OPTIONAL_PARAMETERS])
     weight = match[1] == "site_weight"
     meaning = dict(site_weight="relative weight", E_bind_site="depth", E_act_site="entry barrier")[match[1]]
     positive = match[1] == "E_bind_site"
@@ -57,7 +59,7 @@ def describe(name: str) -> ParameterInfo:
 
 def info_of(name: str) -> ParameterInfo:
     """`describe`, for a name that is known to be a parameter, be it the user's own."""
-    return describe(name) if is_parameter(name) else ParameterInfo(np.nan, "1", 0.0, False, "the user's own", "user")
+    return describe(name) if is_parameter(name) else USERS_OWN
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -70,13 +72,17 @@ class Parameters(NamedValues):
 
     Any that is not given keeps its default. `jaxchem network parameters` adds their sources. A model with
     `site_populations` also takes `site_weight_1`, `E_bind_site_1`, `E_act_site_1`, and so on. `own` is a dict of
-    values for the parameters that `Model.edit` has declared for your own laws.
+    values for the parameters that `Model.edit` has declared for your own laws. `model.parameters` holds all that a
+    model has, such as the binding energies and barriers of its ices.
     """
+
+    _given: frozenset[str] | None = None  # the names that were set. JAX's copies do not know them
 
     def __init__(self, own: Any = None, **values: Unpack[ParameterKeywords]) -> None:
         require_names("own", own or {})
         defaults = {name: describe(name).default for name in [*PARAMETERS, *values]}
         self._store_checked({**defaults, **(own or {}), **values}, _checked)
+        object.__setattr__(self, "_given", frozenset([*(own or {}), *values]))
         if not is_traced(self.albedo) and np.any(self.albedo >= 1):
             raise InputError(f"albedo must be below 1, but is {np.max(self.albedo):g}")
 
@@ -84,7 +90,12 @@ class Parameters(NamedValues):
         """A copy with some parameters changed."""
         values: dict[str, Any] = {**self._labelled(), **(own or {}), **changes}
         mine = {name: values.pop(name) for name in list(values) if name in self._values or name in (own or {})}
-        return type(self)(mine, **values)
+        for name in values:
+            if not is_parameter(name):
+                raise unknown("parameter", name, [*self._values, *OPTIONAL_PARAMETERS])
+        copy = type(self)(mine, **values)
+        object.__setattr__(copy, "_given", None if self._given is None else self._given.union(own or (), changes))
+        return copy
 
     def changed(self) -> list[str]:
         """The names of those that differ from their defaults."""

@@ -59,6 +59,7 @@ _MISTAKES: dict[str, list[_Rule]] = dict(
     N_HD=_COLUMN,
     N_CO=_COLUMN,
     N_C=_COLUMN,
+    N_N2=_COLUMN,
     abundance=[
         (lambda x: x > 30, "is it in cm-3 or cm-2? Give it per H nucleus"),
         (lambda x: x > 2, "is it 12 + log10(X/H), or in cm-3? Give it per H nucleus"),

@@ -12,7 +12,7 @@ from .text import number
 
 _RADIATION = {"PHOTON", "CRP", "CRPHOT", "CR", ""}
 _NOT_MODELLED = {
-    r"GRAIN.*": "jaxchem has no charged grains",
+    r"GRAIN.*": "the switch charged_grains brings jaxchem's own, and read_nautilus a whole folder's",
     r"XH": "XH is Nautilus's stand-in for H on grains, and jaxchem has its own",
     r"[J#@][A-Za-z].*": "ices are not read from rate files",
 }

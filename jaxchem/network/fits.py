@@ -51,6 +51,10 @@ class FitTable:
     def __call__(
         self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: Any = jnp
     ) -> Quantity:
+        return self._ranges(T, chi, A_V, zeta, albedo, xp)[self._first + xp.sum(self._switches <= T, axis=0)]
+
+    def _ranges(self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: Any) -> Quantity:
+        """The value of every range. T may differ between them."""
         alpha, beta, gamma, T_min, T_max = self._columns
         photo, direct, induced, polar_1, polar_2 = (self._formula == name for name in FORMULAS[1:])
         arrhenius = self._formula == "arrhenius"
@@ -64,7 +68,27 @@ class FitTable:
         if polar_1.any() or polar_2.any():
             q = gamma * xp.sqrt(300 / held)
             factor += beta * (polar_1 * (0.62 + 0.4767 * q) + polar_2 * (1 + 0.0967 * q + q**2 / 10.526))
-        return (alpha * factor * xp.exp(exponent))[self._first + xp.sum(self._switches <= T, axis=0)]
+        return alpha * factor * xp.exp(exponent)
+
+
+class HeldFitTable(FitTable):
+    """Nautilus's rule: T is held within a range, for the barrier too. All ranges that hold it count, or the nearest."""
+
+    def __call__(
+        self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: Any = jnp
+    ) -> Quantity:
+        T_min, T_max = self._columns[3:]
+        values = self._ranges(xp.minimum(xp.maximum(T, T_min), T_max), chi, A_V, zeta, albedo, xp)
+        counts = np.diff(self._first, append=len(T_min))
+        if not len(several := np.flatnonzero(counts > 1)):
+            return values
+        rank = np.arange(counts.max())[:, None]
+        ranges = self._first[several] + np.minimum(rank, counts[several] - 1)
+        away = xp.where(rank < counts[several], xp.maximum(T_min[ranges] - T, T - T_max[ranges]), np.inf)
+        summed = xp.sum(xp.where((away <= 0) | (rank == xp.argmin(away, axis=0)), values[ranges], 0.0), axis=0)
+        places = self._first.copy()
+        places[several] = len(T_min) + np.arange(len(several))
+        return xp.concatenate([values, summed])[places]
 
 
 Fit = RateFit  # its name in the first release

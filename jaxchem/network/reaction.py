@@ -17,7 +17,10 @@ from .species import canonical, parse
 
 RateLaw = Callable[[Any], Quantity]  # of a jaxchem.network.environment.Environment
 ROUTES = ("phys_phys", "phys_chem", "chem_chem", "eley_rideal", "pah", "gas", "analytic")
-MODIFIERS = ("active", "bare", "per-atom", "unreacted H", "unreacted D")
+MODIFIERS = (
+    "active", "bare", "per-atom", "unreacted H", "unreacted D", "in mantle", "burial", "exposure", "molecular",
+    "sticking H", "sticking H2", "shielded H2", "shielded CO", "shielded CO (Lee)", "shielded N2",
+)  # fmt: skip
 _DRIVERS = {
     **dict.fromkeys(("photon", "photoionisation", "photodetachment", "photodesorption"), "light"),
     **dict.fromkeys(("cosmic-ray photon", "cosmic-ray desorption"), "cosmic-ray photons"),

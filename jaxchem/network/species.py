@@ -24,13 +24,15 @@ BOND_ENERGIES = dict(H2=51965.0, HD=51965.0 + ZERO_POINT_DIFFERENCE)  # K, from 
 
 ALIASES = {"N2H+": "HN2+", "PAHD": "PAH-D", "PAH++": "PAH2+", "PAH+++": "PAH3+", "e": "e-", "E-": "e-"}
 
-_NAME = re.compile(r"(?P<site>\*\d*)?(?P<core>PAH-?|[a-z]-)?(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)(?P<tail>#|\+*|-*)")
+_NAME = re.compile(r"(?P<site>\*\d*)?(?P<core>PAH-?|[a-z]-)?(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)(?P<tail>##?|\+*|-*)")
+GRAINS = {"GRAIN-": -1, "GRAIN0": 0, "GRAIN+": 1}
+STAND_INS = {"XH": "H", "XD": "D"}  # atoms on grains that a network does not follow in detail
 _TWO_LETTERS = "|".join(symbol.upper() for symbol in ATOMIC_MASSES if len(symbol) == 2)
 
 
 @dataclass(frozen=True)
 class Species:
-    """`elements` also counts the pseudo-elements: `PAH`, and chemisorption sites such as `*`."""
+    """`elements` also counts the pseudo-elements: `PAH`, `GRAIN`, and chemisorption sites such as `*`."""
 
     name: str
     elements: dict[str, int]
@@ -44,11 +46,15 @@ class Species:
 
     @property
     def in_gas(self) -> bool:
-        return not self.name.endswith("#") and not self.name.startswith("*")
+        return not self.name.endswith("#") and not self.name.startswith(("*", *GRAINS, *STAND_INS))
+
+    @property
+    def phase(self) -> str:
+        return "gas" if self.in_gas else "mantle" if self.name.endswith("##") else "surface"
 
     @property
     def is_ice(self) -> bool:
-        """Part of the mantle. Hydrogen is not: it does not build layers."""
+        """Hydrogen is not, as it builds no layers."""
         return self.name.endswith("#") and any(e not in ("H", "D") and e[0] != "*" for e in self.elements)
 
 
@@ -58,8 +64,12 @@ def canonical(name: str) -> str:
 
 @cache
 def parse(name: str) -> Species:
-    """Read names such as `H3+`, `C++`, `e-`, `CO#`, `*H#`, `PAH-H2+`, `H2exc` and `c-C3H2`."""
+    """Read names such as `H3+`, `C++`, `e-`, `CO#`, `CO##`, `*H#`, `PAH-H2+`, `H2exc` and `c-C3H2`."""
     special = {"e-": ({}, -1), "PAH-": ({"PAH": 1}, -1), "PAH2+": ({"PAH": 1}, 2), "PAH3+": ({"PAH": 1}, 3)}
+    if name in GRAINS:
+        return Species(name, {"GRAIN": 1}, GRAINS[name])
+    if name in STAND_INS:
+        return Species(name, {STAND_INS[name]: 1}, 0)
     if name in special:
         return Species(name, *special[name])
     match = _NAME.fullmatch(name.removesuffix("exc"))

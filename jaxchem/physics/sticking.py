@@ -16,6 +16,11 @@ def chemisorption(T_gas: Quantity, T_dust: Quantity) -> Quantity:
     return 1 / (1 + 0.05 * jnp.sqrt(T_gas + T_dust) + 1e-14 * T_gas**4)
 
 
+def light_species(T_gas: Quantity, cold: Quantity, T_0: Quantity) -> Quantity:
+    """S = S_0 (1 + 2.5 Tg/T_0)/(1 + Tg/T_0)^2.5, for H and H2 (Chaabouni et al. 2012)."""
+    return cold * (1 + 2.5 * T_gas / T_0) / (1 + T_gas / T_0) ** 2.5
+
+
 def debye_frequency(T_debye: Quantity) -> Quantity:
     """omega = 2 pi k T_D / h, in 1/s."""
     return 2 * jnp.pi * BOLTZMANN * T_debye / PLANCK

@@ -56,6 +56,13 @@ def reaction_probability(reaction: Quantity, escape: Quantity) -> Quantity:
     return reaction / (reaction + escape + 1e-150)  # both can underflow for wide, high barriers
 
 
+def reactive_desorption(binding: Quantity, heat: Quantity, modes: Quantity, ratio: Quantity) -> Quantity:
+    """f = a p/(1 + a p), p = (1 - E/Q)^s: the share that its heat of formation Q ejects (Garrod et al. 2007)."""
+    able = heat > binding
+    chance = ratio * jnp.where(able, 1 - binding / jnp.where(able, heat, 1.0), 1.0) ** modes
+    return jnp.where(able, chance / (1 + chance), 0.0)
+
+
 def active_fraction(ice: Quantity, monolayer: Quantity, active_layers: Quantity) -> Quantity:
     """min(1, N_act/N_layer): the share of the mantle that can desorb or diffuse."""
     return active_layers / jnp.maximum(ice / monolayer, active_layers)

@@ -30,6 +30,11 @@ def bell(energy: Quantity, width: Quantity, mass: Quantity, temperature: Quantit
     return jnp.where(close, series, direct)
 
 
+def likelier_crossing(energy: Quantity, width: Quantity, mass: Quantity, temperature: Quantity) -> Quantity:
+    """Q = max(exp(-E/T), exp(-beta)): over the barrier or through it (Hasegawa et al. 1992)."""
+    return jnp.exp(-jnp.minimum(energy / temperature, opacity(energy, width, mass)))
+
+
 def crossover_temperature(energy: Quantity, width: Quantity, mass: Quantity) -> Quantity:
     """T_q in K, below which tunnelling beats thermal crossing: alpha = beta in Bell's formula."""
     return safe_sqrt(energy / mass) / (_OPACITY * width)

@@ -46,6 +46,8 @@ class FormationReadout(Readout):
 
     @property
     def kinetics(self) -> Kinetics:
+        if self.model._start is not None:
+            raise InputError("formation rates are defined for the paper's models; from this one, ask for abundances")
         return kinetics_of(self.model, True)
 
     @property

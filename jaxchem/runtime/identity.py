@@ -26,7 +26,7 @@ def _asked(request: Request) -> str:
     scaled = np.flatnonzero(np.any(arrays.multipliers != 1, axis=-1))
     values = arrays._asdict() | dict(
         conditions=arrays.conditions.as_dict(),
-        params={name: getattr(arrays.params, name) for name in arrays.params.changed()},
+        params={name: getattr(arrays.params, name) for name in model._changed(arrays.params)},
         multipliers={model.reactions[i].label: arrays.multipliers[i] for i in scaled},
     )
     chosen = model.name, model.network, model.changed_switches, model.edits

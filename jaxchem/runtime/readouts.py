@@ -5,8 +5,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ..chemistry.kinetics import Kinetics, kinetics_of
+from ..chemistry.mantle import TRANSFERS
 from ..chemistry.model import Model
 from ..inputs.trajectory import interpolate
 from ..solver.equations import Equations, Nonlinear
@@ -35,7 +37,9 @@ class _Schedule:
 
     def quickening(self, drive: Any) -> Any:
         knots, table, params, multipliers = drive
-        return -knots, *jax.tree.map(jnp.zeros_like, (table, params)), multipliers
+        # Transfers to and from the mantle follow the other fluxes, and so are quickened already.
+        own_pace = np.array([reaction.modifier not in TRANSFERS for reaction in self.kinetics.model.reactions])
+        return -knots, *jax.tree.map(jnp.zeros_like, (table, params)), multipliers * own_pace[:, None]
 
 
 @dataclass(frozen=True)

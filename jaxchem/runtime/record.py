@@ -12,7 +12,7 @@ import numpy as np
 from ..chemistry.model import Model
 from ..errors import InputError
 from ..inputs.conditions import CONDITIONS, Conditions
-from ..inputs.parameters import Parameters, info_of
+from ..inputs.parameters import Parameters
 from ..inputs.trajectory import Trajectory
 from ..inputs.values import is_traced
 from ..solver.problem import STATUS_TEXT, Status
@@ -117,11 +117,11 @@ class Result(Summarised, eqx.Module):
         return {name: abundances[..., self.model.index(name)] for name in names}
 
     def _inputs(self) -> Variables:
-        record, found = self.record, {}
+        record, info, found = self.record, self.model._info, {}
         if isinstance(record.cells, Conditions):
             found = {n: ((), x, described(*CONDITIONS[n][:2])) for n, x in record.cells.as_dict().items()}
         varied = {name: x for name, x in record.params.as_dict().items() if np.ndim(x)}
-        return found | {n: ((), x, described(info_of(n).unit, info_of(n).meaning)) for n, x in varied.items()}
+        return found | {n: ((), x, described(info(n).unit, info(n).meaning)) for n, x in varied.items()}
 
     def to_xarray(self, dims: tuple[str, ...] | None = None) -> "xr.Dataset":
         """A labelled dataset with units and the run's settings. `dims` names the axes of the grid."""

@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..chemistry.environment import Environment
 from ..chemistry.initial import carrier, check_initial
-from ..chemistry.model import Model
+from ..chemistry.model import MODELS, Model
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known, warn
 from ..inputs.axes import Axes, axes_of, joined, laid_out, without_last
 from ..inputs.conditions import CONDITIONS, Conditions, warn_outside_paper
 from ..inputs.elements import ATOMIC_MASSES
 from ..inputs.options import Options
-from ..inputs.parameters import SITE_PARAMETER, Parameters
+from ..inputs.parameters import SITE_PARAMETER, Parameters, is_parameter
 from ..inputs.times import checked_times
 from ..inputs.trajectory import Trajectory
 from ..inputs.values import checked, common_shape, is_traced, require_names
@@ -96,6 +95,7 @@ def multipliers_of(model: Model, given: Any, axes: Axes) -> Any:
 
 
 def _initial(model: Model, given: Any, axes: Axes) -> dict[str, Any]:
+    given = model._start if given is None else given
     if hasattr(given, "final_state"):
         values = given.final_state()
     elif given is None or isinstance(given, Mapping):
@@ -132,13 +132,13 @@ def on_axes(cells: Any, axes: Axes) -> Any:
     return Trajectory(laid_out(cells.times_yr, own, axes, 1), **cells.conditions._laid_out(axes, 1).as_dict())
 
 
-def parted(cells: Any, params: Parameters) -> tuple[Any, Parameters]:
+def parted(model: Model, cells: Any, params: Parameters) -> tuple[Any, Parameters]:
     """Move the parameters that came as columns of the cells' table into `params`."""
     varying = isinstance(cells, Trajectory)
     values = (cells.conditions if varying else cells).as_dict()
     if not (columns := {name: values.pop(name) for name in list(values) if name not in CONDITIONS}):
         return cells, params
-    changed = [name for name in params.changed() if not is_traced(getattr(params, name))]
+    changed = [name for name in model._changed(params) if not is_traced(getattr(params, name))]
     Receipt("params", [name for name in changed if name in columns], "the cells have their own values").close()
     if varying:
         columns = {name: x[..., 0] if np.ndim(x) else x for name, x in columns.items()}
@@ -152,7 +152,7 @@ def _check_start(model: Model, arrays: CellArrays) -> None:
         if np.any(arrays.times_yr < arrays.knots_yr[0]) or np.any(arrays.times_yr > arrays.knots_yr[-1] * (1 + 1e-9)):
             span = f"{arrays.knots_yr[0].max():g} to {arrays.knots_yr[-1].min():g} yr"
             raise InputError(f"the output times must lie within the trajectory, {span}")
-    check_initial(model, Environment(start, arrays.params, model.switches), arrays.initial, arrays.elements)
+    check_initial(model, model._environment(start, arrays.params, model.switches), arrays.initial, arrays.elements)
     hydrogen = sum(parse(name).elements.get("H", 0) * value for name, value in arrays.initial.items())
     if "H" not in arrays.elements and np.any((hydrogen > 1.02) | ("H" in arrays.initial) & (hydrogen < 0.98)):
         warn("the initial abundances do not hold one H nucleus per n_H; fully molecular gas has H2 = 0.5")
@@ -165,7 +165,9 @@ def check_kinds(model: Any, cells: Any, params: Any) -> None:
 
 
 def _check_parameters(model: Model, params: Parameters) -> None:
-    for name in params.as_dict():
+    for name, value in params.as_dict().items():
+        if name in model._table and not is_parameter(name):
+            checked(name, value, model._table[name].positive)
         if (match := SITE_PARAMETER.fullmatch(name)) and int(match[2]) > model.switches.site_populations:
             raise InputError(f"the parameter {name} needs a model with site_populations={match[2]} or more")
     if model.name == "jura" and not is_traced(params.sticking_jura) and np.any(params.sticking_jura > 1):
@@ -179,9 +181,9 @@ def make_request(
     require_float64()
     params = Parameters() if params is None else params
     check_kinds(model, cells, params)
-    options = Options.of(given)
+    options, params = Options.of(given), model._with_table(params)
     axes = _named_axes(cells, params, times_yr, options)
-    cells, params = parted(on_axes(cells, axes), params._laid_out(axes))
+    cells, params = parted(model, on_axes(cells, axes), params._laid_out(axes))
     _check_parameters(model, params := model._completed(params))
     times = laid_out(checked_times(times_yr), without_last(axes_of(times_yr)), axes, 1)
     multipliers = multipliers_of(model, options.multipliers, axes)
@@ -224,7 +226,8 @@ def make_request(
     )
     if not is_traced(arrays):
         _check_start(model, arrays)
-    warn_outside_paper(cells.conditions if varying else cells)
+    if model.name in MODELS:
+        warn_outside_paper(cells.conditions if varying else cells)
     if audit:
         tell_unused(model, cells.conditions if varying else cells, params)
     return Request(model, cells, params, times, replace(options, elements=elements), shape, arrays)

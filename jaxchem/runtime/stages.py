@@ -9,8 +9,9 @@ import numpy as np
 
 from ..chemistry import grains
 from ..chemistry.initial import initial_state
+from ..chemistry.model import Model
 from ..inputs.conditions import CONDITIONS
-from ..inputs.parameters import info_of
+from ..inputs.packed import MOST_UNPACKED, PackedParameters
 from ..physics.constants import YEAR
 from ..solver.derivatives import reverse_sweep
 from ..solver.integrate import integrate, integrate_on_tape
@@ -33,19 +34,24 @@ def _replaced(value: jax.Array, stand_in: jax.Array) -> jax.Array:
 _replaced.defjvp(lambda primals, tangents: (primals[1], tangents[0]))
 
 
-def _sanitised(arrays: CellArrays) -> tuple[CellArrays, jax.Array]:
+def _sanitised(model: Model, arrays: CellArrays) -> tuple[CellArrays, jax.Array]:
     """One cell's inputs with harmless stand-ins for bad values, which cannot be refused when they are traced."""
     checks = [jnp.all(jnp.diff(arrays.times_yr) >= 0)]
 
-    def mended(value: jax.Array, positive: bool = False, stand_in: float = 1.0) -> jax.Array:
-        good = jnp.isfinite(value) & (value > 0 if positive else value >= 0)
+    def mended(value: jax.Array, positive: Any = False, stand_in: float = 1.0) -> jax.Array:
+        good = jnp.isfinite(value) & (value >= np.where(positive, np.finfo(float).tiny, 0.0))
         checks.append(jnp.all(good))
         return _replaced(value, jnp.where(good, value, stand_in))
 
     conditions = {n: mended(x, CONDITIONS[n].positive, 100.0) for n, x in arrays.conditions.as_dict().items()}
-    params = {n: mended(x, info_of(n).positive, 0.5) for n, x in arrays.params.as_dict().items()}
-    rest = jax.tree.map(mended, arrays[2:])
-    safe = CellArrays(arrays.conditions.replace(**conditions), arrays.params.replace(**params), *rest)
+    positive = {name: model._info(name).positive for name in arrays.params.as_dict()}
+    params: Any = arrays.params
+    if len(positive) > MOST_UNPACKED:
+        params = PackedParameters.of(params)
+        params = PackedParameters(params.names, mended(params.values, np.array([*positive.values()]), 0.5))
+    else:
+        params = params.tree_unflatten(positive, [mended(getattr(params, n), x, 0.5) for n, x in positive.items()])
+    safe = CellArrays(arrays.conditions.replace(**conditions), params, *jax.tree.map(mended, arrays[2:]))
     return safe, jnp.stack(checks).all()
 
 
@@ -54,7 +60,7 @@ def prepare(readout: Readout, arrays: CellArrays) -> Problem:
     kinetics, scheme = readout.kinetics, readout.scheme
 
     def one_cell(arrays: CellArrays) -> Any:
-        arrays, valid = _sanitised(arrays)
+        arrays, valid = _sanitised(readout.model, arrays)
         conditions, params, drive = arrays.conditions, arrays.params, None
         stops = times = arrays.times_yr * YEAR
         if readout.varying:
@@ -65,7 +71,7 @@ def prepare(readout: Readout, arrays: CellArrays) -> Problem:
             conditions = jax.tree.map(lambda table: table[0], conditions)
         cell = kinetics.environment(conditions, params)
         k = kinetics.coefficients(conditions, params, arrays.multipliers)
-        y0 = initial_state(kinetics, cell, arrays.initial, arrays.elements)
+        y0 = kinetics.complete(initial_state(kinetics, cell, arrays.initial, arrays.elements), k)
         valid &= jnp.all(jnp.isfinite(k) & (k >= 0)) & jnp.all(jnp.isfinite(y0))
         k, y0 = jnp.where(jnp.isfinite(k), k, 1.0), jnp.where(jnp.isfinite(y0), y0, 0.0)
         levels = jnp.array(list(readout.marks.values()), float)

@@ -12,8 +12,8 @@ from ..chemistry.initial import carrier, fixes
 from ..chemistry.model import Model
 from ..errors import InputError, unknown
 from ..inputs.conditions import CONDITIONS, Conditions, checked_input
-from ..inputs.elements import ATOMIC_MASSES, ELEMENT_ABUNDANCES
-from ..inputs.parameters import PARAMETERS, Parameters, info_of, is_parameter
+from ..inputs.elements import ATOMIC_MASSES
+from ..inputs.parameters import PARAMETERS, Parameters, is_parameter
 from ..inputs.trajectory import Trajectory
 from ..inputs.values import checked, is_traced
 from .request import CellArrays, multipliers_of
@@ -64,8 +64,8 @@ def input_named(model: Model, key: Any) -> Input:
     if names_a_reaction(key):
         name = f"R{name}" if name.isdigit() else name
         return Input(name, "reaction", "1", f"multiplier of {name}", reactions=tuple(model.find(name)))
-    if is_parameter(name) or name in model.own_parameters:
-        info = info_of(name)
+    if is_parameter(name) or name in model._defaults:
+        info = model._info(name)
         return Input(name, "parameter", info.unit, info.meaning, info.positive)
     if name in CONDITIONS:
         return Input(name, "condition", CONDITIONS[name].unit, CONDITIONS[name].meaning, CONDITIONS[name].positive)
@@ -77,7 +77,7 @@ def input_named(model: Model, key: Any) -> Input:
         raise InputError(f"{name} cannot affect anything, as this model has no such element")
     if name == "G0":
         checked_input(name, 1.0)
-    raise unknown("input", key, [*PARAMETERS, *model.own_parameters, *CONDITIONS, AGE, *elements_of(model)])
+    raise unknown("input", key, [*PARAMETERS, *model._defaults, *CONDITIONS, AGE, *elements_of(model)])
 
 
 def require_distinct(inputs: Iterable[Input]) -> None:
@@ -121,10 +121,10 @@ class Setting(NamedTuple):
         if one.kind == "reaction":
             return multipliers_of(self.model, self.options.get("multipliers"), {})[..., one.reactions[0]]
         if one.kind == "element":
-            return np.asarray((ELEMENT_ABUNDANCES | dict(self.options.get("elements") or {})).get(one.name, 0.0))
+            return np.asarray({**self.model._elements, **(self.options.get("elements") or {})}.get(one.name, 0.0))
         if one.kind == "age":
             return np.nan if self.time_yr is None else self.time_yr
-        return (self.model.own_parameters | self.params.as_dict()).get(one.name, np.nan)
+        return (self.model.own_parameters | self.model._with_table(self.params).as_dict()).get(one.name, np.nan)
 
     def replaced(self, values: Mapping[Input, Any]) -> Self:
         """With these values, which broadcast against the cells."""
@@ -168,7 +168,7 @@ class Setting(NamedTuple):
         multipliers = self.options.get("multipliers")
         keys = multipliers if isinstance(multipliers, Mapping) else ()
         scaled = {i for key in keys for i in self.model.find(key)}
-        named = {*self.params.changed(), *(self.options.get("elements") or ())}
+        named = {*self.model._changed(self.params), *(self.options.get("elements") or ())}
         return [one.name for one in inputs if one.name in named or scaled.intersection(one.reactions)]
 
     def with_elements(self, names: Iterable[str]) -> Self:

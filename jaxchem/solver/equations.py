@@ -16,8 +16,8 @@ class Nonlinear(NamedTuple):
     constants: slice
 
 
-def _smooth(k: jax.Array) -> tuple[int, jax.Array]:
-    return 0, k[:0]
+def _smooth(k: jax.Array) -> tuple[np.ndarray, jax.Array]:
+    return np.zeros(0, int), k[:0]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Equations:
     """E dy/dt = S flux, where flux j is k[j] times the three `factors[j]` out of [*y, *nonlinear factors, 1].
 
     S has the entries `counts` at (`rows`, `columns`), sorted by column. E is the diagonal `differential`, and each row
-    of `composition` is conserved. `kinks(k)` gives a variable, and the values of it at which the Jacobian jumps.
+    of `composition` is conserved. `kinks(k)` gives variables, and a value of each at which the Jacobian jumps.
     Equations of one `name` are taken as equal, and share their compiled code.
     """
 
@@ -37,7 +37,7 @@ class Equations:
     differential: np.ndarray = field(compare=False)
     composition: np.ndarray = field(compare=False)
     nonlinear: Sequence[Nonlinear] = field(default=(), compare=False)
-    kinks: Callable[[jax.Array], tuple[int, jax.Array]] = field(default=_smooth, compare=False)
+    kinks: Callable[[jax.Array], tuple[np.ndarray, jax.Array]] = field(default=_smooth, compare=False)
 
     @property
     def one(self) -> int:

@@ -20,22 +20,23 @@ def kick(span: Span, start: jax.Array, end: jax.Array) -> Callable[[jax.Array, A
     """That move and the slope's, from the step's end and the drive. Its value and its first derivative are zero."""
     system = span.scheme.system
     start, end, k = jax.lax.stop_gradient((start, end, span.coefficients(span.drive, 1.0)))
-    variable, kinks = system.equations.kinks(k)
+    variables, kinks = system.equations.kinks(k)
 
-    def flux_slopes(at: jax.Array) -> jax.Array:
+    def flux_slopes(variable: jax.Array, at: jax.Array) -> jax.Array:
         return jax.jvp(lambda x: system.plain_fluxes(end.at[variable].set(x), k), (at,), (jnp.ones_like(at),))[1]
 
-    def size(kink: jax.Array) -> jax.Array:
+    def size(variable: jax.Array, kink: jax.Array) -> jax.Array:
         crossed = span.live & ((start[variable] < kink) != (end[variable] < kink))
-        jump = system.exact_net(flux_slopes(kink * (1 + _BESIDE)) - flux_slopes(kink * (1 - _BESIDE)))
+        above, below = (flux_slopes(variable, kink * (1 + side)) for side in (_BESIDE, -_BESIDE))
+        jump = system.exact_net(above - below)
         jump = system.consistent(jump, system.matrix(end, k, jnp.zeros_like(span.h), jnp.zeros(end.shape, bool)))
         both = jnp.stack([jump, system.mass * system.exact_net(push(system, (end, k), (jump, None)))])
         return jnp.where(crossed, both * span.h / jnp.abs(end[variable] - start[variable]), 0.0)
 
-    sizes = jax.lax.map(size, kinks)
+    sizes = jax.lax.map(lambda pair: size(*pair), (variables, kinks))
 
     def move(y: jax.Array, drive: Any) -> jax.Array:
-        distance = y[variable] - system.equations.kinks(span.coefficients(drive, 1.0))[1]
+        distance = y[variables] - system.equations.kinks(span.coefficients(drive, 1.0))[1]
         return jnp.sum(sizes * (distance - jax.lax.stop_gradient(distance))[:, None, None] ** 2, axis=0) / 2
 
     return move

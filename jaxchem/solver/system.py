@@ -164,10 +164,17 @@ class System:
         rows, columns = self.pattern
         entries = np.flatnonzero(~self.equations.differential[rows])
         pivots = jnp.where(self.mass > 0, 1.0, take(matrix, self._diagonal))
-        return RowSum(rows[entries], self.size)(
-            lambda i: take(matrix, entries[i]) * take(change, columns[entries[i]]),
-            lambda total: change - total / pivots,
-        )
+        to_rows = RowSum(rows[entries], self.size)
+
+        def sweep(change: jax.Array) -> jax.Array:
+            return to_rows(
+                lambda i: take(matrix, entries[i]) * take(change, columns[entries[i]]),
+                lambda total: change - total / pivots,
+            )
+
+        # Such a row may read other algebraic variables, but those read none.
+        nested = np.any(~self.equations.differential[columns[entries]] & (columns != rows)[entries])
+        return sweep(sweep(change)) if nested else sweep(change)
 
     def dense_jacobian(self, y: jax.Array, k: jax.Array) -> jax.Array:
         entries = -self.matrix(y, k, jnp.zeros(y.shape[1]), jnp.zeros(y.shape, bool))[:-1]

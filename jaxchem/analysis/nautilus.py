@@ -1,0 +1,84 @@
+"""A Nautilus input folder, ready to solve."""
+
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..chemistry.model import Model
+from ..chemistry.nautilus.model import NautilusModel
+from ..errors import InputError
+from ..inputs.conditions import Conditions
+from ..inputs.parameters import Parameters
+from ..inputs.trajectory import Trajectory
+from ..io.nautilus.network import read_network
+from ..io.nautilus.settings import Settings, read_abundances
+from ..io.nautilus.structure import Structure, read_structure
+from ..network.species import is_formula, parse
+from ..receipt import LOG, counted
+from .shielded_column import is_lit, shielded
+
+
+class NautilusRun:
+    """Solve it with `evolve(run.model, run.conditions, run.times_yr, run.params, initial=run.initial)`.
+
+    `params` and `initial` are also the model's defaults. `rtol` is the folder's tolerance, and `z_au` places the cells
+    of a static column.
+    """
+
+    model: Model
+    params: Parameters
+    initial: dict[str, float]
+    times_yr: np.ndarray
+    rtol: float
+    z_au: np.ndarray | None
+
+    def __init__(self, model: Model, structure: Structure, rtol: float) -> None:
+        self.model, self.params, self.initial = model, model.parameters, dict(model._start or {})
+        self.times_yr, self.rtol, self.z_au, self._structure = structure.times_yr, rtol, structure.z_au, structure
+        self._lit = False
+        if (layers := structure.layers) is not None:
+            self._lit = is_lit(model, structure.cells, layers)
+            own: Any = dict(column_per_magnitude=0.0, layer_column=layers if self._lit else np.cumsum(layers))
+            self.params = self.params.replace(own)
+
+    @cached_property
+    def conditions(self) -> Conditions | Trajectory:
+        """In a lit column they hold the shielding by the cells above, which takes some solves to find."""
+        return self._conditions(self.model, self._structure.cells, self.params, self.times_yr[-1], {})
+
+    def _conditions(self, model: Model, cells: Any, params: Parameters, end_yr: float, options: Any) -> Any:
+        return shielded(model, cells, params, end_yr, options) if self._lit else cells
+
+    def __repr__(self) -> str:
+        return f"NautilusRun({self.model!r}; {counted(int(np.prod(self._structure.cells.shape)), 'cell')})"
+
+
+def _holding(name: str, *folders: Path) -> Path:
+    if not (found := [folder for folder in folders if (folder / name).is_file()]):
+        raise InputError(f"cannot find {name} in {' or '.join(map(str, dict.fromkeys(folders)))}")
+    return found[0]
+
+
+def read_nautilus(folder: str | Path, network: str | Path | None = None) -> NautilusRun:
+    """Read the input files of Nautilus 2.1. The model follows its conventions, and refuses what it cannot follow.
+
+    The network lies in `network`, or else in the folder itself, in its `network/`, or in a `network/` beside it.
+    `model.skipped` lists the lines that the settings turn off.
+    """
+    folder = _holding("parameters.in", Path(folder))
+    usual = folder, folder / "network", folder.resolve().parent / "network"
+    place = _holding("gas_reactions.in", *([Path(network)] if network else usual))
+    settings, chemistry = Settings(folder / "parameters.in"), read_network(place)
+    listed = _holding("abundances.in", folder, place) / "abundances.in"
+    start = read_abundances(listed, chemistry.masses, settings["minimum_initial_abundance"])
+    helium = sum(x * parse(name).elements.get("He", 0) for name, x in start.items() if is_formula(name))
+    values = settings.parameters(helium)
+    structure = read_structure(folder, settings, values["column_per_magnitude"])
+    model = NautilusModel(folder.resolve().name, chemistry, settings.choices(chemistry.lines), values, start)
+    reasons = Counter(line.rpartition(": ")[2] for line in model.skipped)
+    off = "".join(f"; {count:,} are off, as {reason}" for reason, count in reasons.items())
+    LOG.info("%s: read %s of reactions%s", place, counted(len(chemistry.lines), "line"), off)
+    return NautilusRun(model, structure, settings.given.get("relative_tolerance", 1e-5))

@@ -1,0 +1,49 @@
+"""Hundreds of parameters as one array, so that tracing and the solver's loops do not handle each by itself."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..physics.constants import Quantity
+from .parameters import Parameters
+
+MOST_UNPACKED = 150
+
+
+@jax.tree_util.register_pytree_node_class
+class PackedParameters:
+    """Reads like `Parameters`. `values` has a row for each of the `names`."""
+
+    def __init__(self, names: tuple[str, ...], values: Any) -> None:
+        self.names, self.values = names, values
+
+    @classmethod
+    def of(cls, params: Parameters) -> "PackedParameters":
+        named = params.as_dict()
+        return cls(tuple(named), jnp.stack(list(named.values())))
+
+    def __getattr__(self, name: str) -> Quantity:
+        if name not in self.__dict__.get("names", ()):
+            raise AttributeError(f"Parameters has no value {name!r}")
+        return self.values[self.names.index(name)]
+
+    def tree_flatten(self) -> tuple[tuple[Any], tuple[str, ...]]:
+        return (self.values,), self.names
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], leaves: Sequence[Any]) -> "PackedParameters":
+        return cls(names, *leaves)
+
+
+def gathered(params: Any, names: Sequence[str | None]) -> jax.Array:
+    """One cell's values of these parameters, with 0 for None."""
+    if isinstance(params, PackedParameters):
+        known, values = params.names, params.values
+    else:
+        known = tuple(dict.fromkeys(filter(None, names)))
+        values = jnp.array([getattr(params, name) for name in known], float)
+    place: dict[Any, int] = {name: i for i, name in enumerate([*known, None])}
+    return jnp.append(values, 0.0)[np.array([place[name] for name in names], int)]

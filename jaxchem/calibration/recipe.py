@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.nautilus import read_nautilus
+from ..chemistry.database import BUILT_IN
 from ..chemistry.model import Model
 from ..chemistry.switches import SWITCHES
 from ..errors import InputError
@@ -24,8 +26,12 @@ _OTHERS = ("model", "network", "edits", "solver", "targets", "trajectory", "keep
 
 def _model(given: Mapping[str, Any], folder: Path) -> Model:
     network, switches = str(given.get("network", "full")), {name: given[name] for name in SWITCHES if name in given}
-    network = str(folder / network) if (folder / network).is_file() else network
     edits = folder / str(given["edits"]) if "edits" in given else None
+    if network not in BUILT_IN and (folder / network).is_dir():
+        run = read_nautilus(folder / network)
+        run._tell_cells_unused()
+        return run._model([*switches, *given.keys() & {"model"}], edits)
+    network = str(folder / network) if (folder / network).is_file() else network
     return build_model(given.get("model", "phys-chem-pah"), network, switches, edits=edits)
 
 

@@ -9,6 +9,8 @@ from ..network.reaction import Reaction
 from ..network.species import canonical, parse
 from .gas import FULL_SPECIES, HYDROGEN_SPECIES, packaged
 
+BUILT_IN = ("full", "hydrogen", "ices")
+
 
 @dataclass(frozen=True, repr=False)
 class GasNetwork:
@@ -51,7 +53,7 @@ class GasNetwork:
 def built_in(name: str) -> GasNetwork:
     if not isinstance(name, str):
         raise InputError(f"network must be 'full', 'hydrogen', 'ices' or the result of read_rates, but is {name!r:.60}")
-    require_known("network", name, ("full", "hydrogen", "ices"))
+    require_known("network", name, BUILT_IN)
     if name == "ices":
         reactions = packaged("umist2012") + packaged("ices_gas")
         species = dict.fromkeys([*FULL_SPECIES, *(n for r in reactions for n in r.reactants + r.products)])

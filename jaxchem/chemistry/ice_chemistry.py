@@ -20,7 +20,13 @@ from . import diffusion, gas, grains, ices
 from .diffusion import Channel, SurfaceTable
 from .environment import Environment, Law
 
-ENCOUNTER = "H2# + H2# -> H2# + H2"
+# Each with its share. Without those of HD, it would outnumber H2 on the grain.
+_ENCOUNTERS = {
+    "H2# + H2# -> H2# + H2": 1.0,
+    "H2# + HD# -> H2# + HD": 0.5,
+    "H2# + HD# -> HD# + H2": 0.5,
+    "HD# + HD# -> HD# + HD": 1.0,
+}
 PARAMETERS = ("diffusion_ratio", "dissipation_ratio", "E_bind_H2_on_H2", "ice_photodissociation")
 # kJ/mol at 0 K (Active Thermochemical Tables; Ruscic & Bross). A reaction with any other species ejects nothing.
 _ENTHALPIES = dict(
@@ -56,7 +62,7 @@ class Step(NamedTuple):
 def packaged() -> tuple[Step, ...]:
     rows = gas.rows_of("ice_reactions")
     steps = (Step(row["equation"], float(row["share"]), row["barrier"] or None, row["source"]) for row in rows)
-    return *steps, Step(ENCOUNTER, 1.0, None, "Hincelin et al. 2015")
+    return *steps, *(Step(*encounter, None, "Hincelin et al. 2015") for encounter in _ENCOUNTERS.items())
 
 
 def declared(given: Mapping[str, Any]) -> tuple[tuple[Step, ...], dict[str, ParameterInfo]]:
@@ -146,7 +152,7 @@ def reactions(steps: Sequence[Step], binding_energies: Mapping[str, float]) -> I
     for i, (step, channel) in enumerate(zip(steps, table.channels)):
         scale, route = 0.5 if channel.first == channel.second else 1.0, "phys_phys" if "H2" in step.sides[1] else None
         law, process = table.reaction_law(i), "Langmuir-Hinshelwood"
-        if step.equation == ENCOUNTER:
+        if step.equation in _ENCOUNTERS:
             law = Law(diffusion.encounter_desorption, law)  # type: ignore[assignment]
             yield Reaction(step.equation, law, (), scale, "encounter desorption", step.source)
             continue

@@ -155,7 +155,7 @@ def paper(
     from ..paper import reproduce
     from ..paper.runs import Runs
 
-    if shared.conditions or shared.model != jc.Model(network=shared.model.network):
+    if shared.conditions or shared.nautilus or shared.model != jc.Model(network=shared.model.network):
         raise InputError("paper chooses its own models and conditions; it takes parameters, tolerances and --network")
     output.mkdir(parents=True, exist_ok=True)
     for written in reproduce(Runs(shared.network, shared.params, shared.options()), output):

@@ -68,10 +68,10 @@ def network(
     print(model)
     unused("it chooses among reactions", {"--species": species and what != "reactions"})
     if what == "species":
-        rows = ((s.name, s.mass, s.charge, "gas" if s.in_gas else "surface") for s in map(parse, model.species))
+        rows = ((s.name, s.mass, s.charge, s.phase) for s in map(parse, model.species))
         show_table(["species", "mass [amu]", "charge", "phase"], rows)
     elif what == "parameters":
-        own = {name: info_of(name)._replace(default=value) for name, value in model.own_parameters.items()}
+        own = {name: model._info(name)._replace(default=value) for name, value in model._defaults.items()}
         values = model._completed(shared.params).as_dict()
         listed = ((name, f"{value:g}", own.get(name) or info_of(name)) for name, value in values.items())
         titles = ["parameter", "value", "default", "unit", "sigma of ln", "meaning", "source"]

@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from typer import Option
 
+from ..chemistry.database import BUILT_IN
 from ..chemistry.model import MODELS, Model
 from ..chemistry.switches import SWITCHES, Switches
 from ..errors import InputError, require_known
@@ -103,7 +104,9 @@ def _require_settable(name: str, *own: str) -> None:
 @dataclass
 class Shared:
     model_name: Annotated[str, Option("--model", help=f"One of {', '.join(MODELS)}.")] = MODELS[0]
-    network: Annotated[str, Option(help="full, hydrogen, or a UMIST or KIDA rate file.")] = "full"
+    network: Annotated[str, Option(help="full, hydrogen, ices, a UMIST or KIDA rate file, or a Nautilus folder.")] = (
+        "full"
+    )
     assignments: Annotated[
         list[str] | None,
         Option(
@@ -121,12 +124,27 @@ class Shared:
     atol: Annotated[float, Option(help="Absolute tolerance on abundances.")] = 1e-18
     solver: Annotated[str, Option(help=f"One of {', '.join(SOLVERS)}.")] = "kvaerno5"
     max_steps: Annotated[int, Option(help="Steps after which a cell is given up.")] = 4096
+    folder: Path | None = field(default=None, init=False)  # of Nautilus, where it stands for the table of cells
+
+    @property
+    def _has_folder(self) -> bool:
+        return bool(self.folder) or self.network not in BUILT_IN and Path(self.network).is_dir()
+
+    @cached_property
+    def nautilus(self) -> Any:
+        """What that folder holds, or the one of --network. None without either."""
+        if not self._has_folder:
+            return None
+        from ..analysis.nautilus import read_nautilus
+
+        network = self.network if self.folder and self.network != Shared.network else None
+        return read_nautilus(self.folder or self.network, network, **self.single_conditions)
 
     @cached_property
     def _assigned(self) -> dict[str, str]:
         given = assignments_in(self.assignments, "--set")
         for name in given:
-            if not self.edits:  # or else it may be declared there
+            if not self.edits and not self._has_folder:  # or else it may be declared there
                 _require_settable(name)
         return given
 
@@ -148,9 +166,13 @@ class Shared:
         if self.no_eley_rideal and switches.setdefault("eley_rideal", False):
             raise InputError("--no-eley-rideal contradicts --set eley_rideal")
         chosen = names(self.only_species) or None, names(self.only_elements) or None
-        model = build_model(self.model_name, self.network, switches, *chosen, self.edits)
+        if self.nautilus:
+            flags = dict(zip(("--only-species", "--only-elements", "--model"), (*chosen, self.model_name != MODELS[0])))
+            model = self.nautilus._model([*switches, *filter(flags.get, flags)], self.edits)
+        else:
+            model = build_model(self.model_name, self.network, switches, *chosen, self.edits)
         for name in self._assigned:
-            _require_settable(name, *model.own_parameters)
+            _require_settable(name, *model._defaults)
         return model
 
     @cached_property
@@ -163,12 +185,18 @@ class Shared:
     @cached_property
     def params(self) -> Parameters:
         self.receipt.use("--params")
-        return self._fitted[0].replace(self._numbers(lambda n: is_parameter(n) or n in self.model.own_parameters))
+        of_column, own = self.nautilus._of_column if self.folder else {}, self.model._defaults
+        return self._fitted[0].replace(of_column | self._numbers(lambda name: is_parameter(name) or name in own))
 
     def grid(self, path: Path, keep: list[str] | None) -> Any:
         """The cells of a file, where --set wins over its columns."""
-        from ..io.cells import read_grid
+        from ..io.cells import Grid, read_grid
 
+        if self.folder:
+            unused("a Nautilus folder has no columns", {"--keep": keep})
+            return Grid(self.cells(), dims=())
+        if self.nautilus:
+            self.nautilus._tell_cells_unused()
         return read_grid(path, keep or (), self.single_conditions, self._set(is_parameter))
 
     @property
@@ -184,8 +212,12 @@ class Shared:
         return self.conditions
 
     def cells(self, **defaults: Any) -> Conditions:
-        """The paper's cloud, changed by `defaults` and then by --set."""
-        return Conditions(**(CLOUD | defaults | self.conditions))
+        """The paper's cloud changed by `defaults`, or else a Nautilus folder's cell. Then --set applies."""
+        if not self.nautilus:
+            return Conditions(**(CLOUD | defaults | self.conditions))
+        if not isinstance(cell := self.nautilus._structure.cells, Conditions) or cell.shape:
+            raise InputError("of the commands, only `run` takes the column or the history of a Nautilus folder")
+        return cell
 
     def options(self, initial: Path | None = None) -> dict[str, Any]:
         from ..runtime.varying import Setting, by_input, names_a_reaction
@@ -193,7 +225,8 @@ class Shared:
         chosen = self._numbers(lambda name: name in ATOMIC_MASSES or names_a_reaction(name))
         fitted = Setting(self.model, Conditions(**CLOUD), self._fitted[0], None, self._fitted[1])
         options = dict(fitted.replaced(by_input(self.model, chosen, "--set")).options)
-        options |= dict(rtol=self.rtol, atol=self.atol, solver=self.solver, max_steps=self.max_steps)
+        rtol = min(self.rtol, self.nautilus.rtol) if self.nautilus and self.rtol == Shared.rtol else self.rtol
+        options |= dict(rtol=rtol, atol=self.atol, solver=self.solver, max_steps=self.max_steps)
         self.receipt.use(*_SOLVER_FLAGS.values())
         if initial:
             from ..io.abundances import read_initial
@@ -209,6 +242,7 @@ def with_shared(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def wrapped(**given: Any) -> None:
         settings = Shared(**{name: given.pop(name) for name in shared})
+        settings.folder = given["cells"] if given.get("cells") and given["cells"].is_dir() else None
         with settings.receipt:
             command(settings, **given)
 

@@ -30,7 +30,9 @@ from .options import (
     with_shared,
 )
 
-Cells = Annotated[Path, Argument(help="A table of cells or tracer particles (text, ECSV, NetCDF), or ProDiMo.out.")]
+Cells = Annotated[
+    Path, Argument(help="A table of cells or tracer particles (text, ECSV, NetCDF), ProDiMo.out, or a Nautilus folder.")
+]
 Times = Annotated[str | None, Option(help="Output times in years: 1e3,1e6 or log:1:1e7:50.")]
 
 
@@ -71,6 +73,16 @@ def _grid(
     return grid
 
 
+def _nautilus_grid(shared: Shared, when: np.ndarray | None, options: dict[str, Any]) -> Any:
+    from ..io.cells import Grid
+
+    folder = shared.nautilus
+    if when is None and folder._lit:
+        raise InputError("the shielding in a lit column is followed in time; give --times in place of --steady")
+    cells = folder._conditions(shared.model, shared.params, 0.0 if when is None else np.max(when), options)
+    return Grid(cells, dims=()) if folder.z_au is None else Grid(cells, dict(z_au=folder.z_au), units=dict(z_au="au"))
+
+
 def _is_disk(grid: Any) -> bool:
     return len(grid.dims) == 2 and {"x_au", "z_au"} <= grid.columns.keys()
 
@@ -97,20 +109,28 @@ def run(
     overwrite: Overwrite = False,
     distributed: Distributed = False,
 ) -> None:
-    """Abundances for a table of cells. An interrupted run resumes when it is repeated."""
+    """Abundances for a table of cells or a Nautilus folder. An interrupted run resumes when it is repeated."""
     from ..inputs.times import MAX_TIME_YR, checked_times
     from ..inputs.trajectory import require_constant
+    from ..io.results import check_target
     from ..runtime.blocks import Job
     from ..runtime.request import make_request
 
     join_hosts(distributed)
-    grid, model = _grid(shared, cells, keep, output, overwrite, plot), shared.model
-    if steady == bool(times) and (steady or not _is_disk(grid)):
-        raise InputError("give either --times, such as --times 1e3,1e6, or --steady")
-    when = checked_times(values(times, "--times")) if times else None
+    when, model = checked_times(values(times, "--times")) if times else None, shared.model
+    if shared.folder and not (steady and times):
+        check_target(output, overwrite)
+        unused("the cells are a Nautilus folder's", {"--keep": keep, "--plot": plot})
+        when, plot = when if times or steady else shared.nautilus.times_yr, None
+        grid = _nautilus_grid(shared, when, options := shared.options(initial))
+    else:
+        grid = None if steady and times else _grid(shared, cells, keep, output, overwrite, plot)
+        if grid is None or not (steady or times or _is_disk(grid)):
+            raise InputError("give either --times, such as --times 1e3,1e6, or --steady")
+        options = shared.options(initial)
     if when is None:
         require_constant(grid.cells, "a steady state")
-    options = shared.options(initial) | dict(progress=True)
+    options |= dict(progress=True)
     request = make_request(model, grid.cells, shared.params, MAX_TIME_YR if when is None else when, options)
     if request.shape != grid.cells.shape:
         raise InputError(f"{initial} holds other cells than {cells}")
@@ -167,7 +187,8 @@ def sweep(
         name: (values if samples is None else limits)(text, name)
         for name, text in assignments_in(axes, "the sweep").items()
     }
-    fixed = {name: value for name, value in CLOUD.items() if name not in over} | shared.single_conditions
+    usual = shared.cells().as_dict() if shared.nautilus else CLOUD
+    fixed = {name: value for name, value in usual.items() if name not in over} | shared.single_conditions
     wanted: dict[str, Any] = dict(
         outputs=names(outputs), gradients=names(gradients), times_yr=values(times, "--times") if times else None
     )

@@ -16,6 +16,7 @@ from ..inputs.values import first_fault
 from ..network.species import canonical, from_capitals, is_formula, parse
 from ..receipt import LOG, Receipt, listing
 from .columns import simplified, values_in
+from .nautilus.lines import species_name
 from .table_files import is_netcdf, read_table
 from .tables import split_unit
 from .text import number, read_text
@@ -95,13 +96,13 @@ def read_initial(path: str | Path, model: Model) -> dict[str, Any] | StoredState
     initial: dict[str, Any] = {}
     with Receipt(path, (text for _, text, _ in entries), f"the network {model.network} has no such species") as receipt:
         for place, text, value in entries:
-            name = species_named(text, model) or species_named(re.sub(r"^J(.+)", r"\1#", text), model)
+            name = species_named(text, model) or species_named(species_name(text), model)
             if name in initial:
                 raise InputError(f"{place}: {name} is listed twice")
             if name:
                 initial[name] = value
                 receipt.use(text, meaning=name)
             # Such a file is another code's, and lists what its own network has.
-            elif not assigned or not (is_formula(from_capitals(text.removeprefix("J"))) or text.startswith("GRAIN")):
+            elif not assigned or not (is_formula(from_capitals(text.lstrip("JK"))) or text.startswith("GRAIN")):
                 raise InputError(f"{place}: {unknown('species', text, model.species)}")
     return _whole(path, initial, model) if assigned else initial

@@ -73,18 +73,24 @@ def _added(table: Any, parameters: Iterable[str]) -> Reaction:
 
 
 def apply_edits(model: Model, path: str | Path) -> Model:
-    """The model with the `remove`, `[ices]`, `[parameters]` and `[[add]]` of a TOML file."""
+    """The model with the `remove`, `[ices]`, `[surface]`, `[parameters]` and `[[add]]` of a TOML file."""
     stored = read_toml(path)
     try:
-        given = entries(stored, "the file", ["add", "remove", "ices", "parameters"])
+        given = entries(stored, "the file", ["add", "remove", "ices", "surface", "parameters"])
         ices = entries(given.get("ices", {}), "[ices]")
         energies = {
             name: None if x is False else number(str(x), f"the binding energy of {name}") for name, x in ices.items()
         }
         added, removed = (x if isinstance(x, list) else [x] for x in (given.get("add", []), given.get("remove", [])))
         own = numbers(entries(given.get("parameters", {}), "[parameters]"), "[parameters]")
-        known = [*own, *model.own_parameters, *PARAMETERS]
-        return model.edit([_added(table, known) for table in added], map(str, removed), energies, own)
+        known = [*own, *model._defaults, *PARAMETERS]
+        surface: Any = {
+            equation: [
+                number(str(x), f"the barrier of {equation}") for x in (value if isinstance(value, list) else [value])
+            ]
+            for equation, value in entries(given.get("surface", {}), "[surface]").items()
+        }
+        return model.edit([_added(table, known) for table in added], map(str, removed), energies, own, surface)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import InputError, warn
+from ...network.species import canonical
 from ...receipt import listing
 from ..text import number, read_text
 
@@ -17,7 +18,7 @@ def lines_of(path: Path) -> Iterator[tuple[str, str]]:
 
 
 def species_name(text: str) -> str:
-    return text[1:] + dict(J="#", K="##")[text[0]] if len(text) > 1 and text[0] in "JK" else text
+    return text[1:] + dict(J="#", K="##")[text[0]] if len(text) > 1 and text[0] in "JK" else canonical(text)
 
 
 def whole_number(text: str, what: str) -> int:

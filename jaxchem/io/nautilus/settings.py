@@ -1,6 +1,6 @@
 """`parameters.in` and `abundances.in`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -69,10 +69,13 @@ _NEGLIGIBLE = 1e-30  # as an initial abundance
 
 
 class Settings:
-    """`settings[name]` is a value of `parameters.in`. One that is needed and missing is refused by name."""
+    """`settings[name]` is a value of `parameters.in`. One that is needed and missing is refused by name.
 
-    def __init__(self, path: Path) -> None:
-        self.path, given = path, assignments(path)
+    `changes` are conditions that replace the folder's.
+    """
+
+    def __init__(self, path: Path, changes: Mapping[str, Any]) -> None:
+        self.path, self.changes, given = path, dict(changes), assignments(path)
         for name, (place, _) in given.items():
             if name not in [*_SWITCHES, *_WORDS, *_NUMBERS]:
                 raise InputError(f"{place}: {unknown('setting', name, [*_SWITCHES, *_WORDS, *_NUMBERS])}")
@@ -90,6 +93,8 @@ class Settings:
         if missing := [name for name in _SWITCHES if name not in given | _DEFAULTS and name != "nb_outputs"]:
             warn(f"{path} lacks {listing(missing)}, taken as 0 as in Nautilus")
         self._values = _DEFAULTS | dict.fromkeys(missing, 0) | self.given
+        if older := [name for name in ("is_reac_diff", "nb_active_lay") if self[name] != _DEFAULTS[name]]:
+            warn(f"{path}: {listing(older)} taken as written; Nautilus 2.1 would keep its default")
         for name, reason in _IDLE.items():
             Receipt(path, [name] if self.given.get(name) else [], reason).close()
 
@@ -98,13 +103,15 @@ class Settings:
             raise InputError(f"{self.path} lacks {name}")
         return self._values[name]
 
-    def choices(self, lines: Iterable[Line]) -> Choices:
+    def choices(self, lines: Sequence[Line]) -> Choices:
         for line in lines if self["is_grain_reactions"] else ():
             if (switch := switch_of(line)) and self[switch]:
                 setting = f"{switch} = {self[switch]}"
                 raise InputError(f"{self.path}: jaxchem does not model {setting}, which turns on {line.place}")
         if self["is_grain_reactions"] and not self["is_chem_des"]:
             warn(f"{self.path}: as in Nautilus, is_chem_des = 0 also ends encounter desorption and mantle reactions")
+        if self["is_grain_reactions"] and {line.kind for line in lines} & {19, 20} == {19}:
+            warn("the lines of type 19 are used; Nautilus skips them in a network that has none of type 20")
         return Choices(*(self[name] for name in Choices._fields))
 
     def parameters(self, helium: float) -> dict[str, float]:

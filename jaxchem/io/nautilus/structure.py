@@ -61,19 +61,20 @@ def _dust_temperature(settings: Settings, values: dict[str, Any], table: str) ->
 
 
 def _conditions(settings: Settings, given: dict[str, Any], source: Path, table: str = "") -> dict[str, Any]:
-    """`given` comes from the file `source`, and the settings complete it."""
+    """`given` comes from the file `source`, and the settings complete it. What follows from others follows changes."""
     values = {name: settings[setting] for name, setting in _IN_SETTINGS.items() if name not in given} | given
     values.setdefault("grain_radius_um", round(settings["grain_radius"] / MICRON, 12))
     values |= dict(chi=settings["uv_flux"]) | (
         {} if "n_dust" in given else dict(dust_to_gas=settings["initial_dtg_mass_ratio"])
     )
+    values |= settings.changes
     unread = {"T_dust": settings["grain_temperature_type"] != table, "zeta": settings["is_compute_zeta"]}
     Receipt(source, (name for name in unread if unread[name] and name in given), f"{settings.path} says so").close()
     values["T_dust"] = _dust_temperature(settings, values, table)
     if settings["is_compute_zeta"]:  # Clément et al. (2023)
         values["zeta"] = np.where(values["A_V"] < 0.5, 4.22e-16, 10**-15.6 * np.maximum(values["A_V"], 0.5) ** -0.7)
     try:
-        return Conditions(**values).as_dict()
+        return Conditions(**values | settings.changes).as_dict()
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -92,8 +93,10 @@ def _column(path: Path, settings: Settings, column_per_magnitude: float) -> Stru
         column_per_magnitude = 1 / ratio[0]
     else:
         Receipt(path, _STATIC[5:8], "is_dust_1D = 0").close()
-    layers = np.append(given["A_V"][0] * column_per_magnitude, given["n_H"][1:] * np.abs(np.diff(z)) * _AU)
-    return Structure(Conditions(**_conditions(settings, given, path, "table_1D")), settings.output_times(), z, layers)
+    values = _conditions(settings, given, path, "table_1D")
+    values["n_H"], A_V = (np.broadcast_to(values[name], z.shape) for name in ("n_H", "A_V"))
+    layers = np.append(A_V[0] * column_per_magnitude, values["n_H"][1:] * np.abs(np.diff(z)) * _AU)
+    return Structure(Conditions(**values), settings.output_times(), z, layers)
 
 
 def _history(path: Path, settings: Settings) -> Structure:

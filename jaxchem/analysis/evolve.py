@@ -26,7 +26,7 @@ class Solution(Result):
     abundances: Array
 
     def __getitem__(self, species: str) -> Array:
-        return self.abundances[..., self.model.index(species)]
+        return self.model._outputs.abundance(self.abundances, species)
 
     def final_state(self) -> dict[str, Array]:
         """The last abundances, as the `initial` of another call."""
@@ -55,4 +55,4 @@ def evolve(
     """Integrate every cell to the ascending `times_yr`. It works under `jax.jit`, `vmap`, `grad` and `jacfwd`."""
     request = make_request(model, cells, params, times_yr, options)
     results, times = execute(Readout, request), request.times_yr
-    return Solution(Record.of(request, results), times, results["values"][..., : times.shape[-1], :])
+    return Solution(Record.of(request, results), times, results["values"][..., : times.shape[-1], : len(model.species)])

@@ -82,7 +82,7 @@ class Explanation(Summarised):
 def explain(result: Solution | SteadyState, species: str, cell: int | tuple[int, ...] | None = None) -> Explanation:
     """Rank the reactions of `species` in one cell of a result. `cell` is an index into the grid, or a flat one."""
     record, shape = result.record, result.shape
-    name = record.model.species[record.model.index(species)]
+    name = record.model._outputs.named(species)
     try:
         flat = np.arange(np.prod(shape, dtype=int))
         position = int(
@@ -105,6 +105,7 @@ def explain(result: Solution | SteadyState, species: str, cell: int | tuple[int,
     abundances = np.asarray(result.abundances)[index].reshape(len(times), -1)
     params, multipliers = jax.tree.map(pick, record.params), pick(record.multipliers, 1)
     fluxes = np.asarray(_fluxes(record.model, conditions, params, multipliers, times, abundances))
-    counts = np.array([reaction.changes.get(name, 0) for reaction in record.model.reactions])
+    parts = record.model._outputs.parts(name)
+    counts = np.array([sum(r.changes.get(part, 0) for part in parts) for r in record.model.reactions])
     labels = tuple(reaction.label for reaction, count in zip(record.model.reactions, counts) if count)
     return Explanation(name, times, labels, (fluxes * counts)[:, counts != 0])

@@ -73,4 +73,4 @@ def slab(
     record = Record.of(
         request._replace(cells=Conditions.tree_unflatten(values, values.values()), params=params), results
     )
-    return Slab(record, results["values"], results["steady"], depths)
+    return Slab(record, results["values"][..., : len(model.species)], results["steady"], depths)

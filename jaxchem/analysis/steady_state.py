@@ -25,7 +25,7 @@ class SteadyState(Result):
     steady: Array
 
     def __getitem__(self, species: str) -> Array:
-        return self.abundances[..., self.model.index(species)]
+        return self.model._outputs.abundance(self.abundances, species)
 
     def final_state(self) -> dict[str, Array]:
         """The last abundances, as the `initial` of another call."""
@@ -56,4 +56,4 @@ def steady_state(
     require_constant(cells, "a steady state")
     request = make_request(model, cells, params, one_time(max_time_yr), options)
     results = execute(SteadyReadout, request)
-    return SteadyState(Record.of(request, results), results["values"], results["steady"])
+    return SteadyState(Record.of(request, results), results["values"][..., : len(model.species)], results["steady"])

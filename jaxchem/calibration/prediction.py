@@ -35,9 +35,9 @@ def _kind_and_picks(model: Model, quantity: str, time_yr: float) -> tuple[str, l
     kinds, picks = set[str](), list[int]()
     for name in quantity.split("/"):
         if name.startswith(COLUMN):
-            kind, pick = "column", model.index(name.removeprefix(COLUMN))
+            kind, pick = "column", model._outputs.column(name.removeprefix(COLUMN))
         elif is_abundance(model, name):
-            kind, pick = "steady" if time_yr == np.inf else "timed", model.index(name)
+            kind, pick = "steady" if time_yr == np.inf else "timed", model._outputs.column(name)
         else:
             kind, pick = "formation", list(QUANTITIES).index(name)
         kinds, picks = kinds | {kind}, [*picks, pick]

@@ -48,8 +48,8 @@ def _quantity_and_role(title: str) -> tuple[str, str]:
 
 def _named(text: str, model: Model) -> str | None:
     if text.lower().replace(" ", "_").startswith(COLUMN):
-        return (name := species_named(text[len(COLUMN) :], model)) and COLUMN + name
-    return next((q for q in QUANTITIES if q.lower() == text.lower()), None) or species_named(text, model)
+        return (name := species_named(text[len(COLUMN) :], model._outputs.names)) and COLUMN + name
+    return next((q for q in QUANTITIES if q.lower() == text.lower()), None) or species_named(text, model._outputs.names)
 
 
 def _target_column(title: str, model: Model) -> tuple[str, str] | None:
@@ -65,7 +65,7 @@ def _roles(table: Any, model: Model, keep: list[str], receipt: Receipt) -> dict[
     titles = [title for title in table.columns if title not in keep]
     for title in titles:
         role, text = _target_column(title, model), _quantity_and_role(title)[0]
-        if not role and f"{title}_err" in " ".join(titles) and (name := species_named(title, model)):
+        if not role and f"{title}_err" in " ".join(titles) and (name := species_named(title, model.species)):
             role = name, ""  # NH or NH2, which could also be conditions
         if role in roles:
             raise InputError(f"{table.path}: the columns {roles[role]} and {title} give the same")
@@ -73,7 +73,7 @@ def _roles(table: Any, model: Model, keep: list[str], receipt: Receipt) -> dict[
             roles[role] = title
         elif not meaning(title):
             for name in (part.removeprefix(COLUMN) for part in text.split("/") if not _named(part, model)):
-                if is_formula(from_capitals(name)):
+                if is_formula(from_capitals(name.removesuffix("$"))):
                     receipt.ignore(title, reason=f"the network {model.network} has no species {name}")
     return roles
 
@@ -186,7 +186,7 @@ def targets_in(
         raise InputError(f"{path} has no targets: it needs a column such as R, with R_err or R_err_dex")
     found.sort(key=lambda target: target["row"])
     columns: dict[str, Any] = {key: np.array([target[key] for target in found]) for key in found[0]}
-    timed = [name.split("/")[0] in model.species for name in columns["quantity"]]
+    timed = [name.split("/")[0] in model._outputs.names for name in columns["quantity"]]
     rows = columns.pop("row")
     if any(timed) or np.all(times[rows] == np.inf):
         receipt.use(titles.get("time_yr", ""))

@@ -23,6 +23,7 @@ from . import gas, ice_chemistry, joining, mantle
 from .assembly import Assembly, assemble
 from .database import GasNetwork, built_in
 from .environment import Environment
+from .outputs import Outputs, outputs_of
 from .own_laws import declared, is_users, law_digest
 from .switches import SWITCHES, Switches, SwitchKeywords, with_switches
 
@@ -121,6 +122,10 @@ class Model:
         """The position of a species in `species`."""
         require_known("species", canonical(species), self.species)
         return self.species.index(canonical(species))
+
+    @property
+    def _outputs(self) -> Outputs:
+        return outputs_of(self.species)
 
     @property
     def parameters(self) -> Parameters:

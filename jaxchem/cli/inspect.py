@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 import jaxchem as jc
 
+from ..chemistry.mantle import TRANSFERS
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known
 from ..inputs.parameters import info_of
@@ -20,7 +21,7 @@ from .options import Initial, Keep, Plot, Shared, unused, with_shared
 @with_shared
 def explain(
     shared: Shared,
-    species: Annotated[str, Argument(help="Such as H2, HD or H3+.")],
+    species: Annotated[str, Argument(help="Such as H2, H3+, CO# or the whole ice CO$.")],
     cells: Annotated[Path | None, Argument(help="A table of cells. Without it, the paper's cloud at 10 K.")] = None,
     cell: Annotated[int, Option(min=0, help="Which cell of the table, counted from 0.")] = 0,
     time: Annotated[float, Option(help="In years.")] = 1e5,
@@ -33,7 +34,7 @@ def explain(
     from ..io.abundances import StoredState
 
     check_figure(plot)
-    shared.model.index(species)
+    shared.model._outputs.named(species)
     unused("there is no table of cells", {"--keep": keep and not cells})
     grid = shared.grid(cells, keep).cells if cells else shared.cells()
     if cell >= (count := int(np.prod(grid.shape))):
@@ -73,6 +74,7 @@ def network(
     elif what == "parameters":
         own = {name: model._info(name)._replace(default=value) for name, value in model._defaults.items()}
         values = model._completed(shared.params).as_dict()
+        values = {name: x for name, x in values.items() if name in own or not shared.nautilus}
         listed = ((name, f"{value:g}", own.get(name) or info_of(name)) for name, value in values.items())
         titles = ["parameter", "value", "default", "unit", "sigma of ln", "meaning", "source"]
         show_table(titles, ([n, x, f"{i.default:g}", i.unit, i.uncertainty, i.meaning, i.source] for n, x, i in listed))
@@ -84,7 +86,8 @@ def network(
         cell, name = shared.cells(**shared.single_conditions), species and model.species[model.index(species)]
         print(cell)
         tell_unused(model, cell, params := model._completed(shared.params))
-        found = zip(model.reactions, np.asarray(rate_coefficients(model, cell, params)))
+        coefficients = zip(model.reactions, np.asarray(rate_coefficients(model, cell, params)))
+        found = ((r, "varies" if r.modifier in TRANSFERS else k) for r, k in coefficients)
         units = ["s-1", "cm3 s-1", "cm6 s-1"]
         lines = ([r.label, k, units[len(r.reactants) - 1], r.source] for r, k in found if not name or name in r.species)
         show_table(["reaction", "k", "unit", "source"], lines)

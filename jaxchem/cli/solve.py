@@ -134,7 +134,7 @@ def run(
     request = make_request(model, grid.cells, shared.params, MAX_TIME_YR if when is None else when, options)
     if request.shape != grid.cells.shape:
         raise InputError(f"{initial} holds other cells than {cells}")
-    chosen = tuple(dict.fromkeys(model.species[model.index(name)] for name in names(species))) or model.species
+    chosen = tuple(dict.fromkeys(map(model._outputs.named, names(species)))) or model.species
     routes = tuple(f"share_{route}" for route in ROUTES if _is_disk(grid) and not initial)
     figure = plot or (output.with_suffix(".png") if _is_disk(grid) else None)
     _run_job(Job(request, when, chosen, routes), grid, output, overwrite, figure)

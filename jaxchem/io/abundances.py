@@ -1,7 +1,7 @@
 """Starting abundances: a table, `NAME = VALUE` lines as Nautilus and astrochem have them, or an earlier result."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,10 +36,10 @@ class StoredState:
         return self.abundances
 
 
-def species_named(text: str, model: Model) -> str | None:
+def species_named(text: str, names: Sequence[str]) -> str | None:
     """The species that a title or a label names, in any letter case that leaves no doubt."""
     name = canonical(split_unit(text)[0].strip())
-    matches = [s for s in model.species if s == name] or [s for s in model.species if s.lower() == name.lower()]
+    matches = [s for s in names if s == name] or [s for s in names if s.lower() == name.lower()]
     return matches[0] if len(matches) == 1 else None
 
 
@@ -96,7 +96,7 @@ def read_initial(path: str | Path, model: Model) -> dict[str, Any] | StoredState
     initial: dict[str, Any] = {}
     with Receipt(path, (text for _, text, _ in entries), f"the network {model.network} has no such species") as receipt:
         for place, text, value in entries:
-            name = species_named(text, model) or species_named(species_name(text), model)
+            name = species_named(text, model.species) or species_named(species_name(text), model.species)
             if name in initial:
                 raise InputError(f"{place}: {name} is listed twice")
             if name:

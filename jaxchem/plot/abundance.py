@@ -20,7 +20,7 @@ def curves(panels: Mapping[str, tuple[Any, Mapping[str, Any]]], floor: float = 1
     handles = {}
     for ax, (title, (times, lines)) in zip(axes, panels.items()):
         for name, values in lines.items():
-            style = "--" if name.endswith("#") or name.startswith("*") else "-"
+            style = "--" if name.endswith(("#", "$")) or name.startswith("*") else "-"
             (handles[name],) = ax.loglog(times, np.maximum(values, floor / 100), style, color=f"C{order.index(name)}")
         ax.set(title=title, xlabel="time [yr]", ylim=(floor, 3))
     for ax in axes[::3]:

@@ -45,7 +45,7 @@ def _draw_targets(axes: list[Any], targets: Any, predicted: np.ndarray, draw_mod
         for limits, marker in (rows & targets.upper_limit, "kv"), (rows & targets.lower_limit, "k^"):
             ax.plot(x[limits], targets.value[limits], marker)
         draw_model(ax, x[rows], rows)
-        ax.set(ylabel=name, yscale=axis_scale([*targets.value[rows], *predicted[rows]]))
+        ax.set(ylabel=literal(name), yscale=axis_scale([*targets.value[rows], *predicted[rows]]))
         _scale_abscissa(ax, x, label)
     axes[0].legend()
 

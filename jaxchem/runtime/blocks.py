@@ -86,14 +86,14 @@ class Job:
         runs = []
         if self.species:
             runs.append(run_batches(SteadyReadout if self.times_yr is None else Readout, block, None, advance))
-            chosen = [model.index(name) for name in self.species]
+            chosen = [model._outputs.column(name) for name in self.species]
             if self.times_yr is None:
                 found["abundance"], found["steady"] = runs[0]["values"][:, chosen], runs[0]["steady"]
             else:
                 found["abundance"] = runs[0]["values"][:, : len(self.times_yr), chosen]
             for t, s in np.ndindex(found["abundance"].shape[1:]) if self.gradients else ():
                 for name, slope in self._slopes(
-                    Readout, block, self.species[s], t * len(model.species) + chosen[s]
+                    Readout, block, self.species[s], t * model._outputs.count + chosen[s]
                 ).items():
                     found[f"dlnabundance_dln{name}"][:, t, s] = slope
         if self.quantities:

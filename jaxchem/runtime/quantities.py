@@ -19,7 +19,7 @@ from .varying import Input, Setting
 
 
 def is_abundance(model: Model, output: str) -> bool:
-    require_known("output", canonical(output), [*QUANTITIES, *model.species])
+    require_known("output", canonical(output), [*QUANTITIES, *model._outputs.names])
     return output not in QUANTITIES
 
 
@@ -41,7 +41,7 @@ def request_for(setting: Setting, output: str, audit: bool = True) -> Request:
 def measure(request: Request, output: str, gradient: bool) -> dict[str, Any]:
     """The results of `execute`, whose "values" are the output of each cell, at the request's first time."""
     abundance = is_abundance(request.model, output)
-    index = request.model.index(output) if abundance else list(QUANTITIES).index(output)
+    index = request.model._outputs.column(output) if abundance else list(QUANTITIES).index(output)
     picked = np.broadcast_to([index, -1], (*request.shape, 2))
     results = execute(Readout if abundance else FormationReadout, request, picked if gradient else None)
     return results if gradient else results | dict(values=results["values"].reshape(*request.shape, -1)[..., index])

@@ -68,7 +68,7 @@ class Readout:
 
     def read(self, problem: Problem, outcome: Outcome) -> dict[str, jax.Array]:
         """The differentiable results as "values", beside any flags."""
-        return dict(values=outcome.y[:, : len(self.model.species)])
+        return dict(values=self.model._outputs.of(outcome.y))
 
 
 @Compiled
@@ -89,7 +89,7 @@ class SteadyReadout(Readout):
     def read(self, problem: Problem, outcome: Outcome) -> dict[str, jax.Array]:
         root, found = _polished(self, problem, outcome.y[-1])
         found &= outcome.status == Status.OK
-        return dict(values=jnp.where(found, root, outcome.y[-1])[: len(self.model.species)], steady=found)
+        return dict(values=self.model._outputs.of(jnp.where(found, root, outcome.y[-1])), steady=found)
 
 
 ABUNDANCE = described("1", "abundance relative to n_H")

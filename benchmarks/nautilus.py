@@ -145,7 +145,7 @@ def speed(peer: Nautilus) -> None:
 
     for temperatures in [10.0], np.linspace(10, 20, 32):
         cells = run.conditions.replace(T_gas=temperatures, T_dust=temperatures)
-        exact = pd.DataFrame(solved(cells, rtol=1e-8, atol=1e-22, solver="rosenbrock"), columns=run.model.species)
+        exact = pd.DataFrame(solved(cells, rtol=1e-6, atol=1e-20), columns=run.model.species)
 
         def error(found: Any) -> float:
             return np.nanquantile(dex_errors(np.asarray(found), run.model.species, exact), 0.95)  # noqa: B023
@@ -155,11 +155,11 @@ def speed(peer: Nautilus) -> None:
         allowed = error(pd.concat(cells[0] for cells in peer.results(folders))[list(run.model.species)])
         print(f"{len(folders)} cells: Nautilus takes {seconds:.1f} s, with an error of {allowed:.1g} dex", flush=True)
         for solver in "kvaerno5", "rosenbrock":
-            for rtol in 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6:
-                if (found := error(solved(cells, rtol=rtol, atol=1e-13 * rtol, solver=solver))) <= allowed:
+            for rtol in 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5:
+                if (found := error(solved(cells, rtol=rtol, solver=solver))) <= allowed:
                     break
             start = time.perf_counter()
-            solved(cells, rtol=rtol, atol=1e-13 * rtol, solver=solver)
+            solved(cells, rtol=rtol, solver=solver)
             taken = time.perf_counter() - start
             print(f"  {solver} at rtol {rtol:g}: {found:.1g} dex, {taken:.2f} s, {seconds / taken:.1f} times as fast")
 

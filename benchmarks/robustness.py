@@ -15,15 +15,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*")
     parser.add_argument("--cells", type=int, default=2000, help="drawn from the envelope")
-    for option, default in dict(solver="kvaerno5", rtol=1e-5, atol=1e-18).items():
+    for option, default in dict(network="full", phases=2, solver="kvaerno5", rtol=1e-5, atol=1e-18).items():
         parser.add_argument(f"--{option}", type=type(default), default=default)
+    parser.add_argument("--envelope-only", action="store_true")
     given = parser.parse_args()
     warnings.filterwarnings("ignore", "conditions lie outside")
     sets = {path: jc.read_cells(path).cells for path in given.tables} | dict(corners=corners())
     sets |= {f"corners, {name} = 0": corners().replace(**{name: 0.0}) for name in ("chi", "zeta", "f_PAH")}
     sets |= {f"envelope, {name} = 0": envelope(64, 1).replace(**{name: 0.0}) for name in ("chi", "zeta", "f_PAH")}
-    model, passed = jc.Model(), True
-    for name, cells in (sets | dict(envelope=envelope(given.cells))).items():
+    model, passed = jc.Model(network=given.network, phases=given.phases), True
+    for name, cells in (({} if given.envelope_only else sets) | dict(envelope=envelope(given.cells))).items():
         start = time.perf_counter()
         solution = jc.evolve(model, cells, [0, 1e3, 1e6], solver=given.solver, rtol=given.rtol, atol=given.atol)
         worst = violations(solution, given.atol)

@@ -11,7 +11,7 @@ from ..errors import InputError, require_known
 from ..inputs.conditions import Conditions
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
-from ..inputs.trajectory import require_constant
+from ..inputs.trajectory import Trajectory
 from ..inputs.values import checked
 from ..runtime.conversion import QUANTITIES
 from ..runtime.quantities import is_abundance, logarithmic, measure, request_for, require_timed
@@ -111,7 +111,7 @@ class Sensitivity(Result):
 @with_options
 def sensitivity(
     model: Model,
-    cells: Conditions,
+    cells: Conditions | Trajectory,
     output: str = "R",
     params: Parameters | None = None,
     *,
@@ -121,14 +121,14 @@ def sensitivity(
     """The sensitivity of `output` to every input, from one reverse pass per cell.
 
     `output` is a quantity of `formation`, or a species with `time_yr`. A condition that was left out moves with
-    those that it is estimated from.
+    those that it is estimated from. Along a trajectory, a condition is scaled at all times at once.
     """
-    require_constant(cells, "a table of sensitivities")
     check_kinds(model, cells, params := params or Parameters())
     setting = Setting(model, cells, params, time_yr, options).with_elements(elements_of(model)[1:])  # all but H
     request = request_for(setting, output)
     results = measure(request, output, gradient=True)
     value, slopes = logarithmic(request, results, output)
-    named, age = (slopes.params.as_dict(), slopes.conditions.as_dict()), slopes.times_yr.sum(-1)
+    conditions = {n: x.reshape(*request.shape, -1).sum(-1) for n, x in slopes.conditions.as_dict().items()}
+    named, age = (slopes.params.as_dict(), conditions), slopes.times_yr.sum(-1)
     more: Any = slopes.multipliers, slopes.elements, age if is_abundance(model, output) else None
     return Sensitivity(Record.of(request, results), output, value, *named, *more)

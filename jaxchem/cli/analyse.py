@@ -52,6 +52,7 @@ def sensitivity(
 ) -> None:
     """Rank the inputs that matter, and give error bars. The measure is d ln(output)/d ln(input)."""
     from ..inputs.ranges import checked_samples
+    from ..inputs.trajectory import require_constant
     from ..io.results import as_text, check_target, write, write_csv
     from ..io.text import number
     from ..runtime.varying import by_input
@@ -61,6 +62,8 @@ def sensitivity(
         check_target(output, overwrite, (".csv",) if sobol else (".nc", ".csv"))
     usual = {} if sobol else dict(T_gas=[10.0, 20, 50, 100, 300, 700])
     grid = shared.grid(cells, keep).cells if cells else shared.cells(**usual)
+    if not sobol:
+        require_constant(grid, "this command's table")
     options: dict[str, Any] = shared.options() | dict(time_yr=time)
     unused("there is no table of cells", {"--keep": keep and not cells})
     unused("there is no --output", {"--overwrite": overwrite and not output})

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colors
 from matplotlib.figure import Figure
 
-from ..inputs.conditions import CONDITIONS
+from ..inputs.conditions import CONDITIONS, Conditions
 from .style import panel_grid
 
 
@@ -14,7 +14,8 @@ def sensitivity(result: Any, top: int = 12) -> Figure:
     """The leading parameters and reactions: bars for one cell, and a map against temperature for several."""
     figure, axes = panel_grid(2, 1, (9, 0.28 * top + 0.9))
     cells = result.record.cells
-    along = next((n for n in ("T_gas", "T_dust", *cells.as_dict()) if np.ptp(getattr(cells, n)) > 0), None)
+    constant = ("T_gas", "T_dust", *cells.as_dict()) if isinstance(cells, Conditions) else ()
+    along = next((n for n in constant if np.ptp(getattr(cells, n)) > 0), None)
     positions = (
         np.broadcast_to(getattr(cells, along), result.shape).ravel() if along else np.arange(np.prod(result.shape))
     )

@@ -100,7 +100,7 @@ class Controller:
         t, accepted = jnp.where(keep, now.t_next, now.t), now.accepted + keep
         t_next, rejected = self._landing(t, next_h), now.rejected + (now.running & ~keep)
         done = (t >= self._end) | jnp.all(reached, axis=0) & bool(len(self._marks))
-        stuck = ~(t_next > t) | ~(next_h > 1e-200)
+        stuck = ~(t_next > t) | ~(next_h > 1e-200) | ~keep & (t_next == now.t_next)  # rounded back to the same step
         running = now.running & ~done & ~stuck & (accepted + rejected < step_limit(self._scheme, self._problem))
         status = jnp.where(done, Status.OK, jnp.where(stuck, Status.STEP_TOO_SMALL, Status.STEP_LIMIT))
         return Lanes(

@@ -36,7 +36,9 @@ def stored_abundances(folder):
 def dex_errors(found, species, reference):
     """|log10| of the ratio as (time, species), and NaN where both are under `LEAST`."""
     ours = pd.DataFrame(found, reference.index, species).reindex(columns=reference.columns, fill_value=0.0)
-    return np.log10(ours.clip(lower=1e-50) / reference).abs().where(np.maximum(ours, reference) > LEAST)
+    return (
+        np.log10(ours.clip(lower=1e-50) / reference.clip(lower=1e-50)).abs().where(np.maximum(ours, reference) > LEAST)
+    )
 
 
 def rate_ratios(run, folder, time_yr):

@@ -1,0 +1,125 @@
+"""Reading Nautilus folders: what is followed, what is told, and what is refused."""
+
+import numpy as np
+import pytest
+
+import jaxchem as jc
+from jaxchem.analysis.explain import rate_coefficients
+from tests.support.small_folder import CASES, reaction_lines, table, write_folder
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return write_folder(tmp_path / "cloud")
+
+
+def changed(folder, name, change):
+    (folder / name).write_bytes(change((folder / name).read_text()).encode())
+    return folder
+
+
+def test_settings_become_conditions_and_parameters(folder, recwarn):
+    run = jc.read_nautilus(folder, T_gas=30.0)
+    cell, p = run.conditions, run.params
+    assert (cell.n_H, cell.T_gas, cell.T_dust, cell.zeta, cell.grain_radius_um) == (1e5, 30, 12, 4e-17, 0.12)
+    assert (p.E_bind_CO, p.E_diff_H, p.E_act_H_CO_to_HCO, p.width_reaction) == (1200, 250, 1800, pytest.approx(1.1))
+    np.testing.assert_allclose(run.times_yr, 10.0 ** np.arange(7))
+    assert run.initial["C+"] == 1e-4 and run.initial["C"] == 0 and "N2H+" not in run.model.species
+    assert [line.rpartition(": ")[2] for line in run.model.skipped] == ["is_h2_adhoc_form = 0"] * 2 and not recwarn
+
+
+@pytest.mark.parametrize(
+    "saving",
+    [lambda text: "\ufeff" + text.replace("\n", "\r\n"), lambda text: f"! a remark\n\n{text.rstrip()}  ! more"],
+)
+def test_files_as_people_save_them_give_the_same_model(folder, saving):
+    clean = jc.read_nautilus(folder)
+    for path in folder.iterdir():
+        changed(folder, path.name, saving)
+    again = jc.read_nautilus(folder)
+    assert again.model == clean.model and again.initial == clean.initial
+
+
+def test_the_network_may_lie_beside_the_settings(folder):
+    (run := folder.with_name("run")).mkdir()
+    (folder / "parameters.in").rename(run / "parameters.in")
+    with pytest.raises(jc.InputError, match="cannot find gas_reactions.in"):
+        jc.read_nautilus(run)
+    assert jc.read_nautilus(run, folder).model.species == jc.read_nautilus(run, str(folder)).model.species
+    folder.rename(folder.with_name("network"))
+    assert "CO##" in jc.read_nautilus(run).model.species
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (dict(is_chem_des=2), "is_chem_des = 2"),
+        (dict(grain_temperature_type="computed"), "grain_temperature_type = computed"),
+        (dict(structure_type="1D_diff"), "structure_type = 1D_diff"),
+        (dict(modify_rate_flag=1), "modify_rate_flag"),
+        (dict(x_ionisation_rate=1e-16), "x_ionisation_rate"),
+        (dict(is_3phase=1), "did you mean 'is_3_phase'"),
+        (dict(grain_radius=None), "lacks grain_radius"),
+        (dict(initial_cr_ionisation_rate=1.3), "zeta"),
+        (dict(spatial_resolution=3), "contradicts"),
+        (dict(grain_temperature_type="table_evolv"), "no such table"),
+        (CASES["history"] | dict(files={"structure_evolution.dat": table([0, 1e5], 1.0, 2e4, 1.0)}), "log10"),
+        (CASES["column"] | dict(spatial_resolution=5), "4 rows"),
+    ],
+)
+def test_a_setting_that_cannot_be_followed_is_refused_by_name(tmp_path, settings, message):
+    with pytest.raises(jc.InputError, match=message):
+        jc.read_nautilus(write_folder(tmp_path, **settings))
+
+
+def test_a_process_that_we_lack_is_refused_only_if_it_would_act(tmp_path):
+    def with_line(line, **settings):
+        write_folder(tmp_path, **settings)
+        return jc.read_nautilus(changed(tmp_path, "grain_reactions.in", lambda old: old + reaction_lines([line], 900)))
+
+    assert with_line("C JO > JCO; 30; 1 0 0").model.skipped[-1].endswith("is_er_cir = 0")
+    assert jc.read_nautilus(write_folder(tmp_path, is_radiolysis=1)).model.find("CO -> CO#")
+    with pytest.raises(jc.InputError, match="is_er_cir = 1, which turns on .*line 121"):
+        with_line("C JO > JCO; 30; 1 0 0", is_er_cir=1)
+    with pytest.raises(jc.InputError, match="sputtering"):
+        with_line("JCO > CO; 77; 1 0 0")
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("gas_reactions.in", "H3+        N2 ", "H3+        N3 ", "line 15: unknown species 'N3'"),
+        ("gas_reactions.in", "HCO+       H2  ", "HCO+       H   ", "does not conserve H"),
+        ("gas_reactions.in", "GRAIN0     e-  ", "GRAIN0\te-", "line 1: columns"),
+        ("gas_species.in", "CO           0  0  0  1", "CO           0  0  0  2", "contradict its name"),
+        ("surface_parameters.in", "JCO ", "!CO ", "CO#, which surface_parameters.in lacks"),
+        ("abundances.in", "He =", "Hx =", "unknown species 'Hx'"),
+        ("parameters.in", "uv_flux =", "ED_H2 =", "twice"),
+    ],
+)
+def test_a_faulty_line_is_named(folder, name, old, new, message):
+    with pytest.raises(jc.InputError, match=message):
+        jc.read_nautilus(changed(folder, name, lambda text: text.replace(old, new, 1)))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (dict(uv_flux=2), "uv_flux taken as written"),
+        (dict(absolute_tolerance=1e-30), "absolute_tolerance is not used"),
+        (dict(is_photodesorb=None), "lacks is_photodesorb"),
+        (dict(files={"1D_static.dat": ""}), "1D_static.dat is not used"),
+    ],
+)
+def test_the_user_is_told_of_what_is_doubtful(tmp_path, settings, message):
+    with pytest.warns(jc.JaxchemWarning, match=message):
+        jc.read_nautilus(write_folder(tmp_path, **settings))
+
+
+def test_without_competition_a_barrier_is_tunnelled_once(tmp_path):
+    with pytest.warns(jc.JaxchemWarning, match="is_reac_diff taken as written"):
+        run = jc.read_nautilus(write_folder(tmp_path, is_reac_diff=0))
+    line = run.model.find("H## + CO## -> HCO##")[0]
+    k = [rate_coefficients(run.model, run.conditions, run.params.replace(E_act_H_CO_to_HCO=E))[line] for E in (1800, 0)]
+    opacity = 2 * 1.1e-8 / 1.05457182e-27 * np.sqrt(2 * 28 / 29 * 1.66053907e-24 * 1.380649e-16 * 1800)
+    assert k[0] / k[1] == pytest.approx(np.exp(-opacity), rel=1e-4)

@@ -15,7 +15,8 @@ from .sums import RowSum, kernel, take
 EPSILON = float(np.finfo(float).eps)
 _CANDIDATES = 2  # rows for each law
 _TOLERABLE_ROUNDING = 1e-5  # of a total, in one row over one step; iteration mends less
-LEAK_PER_STEP = 2e-13  # of a conserved total, so that thousands of steps hold it to 1e-9
+LEAK_PER_STEP = 2e-13  # of a conserved total
+MOST_DRIFT = 5e-13  # over all steps
 
 
 class Laws:

@@ -56,7 +56,7 @@ def _step(tableau: Tableau, span: Span, y: jax.Array, slope: jax.Array, persist:
     turnover = system.turnover(y_mid, k_mid)
     replaced = system.laws.rows_to_replace(turnover, h, accuracy.totals)
     grid = system.laws.rounding_grid(turnover, h, accuracy.totals)
-    factors = system.lu.factor(system.matrix(y_mid, k_mid, shift, replaced), scale)
+    factors = system.lu.factor(matrix := system.matrix(y_mid, k_mid, shift, replaced), scale)
 
     def at(table: np.ndarray, stage: jax.Array) -> jax.Array:
         return jnp.take(table.T, stage, axis=-1, mode="clip")
@@ -104,7 +104,7 @@ def _step(tableau: Tableau, span: Span, y: jax.Array, slope: jax.Array, persist:
     whole = tableau.lower + tableau.gamma * np.eye(count)
     error = jnp.where(end.converged, h * weighted(whole[-1] - whole[-2], end.slopes), jnp.inf)
     stages = jnp.stack([*(y + h * weighted(weights, end.slopes) for weights in whole[1:-1]), y + end.change])
-    return Attempt(y + end.change, end.slopes[-1], error, stages)
+    return Attempt(stages[-1] + span.restoring(stages[-1], matrix), end.slopes[-1], error, stages)
 
 
 class Kvaerno(LaneSolver):

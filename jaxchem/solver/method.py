@@ -8,7 +8,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from .conservation import MOST_DRIFT
 from .problem import Accuracy, Scheme
+from .sums import kernel
+from .target import if_any
 
 
 class Kinetic(diffrax.AbstractTerm):
@@ -47,6 +50,18 @@ class Span(NamedTuple):
 
     def scale(self, y: jax.Array) -> jax.Array:
         return self.accuracy.atol + self.accuracy.rtol * jnp.abs(y)
+
+    def restoring(self, y: jax.Array, matrix: jax.Array) -> jax.Array:
+        """What takes `y` back to the initial totals, in the lanes where rounding has carried one too far from them."""
+        system, totals = self.scheme.system, self.accuracy.totals
+        drift = system.laws.totals(y) - self.accuracy.initial_totals
+        drifted = jnp.any(jnp.abs(drift) > MOST_DRIFT * totals, axis=0)
+
+        def shift() -> jax.Array:
+            least = system.laws.restoring(drift, kernel(lambda: jnp.abs(y) + self.accuracy.atol))
+            return jnp.where(drifted, system.consistent(least, matrix), 0.0)
+
+        return if_any(drifted, shift, lambda: jnp.zeros_like(y))
 
     def added(self, total: Any, more: Any) -> Any:
         return jax.tree.map(lambda total, more: total + jnp.where(self.live, more, 0.0), total, more)

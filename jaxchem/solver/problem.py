@@ -59,7 +59,12 @@ class Scheme:
 class Accuracy(NamedTuple):
     rtol: jax.Array
     atol: jax.Array
-    totals: jax.Array  # of each conserved quantity
+    initial_totals: jax.Array  # of each conserved quantity
+
+    @property
+    def totals(self) -> jax.Array:
+        """As a scale, which is never zero."""
+        return self.initial_totals + 1e3 * self.atol
 
 
 class Problem(NamedTuple):
@@ -85,7 +90,7 @@ class Problem(NamedTuple):
         return self._replace(drive=point[0], y0=point[1], slope=point[2])
 
     def accuracy(self, scheme: Scheme) -> Accuracy:
-        return Accuracy(self.rtol, self.atol, scheme.system.laws.totals(self.y0) + 1e3 * self.atol)
+        return Accuracy(self.rtol, self.atol, scheme.system.laws.totals(self.y0))
 
 
 class Outcome(NamedTuple):

@@ -17,7 +17,6 @@ from .conservation import LEAK_PER_STEP
 from .linearised import push, transposed
 from .method import Attempt, LaneSolver, Span, row, weighted, with_row
 from .sums import kernel
-from .target import if_any
 
 _GAMMA = 0.21193756319429014
 _SIXTH = [-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946]
@@ -107,15 +106,9 @@ class Rosenbrock(LaneSolver):
         found = self._solved(span, y, start, source)
         change = kernel(lambda: weighted(_RESULT, found))
         # No iteration mends what the stages round away beside fast rates. It is put back, and counts as an error.
-        leak = system.laws.totals(change)
-        leaking = jnp.any(jnp.abs(leak) > LEAK_PER_STEP * totals, axis=0)
-
-        def restored() -> jax.Array:
-            shift = system.laws.restoring(leak, kernel(lambda: jnp.abs(y + change) + span.accuracy.atol))
-            return jnp.where(leaking, system.consistent(shift, start.matrix), 0.0)
-
-        mend = if_any(leaking, restored, lambda: jnp.zeros_like(y))
-        error, slope = jnp.abs(found[-1]) + 10 * jnp.abs(mend), weighted(_SLOPE, found) / span.h
+        leaking = jnp.any(jnp.abs(system.laws.totals(change)) > LEAK_PER_STEP * totals, axis=0)
+        mend = span.restoring(kernel(lambda: y + change), start.matrix)
+        error, slope = jnp.abs(found[-1]) + 10 * leaking * jnp.abs(mend), weighted(_SLOPE, found) / span.h
         return Attempt(y + change + mend, slope, error, jnp.concatenate([y[None], found]))
 
     def push(self, span: Span, stages: jax.Array, d_drive: Any, dy: jax.Array, d_slope: jax.Array) -> Any:

@@ -38,7 +38,7 @@ def test_the_command_runs_a_folder(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(write_folder(tmp_path / "cloud").parent)
     assert main("run cloud --species CO,CO$ -o out.csv --set phases=2".split()) == 0  # noqa: SIM905
     assert "phases is not used" in capsys.readouterr().err
-    found, expected = pd.read_csv("out.csv"), EXPECTED.loc["three phases", 0]
+    found, expected = pd.read_csv("out.csv"), EXPECTED.loc["three phases"].loc[0]
     np.testing.assert_allclose(found["CO$"], expected["CO#"] + expected["CO##"], rtol=1e-3, atol=1e-17)
     assert main(["run", "cloud", "-o", "warm.nc", "--set", "T_dust=40", "--set", "E_diff_H=300"]) == 0
     assert jc.load("warm.nc").T_dust == 40 and '"E_diff_H": 300' in jc.load("warm.nc").parameters

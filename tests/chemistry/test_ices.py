@@ -92,8 +92,8 @@ def test_the_jacobian_through_the_mantle_equals_autodiffs(tiny):
 
 def test_ice_that_only_freezes_is_buried_in_closed_form(tiny):
     """With dS/dN = 1 - S/S_max, the surface of N frozen molecules holds S_max (1 - exp(-N/S_max))."""
-    cell, start = jc.Conditions(2e4, 8.0, n_dust=2e-8, zeta=0, A_V=100), {"H2": 0.5, "CO": 1e-4, "O": 0, "C": 0}
-    solution = jc.evolve(tiny, cell, [0, 1e4, 1e5, 1e7], initial=start)
+    cell = jc.Conditions(2e4, 10.0, n_dust=2e-8, zeta=0, A_V=100, f_PAH=0)
+    solution = jc.evolve(tiny, cell, [0, 1e4, 1e5, 1e7], initial={"H2": 0.5, "CO": 1e-4, "O": 0, "C": 0})
     most = tiny.parameters.active_layers * 1e-12 * 4 * np.pi * 1e-10 * 1.5e15
     np.testing.assert_allclose(solution["CO#"], -most * np.expm1(-solution["CO$"] / most), rtol=1e-4)
     assert solution["CO$"][-1] == pytest.approx(1e-4) and max(violations(solution).values()) < 1e-3

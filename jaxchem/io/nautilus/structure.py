@@ -16,7 +16,8 @@ from .lines import lines_of
 from .settings import Settings
 
 _AU = 1.49597871e13  # cm
-_RAMP = 1e-6  # of a row's duration, in which the conditions change to it
+_RAMP = 1e-8  # of a row's duration, in which the conditions change to it; radicals in ice notice 1e-6
+_LEAST_RAMP = 1e-10  # of the time itself, so that steps can still be told apart within it
 _STATIC = ("z_au", "n_H", "T_gas", "A_V", "T_dust", "H_per_grain", "A_V_per_column", "grain_radius", "zeta")
 _EVOLVING = ("time_yr", "A_V", "n_H", "T_gas", "T_dust")
 _IN_SETTINGS = dict(
@@ -106,8 +107,9 @@ def _history(path: Path, settings: Settings) -> Structure:
         raise InputError(f"{path}: the times must start at 0 or later, and increase")
     if large := [name for name, x in given.items() if x.max() > (25 if name == "n_H" else 6)]:
         raise InputError(f"{path}: the column of {large[0]} must hold its log10")
-    changes = times[1:-1]
-    knots = np.array([0.0, *np.ravel([changes, changes + _RAMP * np.diff(times)[1:]], "F"), times[-1]])
+    changes, durations = times[1:-1], np.diff(times)[1:]
+    ramps = np.clip(_LEAST_RAMP * changes, _RAMP * durations, durations / 2)
+    knots = np.array([0.0, *np.ravel([changes, changes + ramps], "F"), times[-1]])
     held = {name: np.repeat(10 ** x[:-1], 2) for name, x in given.items()}
     return Structure(Trajectory(knots, **_conditions(settings, held, path, "table_evolv")), times[times > 0])
 

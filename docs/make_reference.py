@@ -14,7 +14,7 @@ SECTIONS = {
     "Analysis": "explain sensitivity monte_carlo sobol",
     "Calibration": "Targets fit posterior log_likelihood",
     "Results": "Solution SteadyState Formation Slab Explanation Sensitivity FitResult Posterior",
-    "Files": "read_cells Grid read_initial read_rates GasNetwork read_targets load",
+    "Files": "read_cells Grid read_initial read_rates GasNetwork read_targets read_nautilus NautilusRun load",
     "Errors": "InputError JaxchemWarning",
 }
 _LISTED = re.compile(r"^- `(\w+)`", re.MULTILINE)

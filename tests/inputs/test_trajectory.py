@@ -40,6 +40,18 @@ def test_a_function_is_tabulated_to_its_tolerance_and_finds_a_burst():
 
 
 @pytest.mark.slow
+def test_the_sensitivity_to_a_condition_scales_it_at_all_times():
+    model, step = jc.Model("cazaux", "hydrogen", deuterium=False), 1e-3
+
+    def track(factor):
+        return jc.Trajectory([0, 2e4, 4e4], n_H=2e4, T_gas=factor * np.array([20, 40, 28]))
+
+    above, below = (jc.evolve(model, track(np.exp(x)), 4e4, rtol=1e-7)["H2"][0] for x in (step, -step))
+    found = jc.sensitivity(model, track(1.0), "H2", time_yr=4e4, rtol=1e-7)["T_gas"]
+    np.testing.assert_allclose(found, np.log(above / below) / (2 * step), rtol=1e-3)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "derivative"), [("kvaerno5", jax.grad), ("rosenbrock", jax.grad), ("rosenbrock", jax.jacfwd)]
 )

@@ -30,7 +30,11 @@ def test_settings_become_conditions_and_parameters(folder, recwarn):
 
 @pytest.mark.parametrize(
     "saving",
-    [lambda text: "\ufeff" + text.replace("\n", "\r\n"), lambda text: f"! a remark\n\n{text.rstrip()}  ! more"],
+    [
+        lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+        lambda text: f"! a remark\n\n{text.rstrip()}  ! more",
+        lambda text: text.replace("\n", "  # checked\n", 1).replace("= fixed", "= 'FIXED'"),
+    ],
 )
 def test_files_as_people_save_them_give_the_same_model(folder, saving):
     clean = jc.read_nautilus(folder)
@@ -38,6 +42,12 @@ def test_files_as_people_save_them_give_the_same_model(folder, saving):
         changed(folder, path.name, saving)
     again = jc.read_nautilus(folder)
     assert again.model == clean.model and again.initial == clean.initial
+
+
+@pytest.mark.parametrize("name", ["gas_reactions.in", "grain_reactions.in"])
+def test_an_empty_file_is_not_taken_for_a_network(folder, name):
+    with pytest.raises(jc.InputError, match=f"{name} is empty"):
+        jc.read_nautilus(changed(folder, name, lambda text: "\n"))
 
 
 def test_the_network_may_lie_beside_the_settings(folder):
@@ -64,6 +74,7 @@ def test_the_network_may_lie_beside_the_settings(folder):
         (dict(spatial_resolution=3), "contradicts"),
         (dict(grain_temperature_type="table_evolv"), "no such table"),
         (CASES["history"] | dict(files={"structure_evolution.dat": table([0, 1e5], 1.0, 2e4, 1.0)}), "log10"),
+        (CASES["history"] | dict(files={"structure_evolution.dat": "0 1 4,3 1\n9 1 4,5 1"}), "decimal commas"),
         (CASES["column"] | dict(spatial_resolution=5), "4 rows"),
     ],
 )

@@ -12,8 +12,10 @@ from ..text import number, read_text
 
 def lines_of(path: Path) -> Iterator[tuple[str, str]]:
     """The place and text of each line that holds more than a comment."""
-    for i, line in enumerate(read_text(path).replace("\u00a0", " ").split("\n"), 1):
-        if (text := line.partition("!")[0].rstrip()) and not text.lstrip().startswith("#"):
+    if not (whole := read_text(path).replace("\u00a0", " ")).strip():
+        raise InputError(f"{path} is empty; if it is meant to list nothing, give it a comment")
+    for i, line in enumerate(whole.split("\n"), 1):
+        if text := re.split(r"!|(?<!\S)#", line, maxsplit=1)[0].rstrip():
             yield f"{path}, line {i}", text
 
 

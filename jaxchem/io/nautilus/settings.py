@@ -68,6 +68,10 @@ _IDLE = dict(
 _NEGLIGIBLE = 1e-30  # as an initial abundance
 
 
+def _word(text: str, choices: Sequence[str]) -> str:
+    return {choice.lower(): choice for choice in choices}.get(text.strip("'\"").lower(), text)
+
+
 class Settings:
     """`settings[name]` is a value of `parameters.in`. One that is needed and missing is refused by name.
 
@@ -83,7 +87,7 @@ class Settings:
         for name, modelled in (_SWITCHES | _WORDS).items():
             if name in given:
                 place, text = given[name]
-                self.given[name] = text.strip("'\"") if name in _WORDS else whole_number(text, f"{place}: {name}")
+                self.given[name] = _word(text, modelled) if name in _WORDS else whole_number(text, f"{place}: {name}")
                 if self.given[name] not in modelled:
                     raise InputError(
                         f"{place}: jaxchem does not model {name} = {text}; it takes {listing(modelled, 5)}"

@@ -1,5 +1,6 @@
 """The physical conditions: one cell, a static column (`1D_static.dat`) or a history (`structure_evolution.dat`)."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from ...errors import InputError
 from ...inputs.conditions import Conditions
 from ...inputs.trajectory import Trajectory
 from ...physics.constants import MICRON
-from ...receipt import Receipt
+from ...receipt import Receipt, counted
 from ..text import number
 from .lines import lines_of
 from .settings import Settings
@@ -38,10 +39,12 @@ class Structure(NamedTuple):
 def _table(path: Path, titles: Sequence[str], least: int) -> dict[str, np.ndarray]:
     rows: list[list[float]] = []
     for place, text in lines_of(path):
+        if re.search(r"\d,\d", text) and re.search(r"\d\s+[-+.\d]|;", text):
+            raise InputError(f"{place} seems to have decimal commas; write points, and spaces between the numbers")
         fields = text.replace(",", " ").split()
         if not least <= len(fields) <= len(titles) or rows and len(fields) != len(rows[0]):
-            wanted = len(rows[0]) if rows else f"{least} to {len(titles)}"
-            raise InputError(f"{place} has {len(fields)} numbers, and needs {wanted}: {', '.join(titles)}")
+            wanted = len(rows[0]) if rows else " or ".join(map(str, range(least, len(titles) + 1)))
+            raise InputError(f"{place} has {counted(len(fields), 'field')}, and needs {wanted}: {', '.join(titles)}")
         rows.append([number(field, f"{place}: {title}") for title, field in zip(titles, fields)])
     if len(rows) < 2:
         raise InputError(f"{path} needs at least two rows")

@@ -46,6 +46,7 @@ class Model:
     _environment: type[Environment] = Environment
     _fit_table: type[FitTable] = FitTable
     _layers = staticmethod(mantle.net)
+    _packed = False  # whether the laws get `PackedParameters`
     _elements: Mapping[str, float] = ELEMENT_ABUNDANCES
     _start: Mapping[str, float] | None = None  # the abundances that stand in for `initial`
 

@@ -1,4 +1,7 @@
-"""Hundreds of parameters as one array, so that tracing and the solver's loops do not handle each by itself."""
+"""Hundreds of parameters as one array, so that tracing and the solver's loops do not handle each by itself.
+
+It pays only where the laws read them as arrays. If many are read one by one, a gradient takes minutes to compile.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,8 +12,6 @@ import numpy as np
 
 from ..physics.constants import Quantity
 from .parameters import Parameters
-
-MOST_UNPACKED = 150
 
 
 @jax.tree_util.register_pytree_node_class

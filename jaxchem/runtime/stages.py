@@ -11,7 +11,7 @@ from ..chemistry import grains
 from ..chemistry.initial import initial_state
 from ..chemistry.model import Model
 from ..inputs.conditions import CONDITIONS
-from ..inputs.packed import MOST_UNPACKED, PackedParameters
+from ..inputs.packed import PackedParameters
 from ..physics.constants import YEAR
 from ..solver.derivatives import reverse_sweep
 from ..solver.integrate import integrate, integrate_on_tape
@@ -46,7 +46,7 @@ def _sanitised(model: Model, arrays: CellArrays) -> tuple[CellArrays, jax.Array]
     conditions = {n: mended(x, CONDITIONS[n].positive, 100.0) for n, x in arrays.conditions.as_dict().items()}
     positive = {name: model._info(name).positive for name in arrays.params.as_dict()}
     params: Any = arrays.params
-    if len(positive) > MOST_UNPACKED:
+    if model._packed:
         params = PackedParameters.of(params)
         params = PackedParameters(params.names, mended(params.values, np.array([*positive.values()]), 0.5))
     else:

@@ -11,7 +11,7 @@ from jaxchem.chemistry.switches import MAX_SITE_POPULATIONS, SWITCHES, SwitchKey
 from jaxchem.inputs.conditions import CONDITIONS
 from jaxchem.inputs.keywords import ConditionKeywords, ParameterKeywords
 from jaxchem.inputs.options import OptionKeywords, Options
-from jaxchem.inputs.parameters import PARAMETERS, SITE_PARAMETER
+from jaxchem.inputs.parameters import OPTIONAL_PARAMETERS, PARAMETERS, SITE_PARAMETER
 from tests.support.workloads import CELL
 
 
@@ -85,7 +85,7 @@ def test_what_cannot_be_meant_is_refused(small, call, message):
 
 def test_the_typed_keywords_are_the_catalogues():
     sites = {name for name in ParameterKeywords.__annotations__ if SITE_PARAMETER.fullmatch(name)}
-    assert ParameterKeywords.__annotations__.keys() - sites == PARAMETERS.keys()
+    assert ParameterKeywords.__annotations__.keys() - sites == (PARAMETERS | OPTIONAL_PARAMETERS).keys()
     assert len(sites) == 3 * MAX_SITE_POPULATIONS and ConditionKeywords.__annotations__.keys() == CONDITIONS.keys()
     assert tuple(SwitchKeywords.__annotations__) == SWITCHES
     assert [*OptionKeywords.__annotations__] == [option.name for option in fields(Options)]

@@ -33,6 +33,7 @@ def _info(name: str, value: float) -> ParameterInfo:
 
 class NautilusModel(Model):
     _environment, _fit_table, _layers = NautilusEnvironment, HeldFitTable, staticmethod(mantle.gross)
+    _packed = True
 
     def __init__(
         self, name: str, network: Network, choices: Choices, values: Mapping[str, float], start: Mapping[str, float]

@@ -15,7 +15,7 @@ SYSTEM = system_of(
         "saturated decay",
         *map(np.array, ([[2, 3, 3]], [0, 1], [0, 0], [-1, 1], [True, True], [[1.0, 1.0]])),
         [Nonlinear(lambda y, c: jnp.minimum(y[0], c[0]), [0], slice(1, 2))],
-        lambda k: (0, k[1:]),
+        lambda k: (np.array([0]), k[1:]),
     ),
     False,
 )

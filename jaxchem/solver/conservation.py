@@ -45,6 +45,11 @@ class Laws:
     def totals(self, y: jax.Array) -> jax.Array:
         return self._to_laws(lambda i: take(y, self._variable[i]))
 
+    def kept_by(self, change: jax.Array, totals: jax.Array) -> jax.Array:
+        """The lanes in which `change` moves no total by more than a step may."""
+        kept = self._to_laws(lambda i: take(change, self._variable[i]), lambda x: jnp.abs(x) < LEAK_PER_STEP * totals)
+        return jnp.all(kept, axis=0)
+
     def rows_to_replace(self, turnover: jax.Array, h: jax.Array, totals: jax.Array) -> jax.Array:
         """The busiest candidate of each law, if it would round away too much of the total."""
         rival, first = take(turnover, self._rival), (np.arange(len(self._rival)) <= self._rival)[:, None]

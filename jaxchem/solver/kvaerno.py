@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .conservation import LEAK_PER_STEP
 from .linearised import push, transposed
 from .method import Attempt, LaneSolver, Span, weighted, with_row
 from .sums import kernel, mean_of_rows, take
@@ -75,14 +74,14 @@ def _step(tableau: Tableau, span: Span, y: jax.Array, slope: jax.Array, persist:
         inverse_scale = kernel(lambda: 1 / jnp.maximum(scale, accuracy.rtol * jnp.abs(state)))
         move = _accelerated(update, last, inverse_scale)
         change = kernel(lambda: jnp.where(busy, last.change + move, last.change))
-        size, leak = jnp.sqrt(mean_of_rows(lambda: (update * inverse_scale) ** 2)), system.laws.totals(change)
+        size = jnp.sqrt(mean_of_rows(lambda: (update * inverse_scale) ** 2))
         rate = jnp.where(number > 1, jnp.maximum(size / (last.size + 1e-300), 0.3 * last.rate), last.rate)
         done = size * jnp.minimum(1.0, rate) < at(tableau.tolerance, last.stage)
-        done &= jnp.all(jnp.abs(leak) < LEAK_PER_STEP * accuracy.totals, axis=0)
+        done &= system.laws.kept_by(change, accuracy.totals)
         hopeless = ~(size < 1e30) | (number >= _MAX_ITERATIONS) | (number > 2) & (rate > 1) & (size > 1)
         ended, failed = kernel(lambda: busy & (done | hopeless)), busy & ~done & hopeless
         # The slope comes from the stage equation. Evaluating f would multiply the Newton error by the stiffness.
-        filled = kernel(lambda: ended & (np.arange(count)[:, None] == last.stage))[:, None]
+        filled = ended & (np.arange(count)[:, None, None] == last.stage)
         slopes = kernel(lambda: jnp.where(filled, (change - last.explicit) * shift, last.slopes))
         stage = kernel(lambda: jnp.where(failed & (not persist), count, last.stage + ended))
         guess, fresh = combined(tableau.guess, stage, slopes), ended & (stage < count)

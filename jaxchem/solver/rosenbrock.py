@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .conservation import LEAK_PER_STEP
 from .linearised import push, transposed
 from .method import Attempt, LaneSolver, Span, row, weighted, with_row
 from .sums import kernel
@@ -106,7 +105,7 @@ class Rosenbrock(LaneSolver):
         found = self._solved(span, y, start, source)
         change = kernel(lambda: weighted(_RESULT, found))
         # No iteration mends what the stages round away beside fast rates. It is put back, and counts as an error.
-        leaking = jnp.any(jnp.abs(system.laws.totals(change)) > LEAK_PER_STEP * totals, axis=0)
+        leaking = ~system.laws.kept_by(change, totals)
         mend = span.restoring(kernel(lambda: y + change), start.matrix)
         error, slope = jnp.abs(found[-1]) + 10 * leaking * jnp.abs(mend), weighted(_SLOPE, found) / span.h
         return Attempt(y + change + mend, slope, error, jnp.concatenate([y[None], found]))

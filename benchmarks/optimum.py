@@ -1,7 +1,7 @@
 """Twenty inputs of `full`: the time to the optimum, beside SciPy's least squares with batched finite differences.
 
-Usage: python -m benchmarks.optimum. SciPy solves a cell once for all its species, and is timed until it first comes
-within 0.5 of jaxchem's chi-square.
+Usage: python -m benchmarks.optimum. SciPy solves a cell once for all its species. Each is timed until it first comes
+within 0.5 of the least chi-square, so that their rules for stopping do not count.
 """
 
 import time
@@ -12,6 +12,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import jaxchem as jc
+from jaxchem.calibration.objective import Objective
+from jaxchem.calibration.search import Search, polish
 from jaxchem.runtime.varying import Setting, by_input
 
 from .synthetic import abundance_targets, around
@@ -40,12 +42,16 @@ def compare(model: jc.Model, each: int) -> None:
 
     jc.fit(model, targets, free, starts=1, steps=0, polish_steps=0), residuals(np.log([start]))  # compiles
     began = time.perf_counter()
-    fitted = jc.fit(model, targets, free, starts=1, steps=0)
-    ours, began, seen = time.perf_counter() - began, time.perf_counter(), []
+    objective = Objective(model, targets, free, jc.Parameters(), {})  # `jc.fit` with steps=0, seen step by step
+    search = Search.begin(objective, 1, 0)
+    path = [(time.perf_counter() - began, search.cost[0]) for _ in polish(objective, search, 60)]
+    whole, least = path[-1]
+    ours = next(seconds for seconds, cost in path if cost < least + 0.5)
+    began, seen = time.perf_counter(), []
 
     def one(x: np.ndarray) -> np.ndarray:
         seen.append(residuals(x[None])[0])
-        if seen[-1] @ seen[-1] < fitted.start_costs[0] + 0.5:
+        if seen[-1] @ seen[-1] < least + 0.5:
             raise StopIteration
         return seen[-1]
 
@@ -54,7 +60,7 @@ def compare(model: jc.Model, each: int) -> None:
         least_squares(one, np.log(start), jacobian, np.log([low, high]), max_nfev=15)
     theirs = time.perf_counter() - began
     print(
-        f"{count} cells with {each} targets each: jaxchem {ours:.0f} s to {fitted.start_costs[0]:.1f},",
+        f"{count} cells with {each} targets each: jaxchem {ours:.0f} s, and {whole:.0f} s to its end at {least:.1f};",
         f"SciPy {theirs:.0f} s to {seen[-1] @ seen[-1]:.1f} in {len(seen) - 1} steps: {theirs / ours:.1f} times",
         flush=True,
     )

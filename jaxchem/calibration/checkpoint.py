@@ -17,7 +17,7 @@ from ..runtime.unfinished import Identity, owning, refusal
 from .objective import Objective
 from .search import Search
 
-_ARRAYS = ("x", "best", "cost", "damping")
+_ARRAYS = ("x", "best", "cost", "radius")
 
 
 class FitCheckpoint:
@@ -47,7 +47,7 @@ class FitCheckpoint:
     def _taken_up(self, fresh: Search) -> Search:
         stored: Any = {}
         try:
-            stored = dict(json.loads(self._path.read_text()))
+            stored = dict(radius=fresh.radius) | json.loads(self._path.read_text())  # version 1 has none
             state: Any = {name: np.array(stored[name]) if name in _ARRAYS else stored[name] for name in fresh.stored()}
             search = Search(**state)
             ours = self._identity.could_continue(stored) and search.best.shape == fresh.best.shape
@@ -61,7 +61,7 @@ class FitCheckpoint:
             return search
         warn(f"{self._path} was fitted with other physics or by another release, so its best points are only the start")
         start = np.clip(search.best, *self._bounds)
-        return Search(start, start.copy(), fresh.cost, fresh.damping)
+        return Search(start, start.copy(), fresh.cost, fresh.radius)
 
     def save(self, search: Search, chains: dict[str, Any] | None = None) -> None:
         if self._kept:

@@ -60,7 +60,7 @@ class Objective:
         self.logarithmic, self._has_prior = self._low > 0, ~np.isnan(self._prior)
         self._unit = np.where(start > 0, start, self._high / 10)
         self.start, self.low, self.high = map(self.vector, (start, self._low, self._high))
-        self.requests = self.prediction.requests(start)
+        self.requests = self.prediction.requests_apart(start)
         cells = setting.cells.conditions if isinstance(setting.cells, Trajectory) else setting.cells
         tell_unused(model, cells, model._completed(setting.params))
         self._check_bounds(start)

@@ -29,6 +29,7 @@ from .placement import Placed, input_and_source, place, require_effect
 from .targets import COLUMN, Targets
 
 _ROOTS = ("steady", "column")
+_SLOT_COST = 0.12  # of a further gradient in a cell, over that of the first with its solve
 
 
 def _kind_and_picks(model: Model, quantity: str, time_yr: float) -> tuple[str, list[int]]:
@@ -51,8 +52,15 @@ def kinds_of(model: Model, targets: Targets) -> np.ndarray:
     return np.array([_kind_and_picks(model, *one)[0] for one in zip(targets.quantity, targets.time_yr)])
 
 
+def _in_slots(members: list[list[int]]) -> list[list[int]]:
+    """Every cell pays for as many slots as the fullest has, so one with far more targets than the rest is repeated."""
+    counts = np.array([len(rows) for rows in members])
+    width = min(np.unique(counts), key=lambda n: np.ceil(counts / n).sum() * (1 + _SLOT_COST * (n - 1)))
+    return [rows[first : first + width] for rows in members for first in range(0, len(rows), width)]
+
+
 class _Group(NamedTuple):
-    """Targets that one call solves. Those of a steady state or a slab share their cell, each in a slot of it."""
+    """Targets that one call solves. Those with the same inputs share a cell, each in a slot of it."""
 
     kind: str
     rows: np.ndarray
@@ -90,7 +98,7 @@ class Prediction:
         require_effect(self.setting, self.placed, lenient)
         self._require_whole()
         self._picks = np.array([_kind_and_picks(model, *one)[1] for one in zip(targets.quantity, targets.time_yr)])
-        self._groups = [self._group(kind) for kind in dict.fromkeys(self.kinds)]
+        self._groups = [self._group(kind, self._alike(kind)) for kind in dict.fromkeys(self.kinds)]
 
     def _require_whole(self) -> None:
         targets, kinds, cells = self.targets, self.kinds, self.targets.cells
@@ -121,18 +129,21 @@ class Prediction:
         options = {name: cut_option(x) for name, x in options.items()}
         return Setting(model, jax.tree.map(lambda x: x[rows], cells), jax.tree.map(cut, params), times[rows], options)
 
-    def _group(self, kind: str) -> _Group:
-        _, cells, params, _, options = self.setting
+    def _alike(self, kind: str) -> list[list[int]]:
+        """The rows of the targets of a kind, listed by the cell that they can share."""
+        _, cells, params, times, options = self.setting
         tables = [x for given in options.values() for x in (given.values() if isinstance(given, Mapping) else [given])]
         by_target = [x for x in [*jax.tree.leaves((cells, params)), *tables] if np.shape(x)[:1] == self.kinds.shape]
-        by_target += [one.rows for one in self.placed]
-        shared, members = kind in _ROOTS and not is_traced(by_target), dict[Any, list[int]]()
+        by_target += [one.rows for one in self.placed] + [times] * (kind == "timed")
+        traced, members = is_traced(by_target), dict[Any, list[int]]()
         for row in np.flatnonzero(self.kinds == kind).tolist():
-            members.setdefault(tuple(np.asarray(x)[row].tobytes() for x in by_target) if shared else row, []).append(
-                row
-            )
-        listed = [(row, i, slot) for i, own in enumerate(members.values()) for slot, row in enumerate(own)]
-        cells = np.array([own[0] for own in members.values()])
+            key = row if traced else tuple(np.asarray(x)[row].tobytes() for x in by_target)
+            members.setdefault(key, []).append(row)
+        return [*members.values()] if kind in _ROOTS else _in_slots([*members.values()])
+
+    def _group(self, kind: str, members: list[list[int]]) -> _Group:
+        listed = [(row, i, slot) for i, own in enumerate(members) for slot, row in enumerate(own)]
+        cells = np.array([own[0] for own in members])
         rows, cell_of, slot_of = np.array(listed).T
         return _Group(kind, rows, cells, cell_of, slot_of, self._setting_of(cells))
 
@@ -158,10 +169,16 @@ class Prediction:
         """For one value of each placed input."""
         return [self._request(group, values, audit) for group in self._groups]
 
+    def requests_apart(self, values: Any) -> list[Request]:
+        """With a cell for each target. They identify a stored fit, however a release lets its targets share cells."""
+        groups = (self._group(group.kind, np.sort(group.rows)[:, None].tolist()) for group in self._groups)
+        return [self._request(group, values, False) for group in groups]
+
     def _solved(self, group: _Group, request: Request, gradient: bool) -> Predicted:
         roots = partial(RootReadout, points=self.targets.slab_points * (group.kind == "column"))
         readout = dict(formation=FormationReadout, timed=Readout).get(group.kind, roots)
-        picks, batch, slotted = self._picks[group.rows], request.shape[:-1], gradient and group.kind in _ROOTS
+        picks, batch = self._picks[group.rows], request.shape[:-1]
+        slotted = gradient and (group.kind in _ROOTS or bool(group.slot_of.any()))
         table = np.tile(picks[0], (len(group.cells), group.slot_of.max() + 1, 1))
         table[group.cell_of, group.slot_of] = picks
         table = table if slotted else table[:, 0]
@@ -179,7 +196,7 @@ class Prediction:
             values = picked_from(values.reshape(lanes.shape[1], -1).T, lanes).reshape(*batch, -1)
         undefined: Any = np.zeros(values.shape, bool)
         for name, flag in NEEDS.items() if group.kind == "formation" else ():
-            undefined |= np.any(picks == list(QUANTITIES).index(name), axis=1) & ~results[flag][where]
+            undefined |= np.any(picks == list(QUANTITIES).index(name), axis=1) & ~results[flag][..., group.cell_of]
         return Predicted(values, undefined, slopes)
 
     def __call__(self, values: Any, gradient: bool = False, audit: bool = False) -> Predicted:

@@ -17,7 +17,8 @@ _PATIENCE = 25  # steps for the other starts to overtake a best one that has fin
 _MEMORY = 3  # L-BFGS steps before the preconditioner is renewed
 _FORESEEN = 0.3  # error of the gain that the matrix foretold, below which it is renewed at once
 _FALLING = 0.8  # of the last cost, likewise (Fletcher & Xu 1987)
-_LONGEST_MOVE = 1.0  # of ln(parameter)
+_RADII = 1e-5, 1.0, 2.0  # of the trust region, in ln(input): the least, the first and the most
+_DAMPINGS = np.geomspace(1e-6, 1e8, 141)
 
 
 @dataclass
@@ -27,7 +28,7 @@ class Search:
     x: np.ndarray
     best: np.ndarray
     cost: np.ndarray
-    damping: np.ndarray
+    radius: np.ndarray
     iteration: int = 0
     optimizer: list[Any] = field(default_factory=list)  # the leaves of optax's state
     known: Evaluation | None = None  # at the best points, to spare solving them again
@@ -41,7 +42,7 @@ class Search:
             * (np.arange(starts) > 0)[:, None]
         )
         x = np.clip(objective.start + scatter, objective.low, objective.high)
-        return cls(x, x.copy(), np.full(starts, np.inf), np.full(starts, 1e-3))
+        return cls(x, x.copy(), np.full(starts, np.inf), np.full(starts, _RADII[1]))
 
     def evaluation(self, objective: Objective) -> Evaluation:
         """At the best points."""
@@ -89,11 +90,29 @@ def descend(
         yield
 
 
-def _whitening(objective: Objective, x: np.ndarray, found: Evaluation, damping: float) -> np.ndarray:
-    """W with W W^T the inverse of the damped Gauss-Newton matrix. Parameters pressed against a bound do not move."""
+def _whitening(objective: Objective, x: np.ndarray, found: Evaluation, damping: Any) -> np.ndarray:
+    """For each damping, W with W W^T the inverse of the damped Gauss-Newton matrix.
+
+    Inputs that are pressed against a bound do not move.
+    """
     movable = ~((x <= objective.low) & (found.gradient > 0) | (x >= objective.high) & (found.gradient < 0))
     curvatures, axes = np.linalg.eigh((found.jacobian * movable).T @ (found.jacobian * movable))
-    return movable[:, None] * axes / np.sqrt(np.maximum(curvatures, 0) + damping * (1 + found.cost) + 1e-3)
+    added = np.asarray(damping)[..., None, None] * (1 + found.cost) + 1e-3
+    return movable[:, None] * axes / np.sqrt(np.maximum(curvatures, 0) + added)
+
+
+def _trusted_whitening(objective: Objective, x: np.ndarray, found: Evaluation, radius: float) -> tuple[Any, bool]:
+    """The least damped one whose step stays within `radius` (Moré 1978), and whether that holds the step back."""
+    whitenings = _whitening(objective, x, found, _DAMPINGS)
+    steps = np.einsum("dij,dj->di", whitenings, found.gradient @ whitenings)
+    too_long = np.count_nonzero(np.linalg.norm(steps[:-1], axis=1) > radius)
+    return whitenings[too_long], too_long > 0
+
+
+def _next_radius(radius: float, length: float, share_of_foretold_gain: float) -> float:
+    if share_of_foretold_gain < 0.25:
+        return length / (2 if share_of_foretold_gain > 0 else 3)
+    return min(max(radius, 2 * length), _RADII[2]) if share_of_foretold_gain > 0.75 else radius
 
 
 def remaining_gain(objective: Objective, x: np.ndarray, found: Evaluation) -> float:
@@ -111,25 +130,30 @@ def has_converged(objective: Objective, x: np.ndarray, found: Evaluation) -> boo
 def _polish_one(objective: Objective, search: Search, i: int, found: Evaluation) -> Any:
     """Yields points to try, and is sent each one's evaluation, or None if it was no better."""
     lbfgs = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
-    while _SETTLED < (gain := remaining_gain(objective, search.best[i], found)) < np.inf and search.damping[i] < 1e4:
-        origin, whitening = search.best[i].copy(), _whitening(objective, search.best[i], found, search.damping[i])
+    while _SETTLED < (gain := remaining_gain(objective, search.best[i], found)) < np.inf:
+        origin, radius = search.best[i].copy(), search.radius[i]
+        if radius < _RADII[0]:
+            return
+        whitening, held_back = _trusted_whitening(objective, origin, found, radius)
         z = np.zeros(len(origin))
         state = lbfgs.init(z)
         for count in range(_MEMORY):
             direction, state = lbfgs.update(found.gradient @ whitening, state, z)
-            z = z - np.asarray(direction) / max(1.0, np.abs(whitening @ direction).max() / _LONGEST_MOVE)
+            z = z - np.asarray(direction) / max(1.0, float(np.linalg.norm(whitening @ direction)) / radius)
             trial = origin + whitening @ z
-            better = yield np.clip(trial, objective.low, objective.high)
+            inside = np.clip(trial, objective.low, objective.high)
+            better = yield inside
+            gained, share = found.cost - better.cost if better else 0.0, 0.0
             if count == 0:
-                search.damping[i] = max(search.damping[i] / 10, 1e-6) if better else max(search.damping[i] * 30, 1e-2)
-            if count == 0 and gain < _STALLED / 10 and (better is None or found.cost - better.cost < _NEGLIGIBLE):
-                return
+                foretold = found.cost - np.sum((found.residuals + found.jacobian @ (inside - origin)) ** 2)
+                share = gained / max(foretold, 1e-300)
+                search.radius[i] = _next_radius(radius, float(np.linalg.norm(trial - origin)), share)
+                if gain < _STALLED / 10 and gained < _NEGLIGIBLE:
+                    return
             if better is None:
                 break
-            linear = np.sum((found.residuals + found.jacobian @ (trial - origin)) ** 2)
-            foreseen = count == 0 and abs(better.cost - linear) < _FORESEEN * (found.cost - linear)
-            found, renew = better, foreseen or better.cost < _FALLING * found.cost
-            if renew or np.any((trial < objective.low) | (trial > objective.high)):
+            found, renew = better, abs(share - 1) < _FORESEEN or better.cost < _FALLING * found.cost
+            if renew or held_back or np.any(trial != inside):
                 break
 
 

@@ -1,5 +1,7 @@
 """The three stages of every calculation on a batch: rate coefficients, integration, and reading off the results."""
 
+import operator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,7 +15,7 @@ from ..chemistry.model import Model
 from ..inputs.conditions import CONDITIONS
 from ..inputs.packed import PackedParameters
 from ..physics.constants import YEAR
-from ..solver.derivatives import reverse_sweep
+from ..solver.derivatives import reverse_sweep, reverse_sweeps
 from ..solver.integrate import integrate, integrate_on_tape
 from ..solver.problem import Outcome, Problem, Scheme, Status
 from .compilation import Compiled, quickly_compiled, under_transformation
@@ -92,6 +94,7 @@ def finish(readout: Readout, problem: Problem, outcome: Outcome) -> dict[str, ja
 
 _integrate_queue = Compiled(lambda scheme, problem: integrate(scheme, problem, cpu_lanes(scheme.system)))
 _integrate_on_tape = Compiled(integrate_on_tape)
+_sweep_all_back = Compiled(reverse_sweeps)
 
 
 @Compiled
@@ -171,8 +174,17 @@ def _pull_inputs(readout: Readout, arrays: CellArrays, direct: Any, through_solv
     return jax.vjp(lambda arrays: _differentiable(prepare(readout, arrays)), arrays)[1](total)[0]
 
 
+def _for_each(stage: Callable[..., Any], *stacked: Any) -> Any:
+    """`stage` over the first axis. A loop on the host reuses the code that was compiled for a single pick."""
+    if under_transformation(stacked):
+        return jax.lax.map(lambda one: stage(*one), stacked)
+    leaves, tree = jax.tree.flatten(jax.device_get(stacked))
+    found = [stage(*tree.unflatten(one)) for one in zip(*leaves)]
+    return jax.tree.map(lambda *x: np.stack(x), *jax.device_get(found))
+
+
 def gradients_of(readout: Readout, inputs_and_pick: tuple[CellArrays, jax.Array]) -> dict[str, Any]:
-    """What is picked from each cell's "values", with its gradient.
+    """What is picked from each cell's "values", with its gradient. Picks shaped (pick, 2, lane) keep that first axis.
 
     This is `jax.grad` of `values_of` spelt out for one batch, so that the solve can leave its stages on a tape.
     """
@@ -181,7 +193,8 @@ def gradients_of(readout: Readout, inputs_and_pick: tuple[CellArrays, jax.Array]
     problem = prepare(readout, arrays)
     taped = _integrate_on_tape(readout.scheme, problem)
     outcome = taped._replace(steps=None, tape=None)
-    (direct, seeds), value = _pull_results(readout, problem, outcome, picked)
-    gradient = _pull_inputs(readout, arrays, direct, _sweep_back(readout.scheme, problem, taped, seeds))
+    each, sweep = (_for_each, _sweep_all_back) if picked.ndim == 3 else (operator.call, _sweep_back)
+    (direct, seeds), value = each(partial(_pull_results, readout, problem, outcome), picked)
+    gradient = each(partial(_pull_inputs, readout, arrays), direct, sweep(readout.scheme, problem, taped, seeds))
     results = finish(readout, problem, outcome)
     return results | dict(values=jnp.where(outcome.status == Status.OK, value, jnp.nan), gradient=of_inputs(gradient))

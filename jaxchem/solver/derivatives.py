@@ -91,7 +91,16 @@ def forward_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, tangents: 
 
 def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Any, kicks: bool = False) -> Any:
     """Pull `seeds` on `outcome.y` and `outcome.slope` back to the point."""
-    wanted = jnp.any((seeds[0] != 0) | (seeds[1] != 0), axis=1)
+    return _pulled(scheme, problem, outcome, seeds, jnp.any((seeds[0] != 0) | (seeds[1] != 0), axis=1), kicks)
+
+
+def reverse_sweeps(scheme: Scheme, problem: Problem, outcome: Outcome, on_y: jax.Array) -> Any:
+    """One for each seed on the first axis of `on_y`. They share the steps' matrices, which are most of the cost."""
+    wanted = jnp.any(on_y != 0, axis=(0, 2))
+    return jax.vmap(lambda seed: _pulled(scheme, problem, outcome, (seed, jnp.zeros_like(seed)), wanted, False))(on_y)
+
+
+def _pulled(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Any, wanted: jax.Array, kicks: bool) -> Any:
     path = _Path(scheme, problem, outcome._replace(times=jnp.where(wanted, outcome.times, 0.0)), kicks)
     last, tape = path.length.max(), outcome.tape
     if tape is None:

@@ -106,7 +106,7 @@ def _trusted_whitening(objective: Objective, x: np.ndarray, found: Evaluation, r
     whitenings = _whitening(objective, x, found, _DAMPINGS)
     steps = np.einsum("dij,dj->di", whitenings, found.gradient @ whitenings)
     too_long = np.count_nonzero(np.linalg.norm(steps[:-1], axis=1) > radius)
-    return whitenings[too_long], too_long > 0
+    return whitenings[too_long], bool(too_long)
 
 
 def _next_radius(radius: float, length: float, share_of_foretold_gain: float) -> float:

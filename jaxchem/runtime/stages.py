@@ -179,7 +179,7 @@ def _for_each(stage: Callable[..., Any], *stacked: Any) -> Any:
     if under_transformation(stacked):
         return jax.lax.map(lambda one: stage(*one), stacked)
     leaves, tree = jax.tree.flatten(jax.device_get(stacked))
-    found = [stage(*tree.unflatten(one)) for one in zip(*leaves)]
+    found = [stage(*jax.tree.unflatten(tree, one)) for one in zip(*leaves)]
     return jax.tree.map(lambda *x: np.stack(x), *jax.device_get(found))
 
 

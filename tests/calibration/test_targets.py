@@ -125,3 +125,16 @@ def test_a_ratio_in_the_steady_state(small):
     targets = jc.Targets(TWO.cells, "H3+/H", 1e-5, error_dex=1.0, time_yr=math.inf)
     predicted = assert_slopes_match(small, targets, dict(zeta=dict(per_source=True)))
     np.testing.assert_allclose(predicted, state["H3+"] / state["H"], rtol=1e-4)
+
+
+SHARING = jc.Conditions([1e4, 2e4, 1e4, 1e4, 1e4], 50.0)  # rows 0, 2 and 3 are one cell; the last differs in its time
+AGES = np.array([1e4, 1e4, 1e4, 1e4, 3e4])
+
+
+@pytest.mark.slow
+def test_abundances_that_share_a_cell_keep_their_own_values_and_slopes(small):
+    targets = jc.Targets(SHARING, ["H", "HD", "HD/H2", "H3+", "H2"], 1e-5, error_dex=0.5, time_yr=AGES)
+    predicted = assert_slopes_match(small, targets, dict(n_H=dict(per_source=True), zeta={}))
+    state = jc.evolve(small, SHARING, [1e4, 3e4], rtol=1e-7)
+    expected = [state["H"][0, 0], state["HD"][1, 0], (state["HD"] / state["H2"])[2, 0], state["H3+"][3, 0]]
+    np.testing.assert_allclose(predicted, [*expected, state["H2"][4, 1]], rtol=1e-4)

@@ -10,18 +10,18 @@ from typer import Argument, Option
 
 import jaxchem as jc
 
+from ..errors import warn
 from .display import check_figure, finish, save_figure, show_table
 from .options import Keep, Overwrite, Plot, Shared, assignments_in, limits, unused, with_shared
 
 
-def _show_ranking(result: Any, top: int) -> None:
-    few = np.prod(result.shape) <= 8
-    temperatures = np.broadcast_to(result.record.cells.T_gas, result.shape).ravel()
+def _show_ranking(result: Any, top: int, names: list[str]) -> None:
+    few = len(names) <= 8
     for kind in "parameter", "condition", "reaction", "element":
         if (table := result.table(kind, top)).empty:
             continue
         columns = table.values if few else np.nanpercentile(table.values, [0, 50, 100], axis=1).T
-        titles = [f"{T:.3g} K" for T in temperatures] if few else ["least", "median", "most"]
+        titles = names if few else ["least", "median", "most"]
         show_table(
             [f"d ln({result.output})/d ln({kind})", *titles], ([name, *row] for name, row in zip(table.index, columns))
         )
@@ -32,7 +32,8 @@ def _show_ranking(result: Any, top: int) -> None:
 def sensitivity(
     shared: Shared,
     cells: Annotated[
-        Path | None, Argument(help="A table of cells. Without it, the paper's cloud at 10 to 700 K.")
+        Path | None,
+        Argument(help="A table of cells or a Nautilus folder. Without it, the paper's cloud at 10 to 700 K."),
     ] = None,
     of: Annotated[str, Option(help="A quantity of `formation`, or a species with --time.")] = "R",
     time: Annotated[float | None, Option(help="In years.")] = None,
@@ -61,10 +62,13 @@ def sensitivity(
     if output:
         check_target(output, overwrite, (".csv",) if sobol else (".nc", ".csv"))
     usual = {} if sobol else dict(T_gas=[10.0, 20, 50, 100, 300, 700])
-    grid = shared.grid(cells, keep).cells if cells else shared.cells(**usual)
-    if not sobol:
-        require_constant(grid, "this command's table")
-    options: dict[str, Any] = shared.options() | dict(time_yr=time)
+    options = shared.options()
+    grid = shared.cells_until(cells, keep, time, options) if cells else shared.cells(**usual)
+    options |= dict(time_yr=time)
+    if time is None and not sobol:
+        require_constant(grid, "a sensitivity without --time")
+    if shared.folder and shared.nautilus._lit:
+        warn("the shielding by the cells above is held fixed, so these slopes leave out its response")
     unused("there is no table of cells", {"--keep": keep and not cells})
     unused("there is no --output", {"--overwrite": overwrite and not output})
     unused("it goes with --sobol", {"--samples": samples != 256 and not sobol})
@@ -73,6 +77,7 @@ def sensitivity(
     spreads = {name: number(text, name) for name, text in assignments_in(uncertainty, "--uncertainty").items()}
     by_input(shared.model, spreads, "--uncertainty")  # refuses a wrong name before the work
     if monte_carlo and not sobol:
+        require_constant(grid, "--monte-carlo")
         checked_samples(monte_carlo, int(np.prod(grid.shape)) * len(shared.model.reactions), "--monte-carlo")
     if sobol:
         ranges = {name: limits(text, name) for name, text in assignments_in(sobol, "--sobol").items()}
@@ -81,9 +86,11 @@ def sensitivity(
         save_figure(plot, lambda plots: plots.sobol(table))
         return write_csv(output, [["input", *table.columns], *table.itertuples()]) if output else None
     result = jc.sensitivity(shared.model, grid, of, shared.params, **options)
-    _show_ranking(result, top)
+    numbered = isinstance(grid, jc.Trajectory) or bool(shared.folder and grid.shape)
+    labels = np.arange(np.size(result.ok)) if numbered else np.broadcast_to(grid.T_gas, result.shape).ravel()
+    _show_ranking(result, top, [f"cell {x}" if numbered else f"{x:.3g} K" for x in labels])
     columns = {
-        "T_gas [K]": np.broadcast_to(grid.T_gas, result.shape),
+        "cell" if numbered else "T_gas [K]": labels,
         of: result.value,
         "sigma of ln, linear": result.relative_error(spreads),
     }

@@ -22,7 +22,9 @@ from .options import Initial, Keep, Plot, Shared, unused, with_shared
 def explain(
     shared: Shared,
     species: Annotated[str, Argument(help="Such as H2, H3+, CO# or the whole ice CO$.")],
-    cells: Annotated[Path | None, Argument(help="A table of cells. Without it, the paper's cloud at 10 K.")] = None,
+    cells: Annotated[
+        Path | None, Argument(help="A table of cells or a Nautilus folder. Without it, the paper's cloud at 10 K.")
+    ] = None,
     cell: Annotated[int, Option(min=0, help="Which cell of the table, counted from 0.")] = 0,
     time: Annotated[float, Option(help="In years.")] = 1e5,
     top: Annotated[int, Option(min=1, help="Reactions of each kind to show.")] = 8,
@@ -36,19 +38,21 @@ def explain(
     check_figure(plot)
     shared.model._outputs.named(species)
     unused("there is no table of cells", {"--keep": keep and not cells})
-    grid = shared.grid(cells, keep).cells if cells else shared.cells()
+    options = shared.options(initial)
+    grid = shared.cells_until(cells, keep, time, options) if cells else shared.cells()
     if cell >= (count := int(np.prod(grid.shape))):
         raise InputError(f"--cell must be below {count}, the number of cells")
     varying, index = isinstance(grid, jc.Trajectory), np.unravel_index(cell, grid.shape or 1)[: len(grid.shape)]
     whole = grid.shape + (grid.times_yr.shape[-1:] if varying else ())
-    one, options = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid), shared.options(initial)
+    one = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid)
+    params = jax.tree.map(lambda x: x[index] if np.ndim(x) else x, shared.params)  # a column's layers differ
     if isinstance(earlier := options.get("initial"), StoredState):
         if (stored := np.size(earlier.abundances["H"])) not in (1, count):
             raise InputError(f"{initial} holds {stored} cells, and this command has {count}")
         earlier.abundances = {name: x.ravel()[cell if x.size == count else 0] for name, x in earlier.abundances.items()}
     start = one.times_yr[0] if varying else 0.0
     times = start + (time - start) * np.geomspace(1e-6, 1, 97) if time > start else [time]
-    solution = jc.evolve(shared.model, one, times, shared.params, **options)
+    solution = jc.evolve(shared.model, one, times, params, **options)
     result = jc.explain(solution, species)
     print(f"{result.species} has the abundance {solution[species][-1]:.4g} at {time:g} yr.")
     show_table(["role", "reaction", "rate [1/s]", "share"], result.table(top=top).itertuples(index=False))

@@ -211,12 +211,21 @@ class Shared:
             raise InputError(f"--set {several[0]} takes one value in this command")
         return self.conditions
 
+    def cells_until(self, path: Path, keep: list[str] | None, end_yr: float | None, options: dict[str, Any]) -> Any:
+        """Those of `grid`, or also a folder's column or history. A lit column is solved for its shielding."""
+        if not self.folder:
+            return self.grid(path, keep).cells
+        unused("a Nautilus folder has no columns", {"--keep": keep})
+        if end_yr is None and self.nautilus._lit:
+            raise InputError("the shielding in a lit column is followed in time, so it needs --times or --time")
+        return self.nautilus._conditions(self.model, self.params, end_yr or 0.0, options)
+
     def cells(self, **defaults: Any) -> Conditions:
         """The paper's cloud changed by `defaults`, or else a Nautilus folder's cell. Then --set applies."""
         if not self.nautilus:
             return Conditions(**(CLOUD | defaults | self.conditions))
         if not isinstance(cell := self.nautilus._structure.cells, Conditions) or cell.shape:
-            raise InputError("of the commands, only `run` takes the column or the history of a Nautilus folder")
+            raise InputError("a Nautilus folder's column or history is only for run, explain and sensitivity FOLDER")
         return cell
 
     def options(self, initial: Path | None = None) -> dict[str, Any]:

@@ -73,13 +73,10 @@ def _grid(
     return grid
 
 
-def _nautilus_grid(shared: Shared, when: np.ndarray | None, options: dict[str, Any]) -> Any:
+def _nautilus_grid(shared: Shared, path: Path, when: np.ndarray | None, options: dict[str, Any]) -> Any:
     from ..io.cells import Grid
 
-    folder = shared.nautilus
-    if when is None and folder._lit:
-        raise InputError("the shielding in a lit column is followed in time; give --times in place of --steady")
-    cells = folder._conditions(shared.model, shared.params, 0.0 if when is None else np.max(when), options)
+    folder, cells = shared.nautilus, shared.cells_until(path, None, None if when is None else np.max(when), options)
     return Grid(cells, dims=()) if folder.z_au is None else Grid(cells, dict(z_au=folder.z_au), units=dict(z_au="au"))
 
 
@@ -122,7 +119,7 @@ def run(
         check_target(output, overwrite)
         unused("the cells are a Nautilus folder's", {"--keep": keep, "--plot": plot})
         when, plot = when if times or steady else shared.nautilus.times_yr, None
-        grid = _nautilus_grid(shared, when, options := shared.options(initial))
+        grid = _nautilus_grid(shared, cells, when, options := shared.options(initial))
     else:
         grid = None if steady and times else _grid(shared, cells, keep, output, overwrite, plot)
         if grid is None or not (steady or times or _is_disk(grid)):

@@ -86,3 +86,11 @@ def test_a_real_network_gives_nautiluss_rates_and_abundances(case, outside):
     solution = jc.evolve(run.model, run.conditions, [0, *expected.index])
     assert dex_errors(solution.abundances[1:], run.model.species, expected).max(axis=None) < 1e-3
     assert max(violations(solution).values()) < 1e-3  # of 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "cell"), [("history", 0), ("column", 3)])
+def test_the_command_explains_a_history_and_a_cell_of_a_column(case, cell, tmp_path, capsys):
+    assert main(["explain", "CO", str(write_folder(tmp_path, **CASES[case])), "--cell", str(cell)]) == 0
+    printed = capsys.readouterr().out.partition("has the abundance")[2].split()[0]
+    assert float(printed) == pytest.approx(EXPECTED.CO[case, cell, 1e5], rel=0.02)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxchem as jc
+from jaxchem.cli import main
 from jaxchem.physics import shielding
 from jaxchem.physics.analytic import jura_rate
 from jaxchem.physics.constants import YEAR
@@ -40,7 +41,7 @@ def test_a_function_is_tabulated_to_its_tolerance_and_finds_a_burst():
 
 
 @pytest.mark.slow
-def test_the_sensitivity_to_a_condition_scales_it_at_all_times():
+def test_the_sensitivity_to_a_condition_scales_it_at_all_times(saved, tmp_path):
     model, step = jc.Model("cazaux", "hydrogen", deuterium=False), 1e-3
 
     def track(factor):
@@ -49,6 +50,10 @@ def test_the_sensitivity_to_a_condition_scales_it_at_all_times():
     above, below = (jc.evolve(model, track(np.exp(x)), 4e4, rtol=1e-7)["H2"][0] for x in (step, -step))
     found = jc.sensitivity(model, track(1.0), "H2", time_yr=4e4, rtol=1e-7)["T_gas"]
     np.testing.assert_allclose(found, np.log(above / below) / (2 * step), rtol=1e-3)
+    table, output = saved("particle,time_yr,n_H,T_gas\na,0,2e4,20\na,2e4,2e4,40\na,4e4,2e4,28\n"), tmp_path / "out.nc"
+    options = "--model cazaux --network hydrogen --set deuterium=false --of H2 --time 4e4 --rtol 1e-7"
+    assert main(["sensitivity", str(table), *options.split(), "-o", str(output)]) == 0
+    np.testing.assert_allclose(jc.load(output).sensitivity.sel(input="T_gas"), found, rtol=1e-3)
 
 
 @pytest.mark.slow

@@ -1,4 +1,3 @@
-import gc
 import os
 from pathlib import Path
 
@@ -8,7 +7,6 @@ from hypothesis import HealthCheck, settings
 ROOT = Path(__file__).parents[1]
 os.environ.setdefault("JAXCHEM_CACHE", str(ROOT / ".pytest_cache" / "compiled"))
 os.environ["MPLBACKEND"] = "Agg"
-gc.set_threshold(50_000)  # tracing makes millions of objects, and collecting as often as usual takes 5 % of the time
 settings.register_profile(
     "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -61,6 +61,13 @@ def sensitivity(
     check_figure(plot)
     if output:
         check_target(output, overwrite, (".csv",) if sobol else (".nc", ".csv"))
+    unused("there is no table of cells", {"--keep": keep and not cells})
+    unused("there is no --output", {"--overwrite": overwrite and not output})
+    unused("it goes with --sobol", {"--samples": samples != 256 and not sobol})
+    unused("it does not go with --sobol", {"--monte-carlo": monte_carlo and sobol, "--top": top != 10 and sobol})
+    unused("it does not go with --sobol", {"--uncertainty": uncertainty and sobol})
+    spreads = {name: number(text, name) for name, text in assignments_in(uncertainty, "--uncertainty").items()}
+    by_input(shared.model, spreads, "--uncertainty")  # refuses a wrong name before the work
     usual = {} if sobol else dict(T_gas=[10.0, 20, 50, 100, 300, 700])
     options = shared.options()
     grid = shared.cells_until(cells, keep, time, options) if cells else shared.cells(**usual)
@@ -69,13 +76,6 @@ def sensitivity(
         require_constant(grid, "a sensitivity without --time")
     if shared.folder and shared.nautilus._lit:
         warn("the shielding by the cells above is held fixed, so these slopes leave out its response")
-    unused("there is no table of cells", {"--keep": keep and not cells})
-    unused("there is no --output", {"--overwrite": overwrite and not output})
-    unused("it goes with --sobol", {"--samples": samples != 256 and not sobol})
-    unused("it does not go with --sobol", {"--monte-carlo": monte_carlo and sobol, "--top": top != 10 and sobol})
-    unused("it does not go with --sobol", {"--uncertainty": uncertainty and sobol})
-    spreads = {name: number(text, name) for name, text in assignments_in(uncertainty, "--uncertainty").items()}
-    by_input(shared.model, spreads, "--uncertainty")  # refuses a wrong name before the work
     if monte_carlo and not sobol:
         require_constant(grid, "--monte-carlo")
         checked_samples(monte_carlo, int(np.prod(grid.shape)) * len(shared.model.reactions), "--monte-carlo")

@@ -14,15 +14,15 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import topologies
+from jaxchem.runtime.stages import gradients_of, values_of
 
 import jaxchem as jc
+from jaxchem.calculations.readouts import Readout, SteadyReadout
+from jaxchem.calls.request import make_request
 from jaxchem.runtime.compilation import memory_of
 from jaxchem.runtime.lanes import bytes_per_lane
-from jaxchem.runtime.readouts import Readout, SteadyReadout
-from jaxchem.runtime.request import make_request
-from jaxchem.runtime.stages import gradients_of, values_of
-from jaxchem.solver.kvaerno import PASSES_PER_CHECK
-from jaxchem.solver.target import ACCELERATOR
+from jaxchem.solver.device import ACCELERATOR
+from jaxchem.solver.newton import PASSES_PER_CHECK
 
 CELLS, NEWTON_PASSES = 4096, 15  # a step; the cloud takes 13.4 iterations, and they go in threes
 BUDGET = 1e6  # bytes a cell

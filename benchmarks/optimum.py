@@ -14,7 +14,8 @@ from scipy.optimize import least_squares
 import jaxchem as jc
 from jaxchem.calibration.objective import Objective
 from jaxchem.calibration.search import Search, polish
-from jaxchem.runtime.varying import Setting, by_input
+from jaxchem.calls.inputs import by_input
+from jaxchem.calls.setting import Setting
 
 from .synthetic import abundance_targets, around
 
@@ -31,7 +32,7 @@ def compare(model: jc.Model, each: int) -> None:
     n_H, T = np.resize([2e4, 1e5, 1e6], count), np.geomspace(10, 200, count)
     species, inputs = np.resize(SPECIES, TARGETS), by_input(model, free, "free")
     targets = abundance_targets(model, jc.Conditions(n_H.repeat(each), T.repeat(each)), species, TIME_YR)
-    setting = Setting(model, jc.Conditions(n_H, T), jc.Parameters(), TIME_YR, {})
+    setting = Setting(model=model, params=jc.Parameters(), options={}, cells=jc.Conditions(n_H, T), time_yr=TIME_YR)
     start, low, high, mean, sigma = np.array([[*one.values()] for one in free.values()]).T
 
     def residuals(x: np.ndarray) -> np.ndarray:

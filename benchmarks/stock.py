@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxchem as jc
+from jaxchem.calculations.equations import system_for
 from jaxchem.physics.constants import YEAR
 from jaxchem.runtime.lanes import core_count
-from jaxchem.runtime.readouts import system_for
 from tests.support.plain import PlainODE
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 import jaxchem as jc
-from jaxchem.runtime.varying import Setting, input_named
+from jaxchem.calls.inputs import input_named
+from jaxchem.calls.setting import Setting
 
 ERROR_DEX = 0.02
 
@@ -20,7 +21,8 @@ def abundance_targets(model: jc.Model, cells: jc.Conditions, species: Any, time_
 
 def around(model: jc.Model, names: list[str], prior_share: float = 0.0) -> dict[str, dict[str, float]]:
     """Free inputs that start 30 % from the truth, within a factor of 5 of it, and with a Gaussian prior if asked."""
-    setting, free = Setting(model, jc.Conditions(2e4, 10.0), jc.Parameters(), None, {}), {}
+    setting = Setting(model=model, params=jc.Parameters(), options={}, cells=jc.Conditions(2e4, 10.0))
+    free = {}
     for i, name in enumerate(names):
         true = float(setting.value_of(input_named(model, name)))
         free[name] = dict(start=true * 1.3 ** (-1) ** i, min=true / 5, max=true * 5)

@@ -1,4 +1,9 @@
-"""Differentiable H2 and HD formation on dust and PAHs. Importing it turns on float64 in JAX."""
+"""Differentiable gas-grain astrochemistry: H2 and HD on dust and PAHs, ices, and Nautilus networks.
+
+Build a `Model` and some `Conditions`. Then `evolve`, `steady_state`, `formation` and `slab` solve them, `sensitivity`
+and `sweep` show what matters, and `fit` and `posterior` find the inputs that match observations.
+Importing jaxchem turns on float64 in JAX.
+"""
 
 from importlib.metadata import version
 
@@ -6,7 +11,7 @@ import jax
 import lazy_loader
 
 # It adds a setting to JAX, which makes all earlier traces stale. So it must not wait until the user's own is running.
-from .solver import target as _target  # noqa: F401
+from .solver import device as _device  # noqa: F401
 
 jax.config.update("jax_enable_x64", True)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from .errors import InputError
 
 MAX_CELLS = 100_000_000
+MAX_SITE_POPULATIONS = 16
 MAX_SEED = 2**53
 MAX_STARTS = 10_000
 MAX_TIMES = 10_000

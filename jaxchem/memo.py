@@ -4,6 +4,7 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import TypeVar, cast
 
 Value = TypeVar("Value")
@@ -36,9 +37,31 @@ def shared_memo(owner: Hashable) -> Memo:
     """The memo of all that are equal to `owner`. It lasts while one of them holds it, or while it is recent."""
     with _lock:
         known = _by_owner.get(owner)
-        memo = (known and known()) or Memo(owner)
+        memo = None if known is None else known()
+        if memo is None:
+            memo = Memo(owner)
         _by_owner[owner] = weakref.ref(memo)
         if memo in _recent:
             _recent.remove(memo)
         _recent.append(memo)
     return memo
+
+
+class KeepsMemo:
+    """The base of whatever has a memo of its own. A subclass may point `_memo` at another's."""
+
+    @property
+    def _memo(self) -> Memo:
+        return vars(self).setdefault("_kept_memo", Memo())
+
+
+class SharesMemo(KeepsMemo):
+    """Equal instances have one memo between them."""
+
+    @cached_property
+    def _memo(self) -> Memo:
+        return shared_memo(self)
+
+
+def memo_of(owner: KeepsMemo) -> Memo:
+    return owner._memo

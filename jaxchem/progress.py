@@ -9,6 +9,10 @@ from rich.progress import MofNCompleteColumn, Progress
 Advance = Callable[[int], None]
 
 
+def unshown(count: int) -> None:
+    """The `Advance` of no bar."""
+
+
 @contextmanager
 def progress_bar(shown: bool | Advance | None, total: int, label: str = "cells") -> Iterator[Advance]:
     """`shown` is True, False, None (on a terminal), or the `advance` of an enclosing bar."""
@@ -21,4 +25,4 @@ def progress_bar(shown: bool | Advance | None, total: int, label: str = "cells")
             readout = bar.add_task(label, total=total)
             yield lambda count: bar.advance(readout, count)
     else:
-        yield lambda count: None
+        yield unshown

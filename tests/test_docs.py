@@ -52,3 +52,8 @@ def test_the_reference_is_current_and_whole():
     script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
     assert script["page"]() == (ROOT / "docs" / "reference.md").read_text("utf-8"), "run docs/make_reference.py"
     assert {*" ".join(script["SECTIONS"].values()).split()} == {*jc.__all__} - {"Fit", "physics", "plot"}
+
+
+def test_the_typed_keywords_are_those_of_the_table_of_parameters():
+    script = runpy.run_path(str(ROOT / "docs" / "make_keywords.py"))
+    assert script["module"]() == script["PATH"].read_text("utf-8"), "run docs/make_keywords.py"

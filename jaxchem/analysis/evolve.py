@@ -1,10 +1,12 @@
 """Abundances against time."""
 
-from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
+from ..calculations.dispatch import execute
+from ..calculations.readouts import Readout
+from ..calls.request import make_request
 from ..chemistry.initial import restart_from
 from ..chemistry.model import Model
 from ..inputs.conditions import Conditions
@@ -13,22 +15,21 @@ from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.times import tell_if_in_seconds
 from ..inputs.trajectory import Trajectory
+from ..network.groups import groups_of
 from ..receipt import counted
-from ..runtime.dispatch import execute
-from ..runtime.readouts import ABUNDANCE, Readout
-from ..runtime.record import Array, Record, Result
-from ..runtime.request import make_request
-from ..runtime.variables import Variables, described
+from ..results.record import Record
+from ..results.result import Array, Overview, Result
+from ..results.variables import ABUNDANCE, TIME, Variables, labels
 
 
 class Solution(Result):
     """`solution["H2"]` is an abundance relative to n_H, shaped (*grid, time). `abundances` adds the species."""
 
-    times_yr: Array
-    abundances: Array
+    times_yr: Array  # (time,), or (*grid, time)
+    abundances: Array  # (*grid, time, species)
 
     def __getitem__(self, species: str) -> Array:
-        return self.model._outputs.abundance(self.abundances, species)
+        return groups_of(self.model.species).abundance(self.abundances, species)
 
     def final_state(self) -> dict[str, Array]:
         """The last abundances, as the `initial` of another call."""
@@ -36,14 +37,16 @@ class Solution(Result):
 
     def _variables(self) -> Variables:
         return dict(
-            time_yr=(("time",), self.times_yr, described("yr", "time")),
-            species=(("species",), np.array(self.model.species), {}),
-            abundance=(("time", "species"), self.abundances, ABUNDANCE),
+            time_yr=TIME.of(self.times_yr, "time"),
+            species=labels("species", np.array(self.model.species)),
+            abundance=ABUNDANCE.of(self.abundances, "time", "species"),
         )
 
-    def _overview(self) -> tuple[str, Mapping[str, Any]]:
-        counts = f", {counted(self.abundances.shape[-2], 'time')}, {len(self.model.species)} species"
-        return counts, {"time_yr": self.times_yr[..., -1], **self._leading(self.abundances[..., -1, :])}
+    def _overview(self) -> Overview:
+        return Overview(
+            words=f", {counted(self.abundances.shape[-2], 'time')}, {len(self.model.species)} species",
+            columns={"time_yr": self.times_yr[..., -1], **self._leading(self.abundances[..., -1, :])},
+        )
 
 
 @with_options
@@ -58,5 +61,9 @@ def evolve(
     request = make_request(model, cells, params, times_yr, options)
     times = request.times_yr
     tell_if_in_seconds(times)
-    results = execute(Readout, request)
-    return Solution(Record.of(request, results), times, results["values"][..., : times.shape[-1], : len(model.species)])
+    found = execute(Readout.for_request(request), request)
+    return Solution(
+        record=Record.of(request, found),
+        times_yr=times,
+        abundances=found.values[..., : times.shape[-1], : len(model.species)],
+    )

@@ -1,115 +1,214 @@
 """The reactions that form and destroy a species."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
 
+from ..calculations.equations import system_for
 from ..chemistry.kinetics import kinetics_of
 from ..chemistry.model import Model
 from ..errors import InputError
 from ..inputs.conditions import Conditions
 from ..inputs.parameters import Parameters
-from ..inputs.trajectory import Trajectory, interpolate
-from ..runtime.compilation import quickly_compiled, require_untraced
-from ..runtime.readouts import system_for
+from ..inputs.trajectory import Trajectory, conditions_of, interpolate
+from ..network.groups import groups_of
+from ..physics.constants import YEAR, Quantity
+from ..runtime.compilation import quickly_compiled
+from ..runtime.tracing import require_untraced
 from ..summary import Summarised, Summary
 from .evolve import Solution
+from .net_rates import Fluxes, Netting
 from .steady_state import SteadyState
 
 if TYPE_CHECKING:
     import pandas as pd
 
+NETTED = "Reactions that undo each other, such as adsorption and desorption, are given as their difference."
+_MOMENT = 1e-6  # of a trajectory's shortest piece: the interval over which the drift of its rates is measured
+
 
 @quickly_compiled
+def _rate_coefficients(model: Model, conditions: Conditions, params: Parameters) -> jax.Array:
+    kinetics = kinetics_of(model)
+    return kinetics.rate_coefficients(kinetics.environment(conditions, params))
+
+
 def rate_coefficients(model: Model, conditions: Conditions, params: Parameters) -> jax.Array:
     """Of every reaction in one cell, in cgs."""
-    kinetics = kinetics_of(model, False)
-    return kinetics.rate_coefficients(kinetics.environment(conditions, model._with_table(params)))
+    return _rate_coefficients(model, conditions, model.catalogue.completed(params))
+
+
+class _Cell(NamedTuple):
+    """One cell of a result."""
+
+    conditions: Conditions
+    knots_yr: np.ndarray | None  # with these, the conditions are tables against them
+    params: Parameters
+    multipliers: np.ndarray
+    captured: np.ndarray | None
+    times_yr: np.ndarray  # (time,)
+    abundances: np.ndarray  # (time, species)
 
 
 @quickly_compiled
-def _fluxes(
-    model: Model, cell: Any, params: Parameters, multipliers: Any, captured: Any, times_yr: Any, abundances: Any
-) -> jax.Array:
-    kinetics = kinetics_of(model, False)
+def _fluxes(model: Model, cell: _Cell, delay_yr: np.ndarray) -> jax.Array:
+    """As (time, reaction), with the conditions that hold so much later."""
+    kinetics = kinetics_of(model)
 
-    def at(t: jax.Array, abundances: jax.Array) -> Any:
-        conditions = cell if isinstance(cell, Conditions) else interpolate(cell[0], cell[1], t, t)
-        k = kinetics.coefficients(conditions, params, multipliers, captured)
+    def at(t: jax.Array, abundances: jax.Array) -> tuple[jax.Array, jax.Array]:
+        conditions = cell.conditions
+        if cell.knots_yr is not None:
+            conditions = interpolate(cell.knots_yr, conditions, t + delay_yr, t)  # type: ignore[arg-type]
+        k = kinetics.coefficients(conditions, cell.params, cell.multipliers, cell.captured)
         return kinetics.complete(abundances, k), k
 
-    y, k = jax.vmap(at, out_axes=-1)(times_yr, abundances)
+    y, k = jax.vmap(at, out_axes=-1)(cell.times_yr, cell.abundances)  # type: ignore[arg-type]
     return system_for(kinetics).plain_fluxes(y, k)[: len(model.reactions)].T
 
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Summarised):
-    """`rates[time, reaction]` is each reaction's part of d(abundance)/dt, in 1/s; it is positive where it forms."""
+    """`rates[time, reaction]` is each reaction's part of d(abundance)/dt, in 1/s. It is positive where it forms.
+
+    In `net_rates`, reactions that undo each other are replaced by their difference, which the stronger direction keeps.
+    `shares`, `table` and the figure use those, unless they are None.
+    """
 
     species: str
     times_yr: np.ndarray
     reactions: tuple[str, ...]
     rates: np.ndarray
+    net_rates: np.ndarray | None = None
+
+    @property
+    def _shown(self) -> np.ndarray:
+        return self.rates if self.net_rates is None else self.net_rates
 
     @property
     def shares(self) -> np.ndarray:
         """Each rate over all formation, or (negative) over all destruction, at its time."""
-        formed, destroyed = (np.maximum(sign * self.rates, 0).sum(1, keepdims=True) for sign in (1, -1))
-        return self.rates / np.maximum(np.where(self.rates > 0, formed, destroyed), 1e-300)
+        rates = self._shown
+        formed = np.maximum(rates, 0).sum(1, keepdims=True)
+        destroyed = np.maximum(-rates, 0).sum(1, keepdims=True)
+        return rates / np.maximum(np.where(rates > 0, formed, destroyed), 1e-300)
+
+    def _row_of(self, time_yr: float | None) -> int:
+        if time_yr is None:
+            return -1
+        matches = np.flatnonzero(np.isclose(self.times_yr, time_yr, rtol=1e-6, atol=0))
+        if not len(matches):
+            raise InputError(f"{time_yr:g} yr is none of the solution's output times")
+        return matches[0]
 
     def table(self, time_yr: float | None = None, top: int = 8) -> "pd.DataFrame":
         """The leading reactions of each kind, at one of the output times (by default the last)."""
-        import pandas as pd
+        from ..frames import Frame
 
-        matches = [-1] if time_yr is None else np.flatnonzero(np.isclose(self.times_yr, time_yr, rtol=1e-6, atol=0))
-        if not len(matches):
-            raise InputError(f"{time_yr:g} yr is none of the solution's output times")
-        rates, shares = self.rates[matches[0]], self.shares[matches[0]]
+        rates = self._shown[self._row_of(time_yr)]
+        shares = self.shares[self._row_of(time_yr)]
         rows = [
             (role, self.reactions[i], rates[i], abs(shares[i]))
             for role, sign in (("forms", 1), ("destroys", -1))
             for i in np.argsort(-sign * rates)[:top]
             if sign * rates[i] > 0
         ]
-        return pd.DataFrame(rows, columns=["role", "reaction", "rate_per_s", "share"])
+        return Frame(rows, columns=["role", "reaction", "rate_per_s", "share"])
 
     def _summary(self) -> Summary:
-        table, last = self.table(), self.times_yr[-1]
+        table = self.table()
+        last = self.times_yr[-1]
         when = "in the steady state" if np.isinf(last) else f"at {last:g} yr"
-        return Summary(f"{self.species} {when}", list(table.columns), table.itertuples(index=False))
-
-
-def explain(result: Solution | SteadyState, species: str, cell: int | tuple[int, ...] | None = None) -> Explanation:
-    """Rank the reactions of `species` in one cell of a result. `cell` is an index into the grid, or a flat one."""
-    require_untraced("explain", result)
-    record, shape = result.record, result.shape
-    name = record.model._outputs.named(species)
-    try:
-        flat = np.arange(np.prod(shape, dtype=int))
-        position = int(
-            flat.item() if cell is None else flat.reshape(shape)[cell].item() if isinstance(cell, tuple) else flat[cell]
+        return Summary(
+            headline=f"{self.species} {when}",
+            titles=list(table.columns),
+            rows=table.itertuples(index=False),
+            notes=[] if self.net_rates is None else [NETTED],
         )
+
+
+def _index_of(cell: int | tuple[int, ...] | None, shape: tuple[int, ...]) -> tuple[int, ...]:
+    positions = np.arange(np.prod(shape, dtype=int))
+    try:
+        if cell is None:
+            position = positions.item()
+        elif isinstance(cell, tuple):
+            position = positions.reshape(shape)[cell].item()
+        else:
+            position = positions[cell].item()
     except (IndexError, ValueError):
         raise InputError(f"cell must pick one cell of the grid {shape}, but is {cell}") from None
-    index = np.unravel_index(position, shape or 1)[: len(shape)]
+    return tuple(int(i) for i in np.unravel_index(position, shape)) if shape else ()
+
+
+def _cell_of(result: Solution | SteadyState, index: tuple[int, ...]) -> _Cell:
+    def value(x: Quantity) -> np.ndarray:
+        return np.array(np.broadcast_to(x, result.shape)[index], float)
+
+    def row(x: Quantity) -> np.ndarray:
+        """Of an array that has an axis of its own after those of the grid."""
+        own = np.shape(x)[-1:] or (1,)
+        return np.array(np.broadcast_to(x, (*result.shape, *own))[index], float)
+
+    record = result.record
+    knots = record.cells.times_yr if isinstance(record.cells, Trajectory) else None
+    times = row(result.times_yr) if isinstance(result, Solution) else np.array([np.inf])
+    return _Cell(
+        conditions=jax.tree.map(value if knots is None else row, conditions_of(record.cells)),
+        knots_yr=None if knots is None else row(knots),
+        params=jax.tree.map(value, record.params),
+        multipliers=row(record.multipliers),
+        captured=None if record.captured is None else row(record.captured),
+        times_yr=times,
+        abundances=np.asarray(result.abundances)[index].reshape(len(times), -1),
+    )
+
+
+def _drift(model: Model, cell: _Cell, fluxes: np.ndarray) -> np.ndarray:
+    """How fast the fluxes change with the conditions alone."""
+    if cell.knots_yr is None:
+        return np.zeros_like(fluxes)
+    above_rounding = 1e-12 * cell.knots_yr[-1]
+    delay_yr = max(_MOMENT * np.diff(cell.knots_yr).min(), above_rounding)
+    return (np.asarray(_fluxes(model, cell, np.asarray(delay_yr))) - fluxes) / (delay_yr * YEAR)
+
+
+def _netted(result: Solution | SteadyState, cell: _Cell, fluxes: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
+    """It is None if the species takes part in no pair, or in nothing else that a pair could hide."""
+    netting = Netting(result.model, float(result.record.rtol))
+    is_paired = netting.is_paired[counts != 0]
+    if is_paired.all() or not is_paired.any():
+        return None
+    moments = zip(cell.abundances, fluxes, _drift(result.model, cell, fluxes))
+    return np.array([netting.net_fluxes(Fluxes(abundances=y, fluxes=now, drift=drift)) for y, now, drift in moments])
+
+
+def explain(
+    result: Solution | SteadyState, species: str, cell: int | tuple[int, ...] | None = None, *, net: bool = True
+) -> Explanation:
+    """Rank the reactions of `species` in one cell of a result. `cell` is an index into the grid, or a flat one.
+
+    Reactions that undo each other, such as adsorption and desorption, are netted unless `net` is False.
+    """
+    require_untraced("explain", result)
+    model = result.model
+    groups = groups_of(model.species)
+    name = groups.named(species)
+    index = _index_of(cell, result.shape)
     if not np.asarray(result.ok)[index]:
         raise InputError(f"cell {cell} has no result to explain: {result.status[index]}")
 
-    def pick(x: Any, own_axes: int = 0) -> np.ndarray:
-        own = (np.shape(x)[-1:] or (1,)) if own_axes else ()
-        return np.array(np.broadcast_to(x, (*shape, *own))[index], float)
-
-    conditions: Any = jax.tree.map(pick, record.cells) if isinstance(record.cells, Conditions) else None
-    if isinstance(record.cells, Trajectory):
-        conditions = jax.tree.map(lambda x: pick(x, 1), (record.cells.times_yr, record.cells.conditions))
-    times = pick(result.times_yr, 1) if isinstance(result, Solution) else np.array([np.inf])
-    abundances = np.asarray(result.abundances)[index].reshape(len(times), -1)
-    params, multipliers = jax.tree.map(pick, record.params), pick(record.multipliers, 1)
-    captured = None if record.captured is None else pick(record.captured, 1)
-    fluxes = np.asarray(_fluxes(record.model, conditions, params, multipliers, captured, times, abundances))
-    parts = record.model._outputs.parts(name)
-    counts = np.array([sum(r.changes.get(part, 0) for part in parts) for r in record.model.reactions])
-    labels = tuple(reaction.label for reaction, count in zip(record.model.reactions, counts) if count)
-    return Explanation(name, times, labels, (fluxes * counts)[:, counts != 0])
+    chosen = _cell_of(result, index)
+    fluxes = np.asarray(_fluxes(model, chosen, np.zeros(())))
+    parts = groups.parts(name)
+    counts = np.array([sum(reaction.changes.get(part, 0) for part in parts) for reaction in model.reactions])
+    net_fluxes = _netted(result, chosen, fluxes, counts) if net else None
+    involved = np.flatnonzero(counts)
+    return Explanation(
+        species=name,
+        times_yr=chosen.times_yr,
+        reactions=tuple(model.reactions[i].label for i in involved),
+        rates=(fluxes * counts)[:, involved],
+        net_rates=None if net_fluxes is None else (net_fluxes * counts)[:, involved],
+    )

@@ -1,21 +1,23 @@
 """How fast atomic gas turns molecular, and by which routes."""
 
-from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Unpack, cast
 
 import numpy as np
 
+from ..calculations.dispatch import execute
+from ..calculations.formation import QUANTITIES, FormationReadout, check_formation, quantity_in
+from ..calculations.found import Flags
+from ..calls.request import make_request
 from ..chemistry.model import Model
 from ..errors import require_known
 from ..inputs.conditions import Conditions
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
-from ..inputs.times import MAX_TIME_YR
+from ..inputs.times import MAX_TIME_YR, one_time
 from ..network.reaction import ROUTES
-from ..runtime.conversion import MOLECULAR, QUANTITIES, FormationReadout, formation_request, masked
-from ..runtime.dispatch import execute
-from ..runtime.record import Array, Record, Result
-from ..runtime.variables import Variables
+from ..results.record import Record
+from ..results.result import Array, Overview, Result
+from ..results.variables import MOLECULAR, Description, Variables
 
 
 class Formation(Result):
@@ -25,14 +27,13 @@ class Formation(Result):
     and `R_instant`, `efficiency` and `shares` still hold.
     """
 
-    values: Array
+    values: Array  # (*grid, quantity)
     molecular: Array
     deuterated: Array
 
     def __getitem__(self, name: str) -> Array:
         require_known("quantity", name, QUANTITIES)
-        flags = dict(molecular=self.molecular, deuterated=self.deuterated)
-        return masked(name, self.values[..., list(QUANTITIES).index(name)], flags)
+        return quantity_in(self.values, name, Flags(molecular=self.molecular, deuterated=self.deuterated))
 
     @property
     def t_H2_yr(self) -> Array:
@@ -46,7 +47,7 @@ class Formation(Result):
 
     @property
     def R_paper(self) -> Array:
-        """The paper's 1/(n_H t_H2), in cm3/s."""
+        """The rate 1/(n_H t_H2) as Thi et al. define it, in cm3/s."""
         return self["R_paper"]
 
     @property
@@ -75,12 +76,14 @@ class Formation(Result):
         return {route: self[f"share_{route}"] for route in ROUTES}
 
     def _variables(self) -> Variables:
-        found: Variables = {name: ((), self[name], attributes) for name, attributes in QUANTITIES.items()}
-        return found | dict(molecular=((), self.molecular, MOLECULAR))
+        quantities = {name: Description(info.unit, info.meaning).of(self[name]) for name, info in QUANTITIES.items()}
+        return quantities | dict(molecular=MOLECULAR.of(self.molecular))
 
-    def _overview(self) -> tuple[str, Mapping[str, Any]]:
-        columns = {name: self[name] for name in ("t_H2_yr", "R", "R_HD", "R_instant", "efficiency")}
-        return f", {np.sum(self.molecular)} turn molecular", columns
+    def _overview(self) -> Overview:
+        return Overview(
+            words=f", {np.sum(self.molecular)} turn molecular",
+            columns={name: self[name] for name in ("t_H2_yr", "R", "R_HD", "R_instant", "efficiency")},
+        )
 
 
 @with_options
@@ -93,6 +96,12 @@ def formation(
     **options: Unpack[OptionKeywords],
 ) -> Formation:
     """H2 and HD formation rates, from atomic gas and bare grains."""
-    request = formation_request(model, cells, params, max_time_yr, options)
-    results = execute(FormationReadout, request)
-    return Formation(Record.of(request, results), results["values"], results["molecular"], results["deuterated"])
+    check_formation(model, cells, options)
+    request = make_request(model, cells, params, one_time(max_time_yr), options)
+    found = execute(FormationReadout.for_request(request), request)
+    return Formation(
+        record=Record.of(request, found),
+        values=found.values,
+        molecular=cast(Array, found.flags.molecular),
+        deuterated=cast(Array, found.flags.deuterated),
+    )

@@ -1,7 +1,8 @@
 """A Nautilus input folder, ready to solve."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
@@ -9,21 +10,58 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..chemistry.model import Model
-from ..chemistry.nautilus.model import NautilusModel
+from ..chemistry.nautilus.builder import nautilus_model
 from ..errors import InputError, warn
 from ..inputs.conditions import Conditions
 from ..inputs.keywords import ConditionKeywords
+from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
 from ..inputs.ties import tied, ties_of
-from ..inputs.trajectory import Trajectory
+from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..io.nautilus.network import read_network
 from ..io.nautilus.other_files import check_other_files
 from ..io.nautilus.settings import Settings, read_abundances
 from ..io.nautilus.structure import Structure, read_structure
 from ..io.settings import apply_edits
 from ..network.species import is_formula, parse
+from ..physics.constants import Quantity
 from ..receipt import LOG, Receipt, counted
-from .shielded_column import is_lit, shielded
+from .shielded_column import is_irradiated, shielded
+
+
+@dataclass(frozen=True)
+class Folder:
+    """What a Nautilus folder holds."""
+
+    model: Model
+    structure: Structure
+    rtol: float
+
+    @cached_property
+    def is_irradiated_column(self) -> bool:
+        layers = self.structure.layers
+        return layers is not None and is_irradiated(self.model, conditions_of(self.structure.cells), layers)
+
+    @property
+    def column_parameters(self) -> dict[str, Quantity]:
+        """In the dark, a cell takes all the layers above it to be like itself."""
+        layers = self.structure.layers
+        if layers is None:
+            return {}
+        return dict(column_per_magnitude=0.0, layer_column=layers if self.is_irradiated_column else np.cumsum(layers))
+
+    def cells_for(self, model: Model, params: Parameters, end_yr: float, options: OptionKeywords) -> Cells:
+        """An irradiated column is solved for its shielding, with this model and these parameters."""
+        cells = self.structure.cells
+        return shielded(model, conditions_of(cells), params, end_yr, options) if self.is_irradiated_column else cells
+
+    def edited_model(self, choices: Iterable[str], edits: str | Path | None) -> Model:
+        """With the edits of a file. `choices` name what the user has asked of one of jaxchem's own models."""
+        Receipt("options", choices, "the Nautilus folder decides that").close()
+        return apply_edits(self.model, edits) if edits else self.model
+
+    def tell_cells_unused(self) -> None:
+        warn(f"{self.model.network}: its conditions and times are not used, as a table gives the cells")
 
 
 class NautilusRun:
@@ -41,44 +79,52 @@ class NautilusRun:
     z_au: np.ndarray | None
 
     def __init__(self, model: Model, structure: Structure, rtol: float) -> None:
-        self.model, self.initial, self._structure = model, dict(model._start or {}), structure
-        self.times_yr, self.rtol, self.z_au = structure.times_yr, rtol, structure.z_au
-        self._lit, self._of_column = False, dict[str, Any]()
-        if (layers := structure.layers) is not None:
-            self._lit = is_lit(model, structure.cells, layers)
-            self._of_column = dict(column_per_magnitude=0.0, layer_column=layers if self._lit else np.cumsum(layers))
-        self.params = model.parameters.replace(self._of_column)
+        self._folder = Folder(model=model, structure=structure, rtol=rtol)
+        self.model = model
+        self.params = model.parameters.replace(self._folder.column_parameters)
+        self.initial = dict(model.start.abundances or {})
+        self.times_yr = structure.times_yr
+        self.rtol = rtol
+        self.z_au = structure.z_au
 
     @cached_property
     def conditions(self) -> Conditions | Trajectory:
-        """In a lit column they hold the shielding by the cells above, which takes some solves to find."""
-        cells = self._conditions(self.model, self.params, self.times_yr[-1], {})
+        """In an irradiated column they hold the shielding by the cells above, which takes some solves to find."""
+        cells = self._folder.cells_for(self.model, self.params, self.times_yr[-1], {})
         if self.z_au is None:
             return cells
-        if self._lit:
-            return cells._tied(ties_of(cells.conditions)._replace(column="lit"))
+        if isinstance(cells, Trajectory):
+            return cells._tied(ties_of(cells.conditions)._replace(column="irradiated"))
         return tied(cells, ties_of(cells)._replace(column="dark"))
 
-    def _conditions(self, model: Model, params: Parameters, end_yr: float, options: Any) -> Any:
-        cells: Any = self._structure.cells
-        return shielded(model, cells, params, end_yr, options) if self._lit else cells
-
-    def _model(self, choices: Iterable[str], edits: str | Path | None) -> Model:
-        """With the edits of a file. `choices` name what the user has asked of one of jaxchem's own models."""
-        Receipt("options", choices, "the Nautilus folder decides that").close()
-        return apply_edits(self.model, edits) if edits else self.model
-
-    def _tell_cells_unused(self) -> None:
-        warn(f"{self.model.network}: its conditions and times are not used, as a table gives the cells")
-
     def __repr__(self) -> str:
-        return f"NautilusRun({self.model!r}; {counted(int(np.prod(self._structure.cells.shape)), 'cell')})"
+        cell_count = int(np.prod(self._folder.structure.cells.shape))
+        return f"NautilusRun({self.model!r}; {counted(cell_count, 'cell')})"
 
 
 def _holding(name: str, *folders: Path) -> Path:
     if not (found := [folder for folder in folders if (folder / name).is_file()]):
         raise InputError(f"cannot find {name} in {' or '.join(map(str, dict.fromkeys(folders)))}")
     return found[0]
+
+
+def read_folder(path: str | Path, network: str | Path | None, fixed: Mapping[str, Any]) -> Folder:
+    folder = _holding("parameters.in", Path(path))
+    usual = [folder, folder / "network", folder.resolve().parent / "network"]
+    place = _holding("gas_reactions.in", *([Path(network)] if network else usual))
+    settings = Settings(folder / "parameters.in", fixed)
+    chemistry = read_network(place)
+    check_other_files([folder, place], chemistry.lines if settings["is_grain_reactions"] else ())
+    listed = _holding("abundances.in", folder, place) / "abundances.in"
+    start = read_abundances(listed, chemistry.masses, settings["minimum_initial_abundance"])
+    helium = sum(x * parse(name).elements.get("He", 0) for name, x in start.items() if is_formula(name))
+    values = settings.parameters(helium)
+    structure = read_structure(folder, settings)
+    model = nautilus_model(folder.resolve().name, chemistry, settings.choices(chemistry.lines), values, start)
+    reasons = Counter(line.rpartition(": ")[2] for line in model.skipped)
+    off = "".join(f"; {count:,} are off, as {reason}" for reason, count in reasons.items())
+    LOG.info("%s: read %s of reactions%s", place, counted(len(chemistry.lines), "line"), off)
+    return Folder(model=model, structure=structure, rtol=settings.given.get("relative_tolerance", 1e-5))
 
 
 def read_nautilus(
@@ -89,18 +135,5 @@ def read_nautilus(
     The network lies in `network`, or else in the folder itself, in its `network/`, or in a `network/` beside it.
     Conditions in `fixed` replace the folder's. `model.skipped` lists the lines that the settings turn off.
     """
-    folder = _holding("parameters.in", Path(folder))
-    usual = folder, folder / "network", folder.resolve().parent / "network"
-    place = _holding("gas_reactions.in", *([Path(network)] if network else usual))
-    settings, chemistry = Settings(folder / "parameters.in", fixed), read_network(place)
-    check_other_files([folder, place], chemistry.lines if settings["is_grain_reactions"] else ())
-    listed = _holding("abundances.in", folder, place) / "abundances.in"
-    start = read_abundances(listed, chemistry.masses, settings["minimum_initial_abundance"])
-    helium = sum(x * parse(name).elements.get("He", 0) for name, x in start.items() if is_formula(name))
-    values = settings.parameters(helium)
-    structure = read_structure(folder, settings)
-    model = NautilusModel(folder.resolve().name, chemistry, settings.choices(chemistry.lines), values, start)
-    reasons = Counter(line.rpartition(": ")[2] for line in model.skipped)
-    off = "".join(f"; {count:,} are off, as {reason}" for reason, count in reasons.items())
-    LOG.info("%s: read %s of reactions%s", place, counted(len(chemistry.lines), "line"), off)
-    return NautilusRun(model, structure, settings.given.get("relative_tolerance", 1e-5))
+    contents = read_folder(folder, network, fixed)
+    return NautilusRun(contents.model, contents.structure, contents.rtol)

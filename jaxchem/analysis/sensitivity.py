@@ -1,46 +1,32 @@
 """Local sensitivities d ln(output)/d ln(input), and the error bars that follow from them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import equinox as eqx
 import numpy as np
 
+from ..calculations.slab import SLAB_POINTS
+from ..calls.arguments import elements_of, parameters_for, require_cells
+from ..calls.inputs import AGE, Kind, input_named
+from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..errors import InputError, require_known
 from ..inputs.conditions import Conditions
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
+from ..inputs.times import Time
 from ..inputs.trajectory import Trajectory
-from ..inputs.values import checked
-from ..runtime.compilation import require_untraced
-from ..runtime.conversion import QUANTITIES
-from ..runtime.quantities import is_abundance, logarithmic, measure, request_for, require_timed
-from ..runtime.record import Record, Result
-from ..runtime.request import check_kinds
-from ..runtime.variables import Variables, described
-from ..runtime.varying import AGE, KINDS, Input, Setting, by_input, elements_of, input_named
+from ..observables.measuring import Measured, measure, no_age_in, question_for
+from ..observables.outputs import OutputNames, outputs_named, parse_output
+from ..results.record import Record
+from ..results.result import Overview, Result
+from ..results.variables import Description, Variables, labels
+from ..runtime.tracing import require_untraced
+from .uncertainties import spreads_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def spreads(model: Model, params: Parameters, given: Any) -> tuple[dict[str, float], np.ndarray, dict[Input, float]]:
-    """Standard deviations of the logarithm of each parameter, of each reaction, and of the other inputs `given`.
-
-    A database's factor counts as one sigma.
-    """
-    by_parameter = {name: model._info(name).uncertainty for name in params.as_dict()}
-    by_reaction, others = np.log([reaction.uncertainty or 1.0 for reaction in model.reactions]), {}
-    for one, value in by_input(model, given or {}, "uncertainties").items():
-        spread = float(checked(f"the uncertainty of {one.name}", value))
-        by_reaction[list(one.reactions)] = 0.0
-        if one.kind == "parameter":
-            require_known("parameter", one.name, by_parameter)
-            by_parameter[one.name] = spread
-        else:
-            others[one] = spread
-    return by_parameter, by_reaction, others
 
 
 class Sensitivity(Result):
@@ -54,33 +40,41 @@ class Sensitivity(Result):
     value: np.ndarray
     parameters: dict[str, np.ndarray]
     conditions: dict[str, np.ndarray]
-    reactions: np.ndarray
+    reactions: np.ndarray  # (*grid, reaction)
     elements: dict[str, np.ndarray] = eqx.field(default_factory=dict)
     age: np.ndarray | None = None
 
     def __getitem__(self, key: str | int) -> np.ndarray:
         one = input_named(self.model, key)
-        require_timed(self.model, self.output, [one])
-        if one.reactions:
+        if one.kind is Kind.REACTION:
             return self.reactions[..., one.reactions].sum(-1)
-        if one.name not in (found := self.by_input(one.kind)):
+        if one.kind is Kind.AGE and self.age is None:
+            raise no_age_in(self.output)
+        of_its_kind = self.by_input(one.kind)
+        if one.name not in of_its_kind:
             raise InputError(f"there is no slope in {one.name} unless it is given a value")
-        return found[one.name]
+        return of_its_kind[one.name]
 
     def by_input(self, kind: str | None = None) -> dict[str, np.ndarray]:
         """The sensitivities to one kind of input (parameter, condition, reaction, element or age), or to all."""
-        labels = (reaction.label for reaction in self.model.reactions)
-        reactions = dict(zip(labels, np.moveaxis(self.reactions, -1, 0)))
-        age = {} if self.age is None else {AGE: self.age}
-        groups = dict(zip(KINDS, (self.parameters, self.conditions, reactions, self.elements, age)))
-        require_known("kind of input", kind or KINDS[0], KINDS)
-        return groups[kind] if kind else {name: x for group in groups.values() for name, x in group.items()}
+        reactions = (reaction.label for reaction in self.model.reactions)
+        groups: dict[str, dict[str, np.ndarray]] = {
+            Kind.PARAMETER.value: self.parameters,
+            Kind.CONDITION.value: self.conditions,
+            Kind.REACTION.value: dict(zip(reactions, np.moveaxis(self.reactions, -1, 0))),
+            Kind.ELEMENT.value: self.elements,
+            Kind.AGE.value: {} if self.age is None else {AGE: self.age},
+        }
+        if not kind:
+            return {name: slope for group in groups.values() for name, slope in group.items()}
+        require_known("kind of input", kind, groups)
+        return groups[kind]
 
     def table(self, kind: str | None = None, top: int | None = None) -> "pd.DataFrame":
         """The inputs that matter, ranked by their largest effect in any cell, with a column for each cell."""
-        import pandas as pd
+        from ..frames import Frame
 
-        table = pd.DataFrame({name: np.ravel(x) for name, x in self.by_input(kind).items()}).T
+        table = Frame({name: np.ravel(slope) for name, slope in self.by_input(kind).items()}).T
         size = table.abs().max(axis=1).sort_values(ascending=False, kind="stable")
         return table.loc[size[size > 0].index[:top]].rename_axis(index=kind or "input", columns="cell")
 
@@ -89,49 +83,97 @@ class Sensitivity(Result):
 
         `uncertainties` gives the standard deviation of the logarithm of any input, in place of the assumed one.
         """
-        by_parameter, by_reaction, others = spreads(self.model, self.record.params, uncertainties)
-        variance = sum((self.parameters[name] * spread) ** 2 for name, spread in by_parameter.items())
-        variance += sum((self[one.name] * spread) ** 2 for one, spread in others.items())
-        return np.sqrt(variance + np.sum((self.reactions * by_reaction) ** 2, axis=-1))
+        spreads = spreads_of(self.model, self.record.params, uncertainties)
+        variance = sum((self.parameters[name] * spread) ** 2 for name, spread in spreads.parameters.items())
+        variance += sum((self[one.name] * spread) ** 2 for one, spread in spreads.others.items())
+        return np.sqrt(variance + np.sum((self.reactions * spreads.reactions) ** 2, axis=-1))
 
     def _variables(self) -> Variables:
+        output = parse_output(self.output)
         inputs = self.by_input()
         slopes = np.stack(list(inputs.values()), axis=-1)
         return dict(
-            value=((), self.value, QUANTITIES.get(self.output, described("1", f"abundance of {self.output}"))),
-            relative_error=((), self.relative_error(), described("1", "standard deviation of ln(value)")),
-            input=(("input",), np.array(list(inputs)), {}),
-            sensitivity=(("input",), slopes, described("1", f"d ln({self.output})/d ln(input)")),
+            value=Description(output.unit, output.meaning).of(self.value),
+            relative_error=Description("1", "standard deviation of ln(value)").of(self.relative_error()),
+            input=labels("input", np.array(list(inputs))),
+            sensitivity=Description("1", f"d ln({self.output})/d ln(input)").of(slopes, "input"),
         )
 
-    def _overview(self) -> tuple[str, Mapping[str, Any]]:
+    def _overview(self) -> Overview:
         named = self.parameters | self.conditions
         leading = sorted(named, key=lambda name: -np.nan_to_num(np.abs(named[name])).max())[:4]
-        return f", of {self.output}", {self.output: self.value, **{f"by {name}": named[name] for name in leading}}
+        slopes = {f"by {name}": named[name] for name in leading}
+        return Overview(words=f", of {self.output}", columns={self.output: self.value, **slopes})
 
 
-@with_options
+def _result(name: str, measured: Measured) -> Sensitivity:
+    slopes = measured.logarithmic_slopes()
+    grid = measured.request.shape
+    return Sensitivity(
+        record=Record.of(measured.request, measured.found),
+        output=name,
+        value=measured.value,
+        parameters=slopes.params.as_dict(),
+        # Along a trajectory, that sums over the times of its table.
+        conditions={name: x.reshape(*grid, -1).sum(-1) for name, x in slopes.conditions.as_dict().items()},
+        reactions=slopes.multipliers,
+        elements=slopes.elements,
+        age=slopes.times_yr.sum(-1) if measured.method.has_age else None,
+    )
+
+
+@overload
 def sensitivity(
     model: Model,
     cells: Conditions | Trajectory,
     output: str = "R",
     params: Parameters | None = None,
     *,
-    time_yr: float | None = None,
+    time_yr: Time | None = None,
+    slab_points: int = SLAB_POINTS,
     **options: Unpack[OptionKeywords],
-) -> Sensitivity:
-    """The sensitivity of `output` to every input, from one reverse pass per cell.
+) -> Sensitivity: ...
 
-    `output` is a quantity of `formation`, or a species with `time_yr`. A condition that was left out moves with
-    those that it is estimated from. Along a trajectory, a condition is scaled at all times at once.
+
+@overload
+def sensitivity(
+    model: Model,
+    cells: Conditions | Trajectory,
+    output: OutputNames,
+    params: Parameters | None = None,
+    *,
+    time_yr: Time | None = None,
+    slab_points: int = SLAB_POINTS,
+    **options: Unpack[OptionKeywords],
+) -> dict[str, Sensitivity]: ...
+
+
+@with_options
+def sensitivity(
+    model: Model,
+    cells: Conditions | Trajectory,
+    output: str | OutputNames = "R",
+    params: Parameters | None = None,
+    *,
+    time_yr: Time | None = None,
+    slab_points: int = SLAB_POINTS,
+    **options: Unpack[OptionKeywords],
+) -> Sensitivity | dict[str, Sensitivity]:
+    """The sensitivity of an `output` to every input, from one reverse pass per cell. A list gives a dict of results.
+
+    An output is a quantity of `formation`; a species at `time_yr`, which may be `"steady"`; a column such as
+    `"column_HD"`, through a `slab` of `slab_points` depths; or a ratio of two of a kind, such as `"HD/H2"`.
+
+    A condition that was left out moves with those that it is estimated from. Along a trajectory, a condition is scaled
+    at all times at once.
     """
     require_untraced("sensitivity", (cells, params, time_yr, options))
-    check_kinds(model, cells, params := params or Parameters())
-    setting = Setting(model, cells, params, time_yr, options).with_elements(elements_of(model)[1:])  # all but H
-    request = request_for(setting, output)
-    results = measure(request, output, gradient=True)
-    value, slopes = logarithmic(request, results, output)
-    conditions = {n: x.reshape(*request.shape, -1).sum(-1) for n, x in slopes.conditions.as_dict().items()}
-    named, age = (slopes.params.as_dict(), conditions), slopes.times_yr.sum(-1)
-    more: Any = slopes.multipliers, slopes.elements, age if is_abundance(model, output) else None
-    return Sensitivity(Record.of(request, results), output, value, *named, *more)
+    params = parameters_for(model, params)
+    require_cells(cells)
+    outputs = outputs_named(model, output)
+    question = question_for(outputs.values(), time_yr, slab_points)
+    setting = Setting(model=model, params=params, options=options, cells=cells, time_yr=time_yr)
+    setting = setting.with_elements(name for name in elements_of(model) if name != "H")
+    measured = measure(question, setting, gradients=True)
+    results = {name: _result(name, measured[one]) for name, one in outputs.items()}
+    return results[output] if isinstance(output, str) else results

@@ -1,25 +1,27 @@
-"""A column of gas, lit from one side, that shields itself."""
+"""A column of gas, irradiated from one side, that shields itself."""
 
-from typing import Any, Unpack
+from typing import Unpack, cast
 
 import jax
 import numpy as np
 
+from ..calculations.dispatch import execute
+from ..calculations.found import Found
+from ..calculations.readouts import SteadyReadout
+from ..calculations.slab import SLAB_POINTS, Descent, checked_slab, columns
+from ..calls.arguments import require_cells
+from ..calls.arrays import CellArrays
+from ..calls.request import make_request
 from ..chemistry.model import Model
 from ..inputs.conditions import Conditions
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.times import MAX_TIME_YR
-from ..inputs.trajectory import require_constant
 from ..physics.radiation import COLUMN_PER_MAGNITUDE
 from ..progress import progress_bar
-from ..runtime.compilation import under_transformation
-from ..runtime.depths import checked_slab, columns, descend
-from ..runtime.dispatch import execute
-from ..runtime.readouts import SteadyReadout
-from ..runtime.record import Array, Record
-from ..runtime.request import CellArrays, check_kinds, make_request
-from ..runtime.variables import Variables, described
+from ..results.record import Record
+from ..results.result import Array
+from ..results.variables import Description, Variables
 from .steady_state import SteadyState
 
 
@@ -38,8 +40,8 @@ class Slab(SteadyState):
         return columns(self.N_H, self[species])
 
     def _variables(self) -> Variables:
-        depth = described("cm-2", "column of H nuclei from the surface")
-        return super()._variables() | dict(N_nuclei=((), self.N_H, depth))
+        depth = Description("cm-2", "column of H nuclei from the surface")
+        return super()._variables() | dict(N_nuclei=depth.of(self.N_H))
 
 
 @with_options
@@ -48,30 +50,46 @@ def slab(
     cells: Conditions,
     params: Parameters | None = None,
     *,
-    points: int = 100,
+    points: int = SLAB_POINTS,
     **options: Unpack[OptionKeywords],
 ) -> Slab:
-    """A slab for each cell, from its lit face down to the cell's `A_V`, in `points` steps.
+    """A slab for each cell, from its irradiated face down to the cell's `A_V`, in `points` steps.
 
     The columns of H2, HD, CO and C above each depth shield it.
     """
-    require_constant(cells, "a slab")
-    shown = options.pop("progress", None)
-    check_kinds(model, cells, params or Parameters())
-    request = make_request(model, checked_slab(cells, points), params, [MAX_TIME_YR], {**options, "progress": False})
+    require_cells(cells)
+    shown = options.get("progress")
+    options["progress"] = False  # the bar counts the depths
+    request = make_request(model, checked_slab(cells, points), params, [MAX_TIME_YR], options)
+    readout = SteadyReadout.for_request(request)
 
-    def steady(arrays: CellArrays) -> dict[str, Any]:
-        return execute(SteadyReadout, request._replace(arrays=arrays, shape=(request.size,)))
+    def steady(arrays: CellArrays) -> Found:
+        if not request.is_traced:
+            arrays = jax.device_get(arrays)
+        return execute(readout, request._replace(arrays=arrays, shape=(request.size,)))
 
-    def on_grid(x: Any) -> Any:
+    descent = Descent(model, request.arrays, request.size, int(points), steady)
+    if request.is_traced:
+        layers = descent.traced()
+    else:
+        with progress_bar(shown, int(points), "depths") as advance:
+            layers = descent.on_host(advance)
+
+    def with_depth_after_grid(x: Array) -> Array:
         return x.swapaxes(0, 1).reshape(*request.shape, len(x), *x.shape[2:])
 
-    with progress_bar(not under_transformation(request.arrays) and shown, int(points), "depths") as advance:
-        found = descend(model, request.arrays, request.size, int(points), steady, advance)
-    depths, results, local = jax.tree.map(on_grid, found)
-    cells, params = jax.tree.map(lambda x: x[..., None] if np.ndim(x) else x, (request.cells, request.params))
-    values = cells.as_dict() | local
-    record = Record.of(
-        request._replace(cells=Conditions.tree_unflatten(values, values.values()), params=params), results
+    def at_every_depth(x: Array) -> Array:
+        return x[..., None] if np.ndim(x) else x
+
+    layers = jax.tree.map(with_depth_after_grid, layers)
+    conditions = jax.tree.map(at_every_depth, request.cells).as_dict() | layers.conditions
+    by_depth = request._replace(
+        cells=Conditions.tree_unflatten(conditions, conditions.values()),
+        params=jax.tree.map(at_every_depth, request.params),
     )
-    return Slab(record, results["values"][..., : len(model.species)], results["steady"], depths)
+    return Slab(
+        record=Record.of(by_depth, layers.found),
+        abundances=layers.found.values[..., : len(model.species)],
+        steady=cast(Array, layers.found.flags.steady),
+        N_H=layers.N_H,
+    )

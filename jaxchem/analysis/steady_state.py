@@ -1,10 +1,12 @@
 """The steady state."""
 
-from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Unpack, cast
 
 import numpy as np
 
+from ..calculations.dispatch import execute
+from ..calculations.readouts import SteadyReadout
+from ..calls.request import make_request
 from ..chemistry.initial import restart_from
 from ..chemistry.model import Model
 from ..inputs.conditions import Conditions
@@ -12,21 +14,20 @@ from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.times import MAX_TIME_YR, one_time
 from ..inputs.trajectory import require_constant
-from ..runtime.dispatch import execute
-from ..runtime.readouts import ABUNDANCE, STEADY, SteadyReadout
-from ..runtime.record import Array, Record, Result
-from ..runtime.request import make_request
-from ..runtime.variables import Variables
+from ..network.groups import groups_of
+from ..results.record import Record
+from ..results.result import Array, Overview, Result
+from ..results.variables import ABUNDANCE, STEADY, Variables, labels
 
 
 class SteadyState(Result):
     """`state["H2"]` is an abundance, shaped like the grid. Where `steady` is False, it is that at `max_time_yr`."""
 
-    abundances: Array
-    steady: Array
+    abundances: Array  # (*grid, species)
+    steady: Array  # (*grid,)
 
     def __getitem__(self, species: str) -> Array:
-        return self.model._outputs.abundance(self.abundances, species)
+        return groups_of(self.model.species).abundance(self.abundances, species)
 
     def final_state(self) -> dict[str, Array]:
         """The last abundances, as the `initial` of another call."""
@@ -34,14 +35,16 @@ class SteadyState(Result):
 
     def _variables(self) -> Variables:
         return dict(
-            steady=((), self.steady, STEADY),
-            species=(("species",), np.array(self.model.species), {}),
-            abundance=(("species",), self.abundances, ABUNDANCE),
+            steady=STEADY.of(self.steady),
+            species=labels("species", np.array(self.model.species)),
+            abundance=ABUNDANCE.of(self.abundances, "species"),
         )
 
-    def _overview(self) -> tuple[str, Mapping[str, Any]]:
-        steady = np.where(self.steady, "yes", "no")
-        return f", {np.sum(self.steady)} steady", {**self._leading(self.abundances), "steady": steady}
+    def _overview(self) -> Overview:
+        return Overview(
+            words=f", {np.sum(self.steady)} steady",
+            columns={**self._leading(self.abundances), "steady": np.where(self.steady, "yes", "no")},
+        )
 
 
 @with_options
@@ -56,5 +59,9 @@ def steady_state(
     """Integrate to `max_time_yr`, then solve dy/dt = 0 by Newton's method. Its derivatives are implicit."""
     require_constant(cells, "a steady state")
     request = make_request(model, cells, params, one_time(max_time_yr), options)
-    results = execute(SteadyReadout, request)
-    return SteadyState(Record.of(request, results), results["values"][..., : len(model.species)], results["steady"])
+    found = execute(SteadyReadout.for_request(request), request)
+    return SteadyState(
+        record=Record.of(request, found),
+        abundances=found.values[..., : len(model.species)],
+        steady=cast(Array, found.flags.steady),
+    )

@@ -8,25 +8,29 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ..calculations.slab import SLAB_POINTS
+from ..calls.arguments import parameters_for
+from ..calls.inputs import Input, InputKey, Kind, by_input, input_named, require_distinct
+from ..calls.request import make_request
+from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..chemistry.usage import tell_unused
 from ..errors import InputError
 from ..inputs.conditions import Conditions
+from ..inputs.keywords import Value
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
-from ..inputs.ranges import from_unit_interval
-from ..inputs.times import MAX_TIME_YR, checked_times, one_time, tell_if_in_seconds
+from ..inputs.ranges import Range, from_unit_interval
+from ..inputs.times import MAX_TIME_YR, Time, checked_times, is_steady, one_time, tell_if_in_seconds
+from ..inputs.trajectory import conditions_of
 from ..inputs.values import checked_count
 from ..io.writing import check_target
+from ..jobs.blocks import Job
 from ..limits import MAX_CELLS, MAX_SEED, require_disk, require_memory
-from ..network.species import canonical
+from ..observables.measuring import Question
+from ..observables.outputs import outputs_named
 from ..receipt import Receipt
-from ..runtime.blocks import Job
-from ..runtime.compilation import require_untraced
-from ..runtime.conversion import require_atomic_start
-from ..runtime.quantities import is_abundance, require_timed
-from ..runtime.request import make_request
-from ..runtime.varying import Input, Setting, by_input, input_named, read_by_laws, require_distinct
+from ..runtime.tracing import require_untraced
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +43,7 @@ def _require_count(count: int) -> None:
         )
 
 
-def _grid(over: Mapping[Input, Any]) -> dict[Input, np.ndarray]:
+def _grid(over: Mapping[Input, Value]) -> dict[Input, np.ndarray]:
     axes = {one: np.atleast_1d(one.checked(values)) for one, values in over.items()}
     for one, values in axes.items():
         if values.ndim > 1 or len(np.unique(values)) < len(values):
@@ -48,18 +52,50 @@ def _grid(over: Mapping[Input, Any]) -> dict[Input, np.ndarray]:
     return dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True)))
 
 
-def _sample(over: Mapping[Input, Any], samples: int, seed: int) -> dict[Input, np.ndarray]:
+def _sample(over: Mapping[Input, Range], samples: int, seed: int) -> dict[Input, np.ndarray]:
     from scipy.stats import qmc
 
-    _require_count(samples := checked_count("samples", samples, 1, 10**15))
+    samples = checked_count("samples", samples, 1, 10**15)
+    _require_count(samples)
     require_memory(16.0 * samples * len(over))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # any count will do, not only a power of two
         points = qmc.Sobol(len(over), rng=checked_count("seed", seed, 0, MAX_SEED)).random(samples).T
     return {one: from_unit_interval(one.name, over[one], u) for one, u in zip(over, points)}
 
 
-def _names(given: str | Iterable[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(canonical, [given] if isinstance(given, str) else given)))
+def _held(model: Model, fixed: Mapping[Any, float] | Conditions | None, swept: Iterable[Input]) -> dict[Input, float]:
+    """The inputs that have one value in the whole sweep, unless they come as a cell."""
+    if isinstance(fixed, Conditions):
+        if fixed.shape:
+            raise InputError(f"fixed must be one cell, but has the shape {fixed.shape}")
+        return {}
+    held = by_input(model, fixed or {}, "fixed")
+    for one, value in held.items():
+        if one in swept or np.ndim(value):
+            raise InputError(f"{one.name} is fixed, so it must be one number and cannot also be swept")
+    require_distinct([*swept, *held])
+    return held
+
+
+def _times_of_abundances(question: Question, times_yr: Time | None) -> np.ndarray | None:
+    if question.timed:
+        if times_yr is None:
+            advice = 'give times_yr (on the command line, --times), which may be "steady"'
+            raise InputError(f"the abundance of {question.timed[0].name} needs times: {advice}")
+        return checked_times(times_yr)
+    is_used = question.steady and (question.has_abundances or question.has_columns)
+    if times_yr is not None and not is_used:
+        Receipt("the sweep", ["times_yr"], "no output is a species").close()
+    return None
+
+
+def _require_room(values_each: int, count: int, path: str | Path | None, overwrite: bool) -> None:
+    """It is checked before the inputs of every cell are laid out."""
+    size = 8.0 * count * values_each
+    if path is None:
+        require_memory(size)
+    else:
+        require_disk(size, check_target(path, overwrite).parent)
 
 
 @with_options
@@ -70,12 +106,13 @@ def sweep(
     params: Parameters | None = None,
     *,
     outputs: str | Iterable[str] = "R",
-    times_yr: Any = None,
-    gradients: str | Iterable[str | int] = (),
+    times_yr: Time | None = None,
+    gradients: InputKey | Iterable[InputKey] = (),
     samples: int | None = None,
     seed: int = 0,
     path: str | Path | None = None,
     overwrite: bool = False,
+    slab_points: int = SLAB_POINTS,
     **options: Unpack[OptionKeywords],
 ) -> "xr.Dataset":
     """Solve every combination of the values in `over`, whose keys are inputs.
@@ -86,56 +123,61 @@ def sweep(
     With `samples`, `over` holds ranges, `(low, high)` or `(low, high, "log")`, and a Sobol sequence fills them.
     `fixed` holds the other conditions, and any other inputs. It may also be one cell, whose values the swept ones
     replace. What follows from those in a Nautilus folder's cell then follows them.
-    `outputs` are quantities of `formation`, and species at `times_yr`.
-    `gradients` names inputs, and adds d ln(output)/d ln(input). With `path` (.nc or .csv), the sweep is streamed to
-    disk and resumes if it was interrupted.
+
+    `outputs` are as for `sensitivity`. The abundances are taken at `times_yr`, which may be `"steady"`, and share the
+    variable `abundance`. Every other output has a variable of its own name. `gradients` names inputs, and adds
+    d ln(output)/d ln(input). With `path` (.nc or .csv), the sweep is streamed to disk, and it resumes if it was
+    interrupted.
     """
     require_untraced("sweep", (params, options))
-    cell = fixed if isinstance(fixed, Conditions) else None
-    if cell is not None and cell.shape:
-        raise InputError(f"fixed must be one cell, but has the shape {cell.shape}")
+    params = parameters_for(model, params)
     swept = by_input(model, over, "a sweep")
-    held = by_input(model, fixed or {}, "fixed") if cell is None else {}
-    gradients = [gradients] if isinstance(gradients, str | int) else gradients
-    outputs, slopes = _names(outputs), tuple(dict.fromkeys(input_named(model, key) for key in gradients))
-    if not swept or not outputs:
-        raise InputError("a sweep needs at least one input to vary and one output")
-    for one, value in held.items():
-        if one in swept or np.ndim(value):
-            raise InputError(f"{one.name} is fixed, so it must be one number and cannot also be swept")
-    require_distinct([*swept, *held])
+    if not swept:
+        raise InputError("a sweep needs at least one input to vary")
+    held = _held(model, fixed, swept)
+    keys = [gradients] if isinstance(gradients, str | int) else gradients
+    slopes = tuple(dict.fromkeys(input_named(model, key) for key in keys))
     varied = _grid(swept) if samples is None else _sample(swept, samples, seed)
-    setting = Setting(model, cell, model._with_table(params), None, options)
+    if seed and samples is None:
+        Receipt("the sweep", ["seed"], "it draws samples, and this is a grid").close()
+    if overwrite and not path:
+        Receipt("the sweep", ["overwrite"], "there is no path").close()
+
+    setting = Setting(
+        model=model, params=params, options=options, cells=fixed if isinstance(fixed, Conditions) else None
+    )
     Receipt("params and options", setting.given(held | varied), "the sweep sets its own values").close()
-    setting = setting.replaced(held | varied).with_elements(one.name for one in slopes if one.kind == "element")
+    setting = setting.replaced(held | varied).with_elements(one.name for one in slopes if one.kind is Kind.ELEMENT)
+    cells = setting.cells or Conditions()  # which says what is missing
     if setting.time_yr is not None and times_yr is not None:
         raise InputError("the sweep has time_yr among its inputs, so it takes no other times")
-    aged = any(one.kind == "age" for one in varied)
-    times_yr = [0.0] if aged else setting.time_yr if times_yr is None else times_yr
-    species = tuple(name for name in outputs if is_abundance(model, name))
-    quantities = tuple(name for name in outputs if name not in species)
-    require_timed(model, (species or quantities)[0], [*varied, *slopes])
-    if species and times_yr is None:
-        raise InputError(f"the abundance of {species[0]} needs times: give times_yr (on the command line, --times)")
-    times = checked_times(times_yr) if species else None
-    asked = dict(times_yr=times_yr is not None, seed=seed, overwrite=overwrite)
-    with Receipt("the sweep", [name for name, given in asked.items() if given], "", logged=False) as receipt:
-        receipt.use(*(name for name, read in zip(asked, (species, samples, path)) if read))
-        receipt.ignore("times_yr", reason="no output is a species")
-        receipt.ignore("seed", reason="it draws samples, and this is a grid")
-        receipt.ignore("overwrite", reason="there is no path")
-    # Refused here, before the inputs of every cell are laid out.
-    count = math.prod(np.broadcast_shapes(setting.params.shape, *(x.shape for x in varied.values())))
-    size = 8.0 * count * (np.size(times) * len(species) + len(quantities) + len(varied)) * (1 + len(slopes))  # type: ignore[arg-type]
-    require_memory(size) if path is None else require_disk(size, check_target(path, overwrite).parent)
-    if quantities:
-        require_atomic_start(options)
-    until = one_time(setting.time_yr) if aged else times if species else MAX_TIME_YR
-    tell_if_in_seconds(setting.time_yr if aged else times if species else 0.0)
-    request = make_request(model, setting.cells, setting.params, until, setting.options, audit=False)
-    for one in slopes:
-        one.among(request.arrays)  # refuses one that has no value
-    tell_unused(request.model, request.cells, request.params, read_by_laws([*varied, *slopes]))
+    has_own_ages = any(one.kind is Kind.AGE for one in varied)
+    if times_yr is None:
+        times_yr = [0.0] if has_own_ages else setting.time_yr  # the first stands for the one age of each cell
 
-    job, names = Job(request, times, species, quantities, slopes, varied), [one.name for one in varied]
-    return job.run(tuple(names) if samples is None else ("cell",), lambda data: data.set_coords(names), path, overwrite)
+    question = Question(outputs_named(model, outputs).values(), is_steady(times_yr), slab_points)
+    question.tell_unused_points()
+    question.require_effect([*varied, *slopes])
+    times = _times_of_abundances(question, times_yr)
+    count = math.prod(np.broadcast_shapes(setting.params.shape, *(x.shape for x in varied.values())))
+    values_each = len(question.outputs) + len(varied)
+    if times is not None:
+        values_each += (times.size - 1) * len(question.timed)
+    _require_room(values_each * (1 + len(slopes)), count, path, overwrite)
+
+    for method in question.by_method:
+        method.checked_cells(setting, cells)
+    until = MAX_TIME_YR if times is None else times
+    tell_if_in_seconds(setting.time_yr if has_own_ages else until)
+    request = make_request(
+        model, cells, setting.params, one_time(setting.time_yr) if has_own_ages else until, setting.options, audit=False
+    )
+    for one in slopes:
+        one.require_value(request.arrays)
+    read_by_laws = [one.name for one in [*varied, *slopes] if one.is_read_by_laws]
+    tell_unused(request.model, conditions_of(request.cells), request.params, read_by_laws)
+
+    job = Job(request=request, question=question, times_yr=times, gradients=slopes, varied=varied)
+    names = [one.name for one in varied]
+    dims = tuple(names) if samples is None else ("cell",)
+    return job.run(dims, lambda data: data.set_coords(names), path, overwrite)

@@ -5,19 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..io.writing import atomically
+from ..jobs.identity import identity_of
+from ..jobs.unfinished import Identity, Stored, owning, read_record, refusal
 from ..receipt import LOG
-from ..runtime.identity import identity_of
-from ..runtime.unfinished import Identity, owning, read_record, refusal
 from .objective import Objective
 from .search import Search
-
-_ARRAYS = ("x", "best", "cost", "radius")
 
 
 class HeldFile(NamedTuple):
@@ -37,12 +35,13 @@ def held(path: Path) -> Iterator[HeldFile]:
 class FitCheckpoint:
     """Without a `path`, nothing is kept. `chains` holds what a sampler had saved beside the search."""
 
-    def __init__(self, path: str | Path | HeldFile | None, objective: Objective, settings: Any) -> None:
-        self._objective, self._settings = objective, settings
+    def __init__(self, path: str | Path | HeldFile | None, objective: Objective, settings: object) -> None:
+        self._objective = objective
+        self._settings = settings
+        self._is_kept = bool(path)
         self._is_held = isinstance(path, HeldFile)
         self.path = path.path if isinstance(path, HeldFile) else Path(path or "")
-        self._kept, self._bounds = bool(path), (objective.low, objective.high)
-        self.chains: dict[str, Any] | None = None
+        self.chains: Stored | None = None
 
     @cached_property
     def _identity(self) -> Identity:
@@ -53,7 +52,7 @@ class FitCheckpoint:
     @contextmanager
     def opened(self, fresh: Search) -> Iterator[Search]:
         """The search to go on with."""
-        if not self._kept:
+        if not self._is_kept:
             yield fresh
             return
         with nullcontext() if self._is_held else held(self.path):
@@ -61,16 +60,22 @@ class FitCheckpoint:
 
     def _taken_up(self, fresh: Search) -> Search:
         damaged = InputError(f"{self.path} is damaged, or is no unfinished fit; delete it to start anew")
-        if (stored := read_record(self.path)) is None:
+        stored = read_record(self.path)
+        if stored is None:
             raise damaged
         if not self._identity.could_continue(stored):
             raise refusal(self.path, stored, "fit", "delete it")
-        stored.setdefault("radius", fresh.radius)  # version 1 has none
         try:
-            state: Any = {n: np.array(stored[n], float) if n in _ARRAYS else stored[n] for n in fresh.stored()}
+            search = Search(
+                x=np.array(stored["x"], float),
+                best=np.array(stored["best"], float),
+                cost=np.array(stored["cost"], float),
+                radius=np.array(stored.get("radius", fresh.radius), float),  # version 1 has none
+                iteration=stored["iteration"],
+                optimizer=stored["optimizer"],
+            )
         except (ValueError, KeyError, TypeError):
             raise damaged from None
-        search = Search(**state)
         if search.best.shape != fresh.best.shape:
             raise refusal(self.path, stored, "fit", "delete it") if stored["format_version"] == 1 else damaged
         if self._identity.has_same_physics(stored):
@@ -78,11 +83,10 @@ class FitCheckpoint:
             self.chains = stored.get("chains")
             return search
         warn(f"{self.path} was fitted with other physics or by another release, so its best points are only the start")
-        start = np.clip(search.best, *self._bounds)
-        return Search(start, start.copy(), fresh.cost, fresh.radius)
+        return Search.at(np.clip(search.best, self._objective.low, self._objective.high))
 
-    def save(self, search: Search, chains: dict[str, Any] | None = None) -> None:
-        if self._kept:
+    def save(self, search: Search, chains: Stored | None = None) -> None:
+        if self._is_kept:
             state = self._identity.record() | search.stored() | dict(chains=chains)
             with atomically(self.path) as partial:
                 partial.write_text(json.dumps(state, default=lambda x: np.asarray(x).tolist()))

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
+from .free import LOG_UNIFORM
 from .nuts import Density
 from .objective import Evaluation, Objective
 
@@ -18,13 +19,21 @@ class Coordinates:
     """
 
     def __init__(self, objective: Objective, x: np.ndarray, found: Evaluation) -> None:
-        self._objective, self._x, self._found, self._width = objective, x, found, objective.high - objective.low
-        curvature = found.jacobian.T @ found.jacobian + np.diag(12 / self._width**2)
+        self._objective = objective
+        self._x = x
+        self._found = found
+        self._width = objective.high - objective.low
+        self._uniform_precision = 12 / self._width**2
+        curvature = found.jacobian.T @ found.jacobian + np.diag(self._uniform_precision)
         self._walled = np.diag(np.linalg.inv(curvature)) * np.diag(curvature) > _CORRELATED**2
         # A prior that is stated for the value gains the factor d(value)/dx.
-        self._tilt = 1.0 * (objective.logarithmic & [one.shape != "log-uniform" for one in objective.free])
-        walls = np.where(self._walled, [objective.low, objective.high], [[-np.inf], [np.inf]])
-        self.density = Density(self._evaluate, *walls)
+        is_stated_for_value = np.array([one.shape != LOG_UNIFORM for one in objective.free])
+        self._tilt = (objective.logarithmic & is_stated_for_value).astype(float)
+        self.density = Density(
+            evaluate=self._evaluate,
+            low=np.where(self._walled, objective.low, -np.inf),
+            high=np.where(self._walled, objective.high, np.inf),
+        )
 
     def to_x(self, z: np.ndarray) -> np.ndarray:
         return np.where(self._walled, z, self._objective.low + self._width * special.expit(z))
@@ -55,7 +64,9 @@ class Coordinates:
             value, gradient = self._log_density(z, self._found._replace(residuals=residuals))
             return -value, -gradient
 
-        z = optimize.minimize(falling, self.to_z(self._x), jac=True, bounds=[*zip(*self.density[1:])]).x
+        z = optimize.minimize(
+            falling, self.to_z(self._x), jac=True, bounds=list(zip(self.density.low, self.density.high))
+        ).x
         jacobian = self._found.jacobian * self._slopes(z)
-        prior = np.where(self._walled, 12 / self._width**2, _LOGISTIC_PRECISION)
+        prior = np.where(self._walled, self._uniform_precision, _LOGISTIC_PRECISION)
         return np.linalg.inv(jacobian.T @ jacobian + np.diag(prior))

@@ -2,9 +2,11 @@
 
 import json
 import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,24 +14,41 @@ import xarray as xr
 
 from ..io.results import FORMAT_VERSION
 from ..io.writing import check_target, write_netcdf
+from ..physics.constants import Quantity
 from ..receipt import counted, listing
 from ..summary import Summarised, Summary
 from .coordinates import Coordinates
+from .notes import BAD_FIT
 from .nuts import MAX_DOUBLINGS, STATISTICS
-from .report import FitResult, plain, write_json
+from .records import plain, write_json
+from .report import FitResult, record_of
 
 # Vehtari et al. (2021).
 _LARGEST_R_HAT = 1.01
 _LEAST_EFFECTIVE_SIZE = 400
 _ONE_SIGMA = (15.865, 50.0, 84.135)  # percentiles
-_NEAR_BOUND = 0.05, 0.02  # a share of the range, and the share of the draws within it that shows a bound to matter
+_NEAR_BOUND = 0.05  # of the range
+_TELLING_SHARE = 0.02  # of the draws near a bound, which shows that bound to matter
 _KINDS = dict(diverging=bool, failed=bool, n_steps=int, tree_depth=int)
 
 
-def _arviz() -> Any:
+def _arviz() -> ModuleType:
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of its own next release
         import arviz
     return arviz
+
+
+def _diagnosed(measure: Callable[[xr.Dataset], xr.Dataset], samples: Mapping[str, np.ndarray]) -> dict[str, float]:
+    with warnings.catch_warnings(action="ignore"):  # a chain that never moved gives NaN, which is reported
+        found = measure(xr.Dataset({name: (("chain", "draw"), values) for name, values in samples.items()}))
+    return {name: float(found[name]) for name in samples}
+
+
+def _as_several_chains(values: np.ndarray) -> np.ndarray:
+    """R-hat needs two, so a single chain is compared half against half."""
+    if len(values) > 1:
+        return values
+    return values[0, : values.size // 2 * 2].reshape(2, -1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,20 +69,20 @@ class Posterior(Summarised):
 
     @classmethod
     def of(cls, fit: FitResult, space: Coordinates, draws: np.ndarray) -> "Posterior":
-        objective, arviz = fit.objective, _arviz()
-        z, predicted, undefined, rest = np.split(draws, np.cumsum([len(fit.values), len(objective.targets), 1]), -1)
+        objective = fit.objective
+        arviz = _arviz()
+        widths = [len(fit.values), len(objective.targets), 1]
+        z, predicted, undefined, rest = np.split(draws, np.cumsum(widths), axis=-1)
         samples = dict(zip(objective.names, np.moveaxis(objective.values(space.to_x(z)), -1, 0)))
-        statistics: dict[str, np.ndarray] = {
-            name: rest[..., i].astype(_KINDS.get(name, float)) for i, name in enumerate(STATISTICS)
-        }
-
-        def each(measure: Any, halved: bool = False) -> dict[str, float]:
-            chains = {n: x[0, : x.size // 2 * 2].reshape(2, -1) if halved else x for n, x in samples.items()}
-            with warnings.catch_warnings(action="ignore"):  # a chain that never moved gives NaN, which is reported
-                found = measure(xr.Dataset({name: (("chain", "draw"), x) for name, x in chains.items()}))
-            return {name: float(found[name]) for name in samples}
-
-        result = cls(samples, predicted, statistics, each(arviz.rhat, len(z) == 1), each(arviz.ess), (), fit)
+        result = cls(
+            samples=samples,
+            predicted=predicted,
+            statistics={name: rest[..., i].astype(_KINDS.get(name, float)) for i, name in enumerate(STATISTICS)},
+            r_hat=_diagnosed(arviz.rhat, {name: _as_several_chains(values) for name, values in samples.items()}),
+            effective_size=_diagnosed(arviz.ess, samples),
+            notes=(),
+            fit=fit,
+        )
         places = (space.to_x(z) - objective.low) / (objective.high - objective.low)
         return replace(result, notes=(*result._on_sampling(), *result._on_model(places, undefined)))
 
@@ -72,7 +91,8 @@ class Posterior(Summarised):
         return np.percentile(self.samples[name], _ONE_SIGMA)
 
     def _on_sampling(self) -> list[str]:
-        notes, total = [], self.statistics["lp"].size
+        notes = []
+        total = self.statistics["lp"].size
         if bad := [f"{name} ({x:.3f})" for name, x in self.r_hat.items() if not x <= _LARGEST_R_HAT]:
             notes.append(f"The chains disagree: R-hat is above {_LARGEST_R_HAT} for {listing(bad)}. Take more draws.")
         if bad := [f"{name} ({x:.0f})" for name, x in self.effective_size.items() if not x >= _LEAST_EFFECTIVE_SIZE]:
@@ -88,12 +108,12 @@ class Posterior(Summarised):
         return notes
 
     def _on_model(self, places: np.ndarray, undefined: np.ndarray) -> list[str]:
-        notes = [note for note in self.fit.notes if note.startswith("The fit is bad")]
+        notes = [note for note in self.fit.notes if note.startswith(BAD_FIT)]
         for one, place in zip(self.fit.objective.free, np.moveaxis(places, -1, 0)):
-            near = dict(min=place * (one.min > 0) + (one.min == 0), max=1 - place)  # zero is no choice
+            gaps = dict(min=place, max=1 - place) if one.min > 0 else dict(max=1 - place)  # zero is no choice
             # Only where a wider bound could move the draws by a good part of their spread.
-            reach = min(_NEAR_BOUND[0], np.std(place) / 2)
-            if sides := [side for side, gap in near.items() if np.mean(gap < reach) > _NEAR_BOUND[1]]:
+            reach = min(_NEAR_BOUND, np.std(place) / 2)
+            if sides := [side for side, gap in gaps.items() if np.mean(gap < reach) > _TELLING_SHARE]:
                 notes.append(f"{one.name} reaches its {' and '.join(sides)}, so its interval depends on the prior.")
         if count := int(np.count_nonzero(undefined)):
             notes.append(f"In {counted(count, 'draw')} some gas never turns molecular; fit R_instant instead of R.")
@@ -109,14 +129,19 @@ class Posterior(Summarised):
         return Summary(f"Posterior({counted(chains, 'chain')} of {draws} draws)", titles, rows, self.notes)
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        objective, dims = self.fit.objective, ("chain", "draw")
-        targets, coords = objective.targets, dict(zip(dims, map(np.arange, self.statistics["lp"].shape)))
+        objective = self.fit.objective
+        targets = objective.targets
+        dims = "chain", "draw"
+        coords = dict(zip(dims, map(np.arange, self.statistics["lp"].shape)))
         units = {one.name: dict(units=one.input.unit) for one in objective.placed}
-        labels = dict(target=np.arange(1, len(targets) + 1))
-        labels |= {name: ("target", getattr(targets, name)) for name in ("quantity", "source")}  # type: ignore[misc]
+        labels = dict(
+            target=np.arange(1, len(targets) + 1),
+            quantity=("target", targets.quantity),
+            source=("target", targets.source),
+        )
 
-        def by_target(values: Any) -> xr.Dataset:
-            return xr.Dataset(dict(value=((*dims, "target"), np.asarray(values))), coords | labels)
+        def by_target(values: Quantity) -> xr.Dataset:
+            return xr.Dataset(dict(value=((*dims, "target"), np.asarray(values))), {**coords, **labels})
 
         return dict(
             posterior=xr.Dataset({name: (dims, x, units[name]) for name, x in self.samples.items()}, coords),
@@ -134,12 +159,13 @@ class Posterior(Summarised):
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write the draws as NetCDF (`.nc`) for `arviz.from_netcdf`, or the fit and the intervals as JSON (`.json`)."""
-        path, inputs = check_target(path, overwrite, (".nc", ".json")), {}
+        path = check_target(path, overwrite, (".nc", ".json"))
+        inputs = {}
         for name in self.samples:
             inputs[name] = dict(zip(("low", "median", "high"), self.interval(name)))
             inputs[name] |= dict(r_hat=self.r_hat[name], effective_size=self.effective_size[name])
         counts = {name: self.statistics[name].sum() for name in ("diverging", "failed")}
-        record = self.fit._record() | dict(posterior=dict(inputs=inputs, notes=self.notes, **counts))
+        record = record_of(self.fit) | dict(posterior=dict(inputs=inputs, notes=self.notes, **counts))
         if path.suffix.lower() == ".json":
             return write_json(record, path, overwrite)
         groups = {name: x.rename({n: str(n).replace("/", "_") for n in x}) for name, x in self._groups().items()}

@@ -1,9 +1,8 @@
 """`fit`: the inputs that best match the targets."""
 
-from collections.abc import Mapping
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import optax
@@ -16,32 +15,46 @@ from ..inputs.values import checked_count
 from ..limits import MAX_STARTS
 from ..progress import progress_bar
 from .checkpoint import FitCheckpoint
+from .free import FreeInputs
 from .objective import Objective
 from .report import FitResult
 from .search import Search, descend, polish
 from .targets import Targets
 
+_LARGEST_COUNT = 2**31
+
 
 class Plan(NamedTuple):
+    """Unfinished posteriors are recognised by its text, so its name and fields must not change."""
+
     starts: int
     steps: int
     polish_steps: int
     seed: int
 
     @classmethod
-    def checked(cls, starts: Any, *others: Any) -> "Plan":
-        rest = (checked_count(name, count, 0, 2**31) for name, count in zip(cls._fields[1:], others))
-        return cls(checked_count("starts", starts, 1, MAX_STARTS), *rest)
+    def checked(cls, starts: int, steps: int, polish_steps: int, seed: int) -> "Plan":
+        return cls(
+            starts=checked_count("starts", starts, 1, MAX_STARTS),
+            steps=checked_count("steps", steps, 0, _LARGEST_COUNT),
+            polish_steps=checked_count("polish_steps", polish_steps, 0, _LARGEST_COUNT),
+            seed=checked_count("seed", seed, 0, _LARGEST_COUNT),
+        )
 
 
 def optimise(
-    objective: Objective, search: Search, plan: Plan, optimizer: Any, stored: FitCheckpoint, shown: Any
+    objective: Objective,
+    search: Search,
+    plan: Plan,
+    optimizer: optax.GradientTransformation | None,
+    stored: FitCheckpoint,
+    shown: bool | None,
 ) -> None:
     most = plan.steps + plan.polish_steps
-    stages = descend(objective, search, optimizer or optax.adam(0.05), plan.steps), polish(objective, search, most)
+    descent = descend(objective, search, optimizer or optax.adam(0.05), until=plan.steps)
     with progress_bar(shown, most, "steps, at most") as advance:
         advance(search.iteration)
-        for _ in chain(*stages):
+        for _ in chain(descent, polish(objective, search, until=most)):
             stored.save(search)
             advance(1)
     if not np.isfinite(search.cost).any():
@@ -52,7 +65,7 @@ def optimise(
 def fit(
     model: Model,
     targets: Targets,
-    free: Mapping[Any, Any],
+    free: FreeInputs,
     params: Parameters | None = None,
     *,
     starts: int = 4,
@@ -72,8 +85,9 @@ def fit(
     All `starts` run as one batch: `steps` of `optimizer` (Adam by default, on the logarithms), then up to
     `polish_steps` of L-BFGS. With a `checkpoint` file, an interrupted fit resumes.
     """
-    shown, plan = options.pop("progress", None), Plan.checked(starts, steps, polish_steps, seed)
-    objective = Objective(model, targets, free, model._with_table(params), options, lenient=True)
+    shown = options.pop("progress", None)
+    plan = Plan.checked(starts, steps, polish_steps, seed)
+    objective = Objective(model, targets, free, params, options, lenient=True)
     stored = FitCheckpoint(checkpoint, objective, (plan.starts, plan.steps, plan.seed, optimizer is None))
     with stored.opened(Search.begin(objective, plan.starts, plan.seed)) as search:
         optimise(objective, search, plan, optimizer, stored, shown)

@@ -1,69 +1,125 @@
 """The free inputs of a fit: their starts, bounds and priors."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..calls.inputs import InputKey, Kind
+from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..errors import InputError
 from ..inputs.trajectory import Trajectory
 from ..io.settings import entries, numbers
-from ..runtime.varying import Input, Setting
-from .placement import Placed, input_and_source, within_reach
-from .prediction import kinds_of
+from .placement import Named, Placed, methods_of, within_reach
 from .targets import Targets
 
-SHAPES = ("uniform", "log-uniform")
+FreeInputs: TypeAlias = Mapping[Any, Any]  # as the user gives them: from each input to its start, or to its settings
+Settings: TypeAlias = dict[str, object]
+
+UNIFORM = "uniform"
+LOG_UNIFORM = "log-uniform"
 _SETTINGS = ("start", "min", "max", "prior", "prior_sigma", "per_source")
 _REACH = 1000.0  # of the default bounds, as a factor from the start
 # What the default bounds stay within.
-_PLAUSIBLE = dict(T_gas=(3.0, 1e4), T_dust=(3.0, 3000.0), n_H=(1e-4, 1e18), zeta=(0.0, 1e-6), zeta_X=(0.0, 1e-3))
-_PLAUSIBLE |= dict(grain_radius_um=(5e-4, np.inf), dust_to_gas=(0.0, 10.0), albedo=(0.0, 0.99), time_yr=(0.0, 1e10))
+_PLAUSIBLE = dict(
+    T_gas=(3.0, 1e4),
+    T_dust=(3.0, 3000.0),
+    n_H=(1e-4, 1e18),
+    zeta=(0.0, 1e-6),
+    zeta_X=(0.0, 1e-3),
+    grain_radius_um=(5e-4, np.inf),
+    dust_to_gas=(0.0, 10.0),
+    albedo=(0.0, 0.99),
+    time_yr=(0.0, 1e10),
+)
 
 
-def settings_of(key: Any, given: Any) -> dict[str, Any]:
+def settings_of(key: InputKey, given: object) -> Settings:
     return entries(given if isinstance(given, Mapping) else {"start": given}, str(key), _SETTINGS)
 
 
-def expanded(model: Model, targets: Targets, free: Any) -> list[tuple[Input, str | None, dict[str, Any]]]:
+class Listed(NamedTuple):
+    named: Named
+    settings: Settings
+
+
+def _for_each_source(one: Listed, others: list[Listed], model: Model, targets: Targets) -> list[Listed]:
+    """A source that has an entry of its own keeps that."""
+    varied = one.named.input
+    reached = targets.source[within_reach(varied, methods_of(model, targets))].tolist()
+    if "" in reached:
+        raise InputError(f"{varied.name} is per_source, but some targets have an empty source")
+    with_own_entry = [other.named.source for other in others if other.named.input == varied]
+    sources = [source for source in dict.fromkeys(reached) if source not in with_own_entry]
+    return [one._replace(named=Named(input=varied, source=source)) for source in sources] or [one]
+
+
+def expanded(model: Model, targets: Targets, free: FreeInputs) -> list[Listed]:
     """Each free input with its source and its settings. One that is `per_source` comes once for each."""
     if not isinstance(free, Mapping) or not free:
         raise InputError(f"free must be a dict with at least one input, but is {free!r:.60}")
-    named = [(*input_and_source(model, targets, key), settings_of(key, given)) for key, given in free.items()]
-    found: list[Any] = []
-    for one, source, settings in named:
-        if not isinstance(each := settings.pop("per_source", False), bool | np.bool_) or each and source:
-            raise InputError(f"per_source of {one.name} must be true or false, and goes with no [SOURCE]")
-        reached = targets.source[within_reach(one, kinds_of(model, targets))].tolist() if each else []
-        if "" in reached:
-            raise InputError(f"{one.name} is per_source, but some targets have an empty source")
-        own = [its for other, its, _ in named if other == one]
-        found += [(one, its, settings) for its in dict.fromkeys(reached) if its not in own] or [(one, source, settings)]
-    return found
+    given = [Listed(Named.by_key(model, targets, key), settings_of(key, settings)) for key, settings in free.items()]
+    listed = []
+    for one in given:
+        per_source = one.settings.pop("per_source", False)
+        if not isinstance(per_source, bool | np.bool_) or (per_source and one.named.source):
+            raise InputError(f"per_source of {one.named.input.name} must be true or false, and goes with no [SOURCE]")
+        listed += _for_each_source(one, given, model, targets) if per_source else [one]
+    return listed
 
 
 def _present_value(placed: Placed, setting: Setting, has_start: bool) -> float:
     values = np.broadcast_to(setting.value_of(placed.input), placed.rows.shape)[placed.rows]
-    given = placed.input.kind != "condition" or isinstance(setting.cells, Trajectory)
-    given = given or placed.input.name in setting.cells.as_dict()
     if len(np.unique(values)) == 1:
         return float(values[0])
-    if has_start and not given:
+    cells = setting.cells
+    is_estimated = (
+        placed.input.kind is Kind.CONDITION
+        and cells is not None
+        and not isinstance(cells, Trajectory)
+        and placed.input.name not in cells.as_dict()
+    )
+    if has_start and is_estimated:
         return np.nan
     advice = "; free it with per_source, or give them one value" if placed.source is None else ""
     raise InputError(f"{placed.name} is one free number, but its targets differ in {placed.input.name}{advice}")
 
 
 def _plausible(placed: Placed, setting: Setting) -> tuple[float, float]:
-    if placed.input.kind == "age" and isinstance(setting.cells, Trajectory):
+    if placed.input.kind is Kind.AGE and isinstance(setting.cells, Trajectory):
         knots = setting.cells.times_yr[placed.rows]
         return knots[:, 0].max(), knots[:, -1].min()
-    return (0.0, 1.0) if placed.input.kind == "element" else _PLAUSIBLE.get(placed.input.name, (0.0, np.inf))
+    if placed.input.kind is Kind.ELEMENT:
+        return 0.0, 1.0
+    return _PLAUSIBLE.get(placed.input.name, (0.0, np.inf))
+
+
+def _shape_named(name: str, settings: Mapping[str, object]) -> str | None:
+    """The shape of the prior, if `prior` is a word and not a Gaussian's mean."""
+    word = str(settings.get("prior", "")).lower().replace("_", "-").replace("loguniform", LOG_UNIFORM)
+    if not word[:1].isalpha():
+        return None
+    if word not in (UNIFORM, LOG_UNIFORM) and settings["prior"]:
+        raise InputError(f"the prior of {name} must be uniform, log-uniform, or a Gaussian's mean, not {word!r}")
+    return word
+
+
+def _start(placed: Placed, given: Mapping[str, float], setting: Setting) -> float:
+    """The user's, or else the input's present value. If that lies outside the user's bounds, it is their middle."""
+    present = _present_value(placed, setting, has_start="start" in given)
+    if "start" in given:
+        return given["start"]
+    if "min" in given and "max" in given and not given["min"] <= present <= given["max"]:
+        return np.sqrt(given["min"] * given["max"]) or given["max"] / 2
+    return present
 
 
 class Free(NamedTuple):
-    """One that is bounded away from zero is fitted in its logarithm. `shape` is its prior between the bounds."""
+    """One that is bounded away from zero is fitted in its logarithm. `shape` is its prior between the bounds.
+
+    Unfinished fits are recognised by its text, so its name and fields must not change.
+    """
 
     name: str
     start: float
@@ -71,28 +127,29 @@ class Free(NamedTuple):
     max: float
     prior: float = np.nan
     prior_sigma: float = np.nan
-    shape: str = "log-uniform"
+    shape: str = LOG_UNIFORM
 
     @classmethod
-    def of(cls, placed: Placed, settings: Mapping[str, Any], setting: Setting) -> "Free":
-        name, settings = placed.name, dict(settings)
-        shape = str(settings.get("prior", "")).lower().replace("_", "-").replace("loguniform", "log-uniform")
-        if shape[:1].isalpha() and settings.pop("prior") and shape not in SHAPES:
-            raise InputError(f"the prior of {name} must be uniform, log-uniform, or a Gaussian's mean, not {shape!r}")
-        given = numbers(settings, name)
-        start = given.setdefault("start", _present_value(placed, setting, "start" in given))
-        if "start" not in settings and {"min", "max"} <= given.keys() and not given["min"] <= start <= given["max"]:
-            start = given["start"] = np.sqrt(given["min"] * given["max"]) or given["max"] / 2
-        if np.isnan(start) or start == 0 and "max" not in given:
+    def of(cls, placed: Placed, settings: Mapping[str, object], setting: Setting) -> "Free":
+        name = placed.name
+        shape = _shape_named(name, settings)
+        given = numbers({key: value for key, value in settings.items() if key != "prior" or shape is None}, name)
+        start = _start(placed, given, setting)
+        if np.isnan(start) or (start == 0 and "max" not in given):
             raise InputError(f"{name} needs a start and, if that is zero, a max")
         least, most = _plausible(placed, setting)
-        bounds = dict(min=max(start / _REACH, min(least, start)), max=min(start * _REACH, max(most, start)))
-        free = cls(name, **(bounds | given))  # type: ignore[arg-type]
-        if not 0 <= free.min < free.max < np.inf or (placed.input.positive or shape == SHAPES[1]) and free.min == 0:
-            raise InputError(f"the bounds of {name} must be positive and rise, but are {free.min:g} and {free.max:g}")
-        if not free.min <= start <= free.max:
-            raise InputError(f"the start of {name}, {start:g}, lies outside its bounds {free.min:g} to {free.max:g}")
-        if np.isnan(free.prior) != np.isnan(free.prior_sigma) or free.prior_sigma <= 0:
+        low = given.get("min", max(start / _REACH, min(least, start)))
+        high = given.get("max", min(start * _REACH, max(most, start)))
+
+        must_be_positive = placed.input.positive or shape == LOG_UNIFORM
+        if not 0 <= low < high < np.inf or (must_be_positive and low == 0):
+            raise InputError(f"the bounds of {name} must be positive and rise, but are {low:g} and {high:g}")
+        if not low <= start <= high:
+            raise InputError(f"the start of {name}, {start:g}, lies outside its bounds {low:g} to {high:g}")
+        prior = given.get("prior", np.nan)
+        prior_sigma = given.get("prior_sigma", np.nan)
+        if np.isnan(prior) != np.isnan(prior_sigma) or prior_sigma <= 0:
             raise InputError(f"a Gaussian prior on {name} needs both its mean as prior, and a positive prior_sigma")
-        usual = "gaussian" if "prior" in given else SHAPES[free.min > 0]
-        return free._replace(shape=shape if shape in SHAPES else usual)
+        if shape not in (UNIFORM, LOG_UNIFORM):
+            shape = "gaussian" if "prior" in given else LOG_UNIFORM if low > 0 else UNIFORM
+        return cls(name=name, start=start, min=low, max=high, prior=prior, prior_sigma=prior_sigma, shape=shape)

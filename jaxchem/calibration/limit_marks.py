@@ -7,7 +7,9 @@ import numpy as np
 from ..errors import InputError
 from ..io.text import to_number
 
-UPPER, LOWER, EITHER = 1, -1, 0
+UPPER = 1
+LOWER = -1
+EITHER = 0
 
 _SIGNED = re.compile(r"\s*(?:(<=?|[≤≲⩽＜])|(>=?|[≥≳⩾＞]))?\s*(.*)", re.DOTALL)
 _YES = ("true", "t", "yes", "y")

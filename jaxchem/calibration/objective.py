@@ -1,34 +1,37 @@
-"""The free inputs as a vector, and the residuals and Jacobian of several such vectors in one batch."""
+"""The free inputs as a vector x, and the residuals and Jacobian of several such vectors in one batch."""
 
 import re
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..calls.arguments import parameters_for
+from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, JaxchemWarning
+from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
-from ..inputs.trajectory import Trajectory
+from ..inputs.trajectory import conditions_of
+from ..physics.constants import Quantity
 from ..receipt import Receipt
-from ..runtime.compilation import require_untraced
-from ..runtime.varying import Setting
-from .free import Free, expanded
-from .prediction import Prediction, check_targets
+from ..runtime.tracing import require_untraced
+from .free import Free, FreeInputs, expanded
+from .prediction import Prediction, require_targets
 from .targets import Targets
 
 
 class Evaluation(NamedTuple):
-    """The first axis is the start. Priors follow the targets as further residuals."""
+    """Priors follow the targets as further residuals."""
 
-    predicted: np.ndarray
-    undefined: np.ndarray
-    residuals: np.ndarray
-    jacobian: np.ndarray
-    caveats: np.ndarray
+    predicted: np.ndarray  # (start, target)
+    undefined: np.ndarray  # (start, target)
+    residuals: np.ndarray  # (start, residual)
+    jacobian: np.ndarray  # (start, residual, input)
+    caveats: np.ndarray  # (start, target)
 
     @property
     def cost(self) -> np.ndarray:
@@ -40,65 +43,89 @@ class Evaluation(NamedTuple):
         """Of half the cost."""
         return np.einsum("...n,...np->...p", self.residuals, self.jacobian)
 
-    def of_start(self, start: Any) -> "Evaluation":
-        return Evaluation(*(x[start] for x in self))
+    def of_start(self, start: int) -> "Evaluation":
+        return jax.tree.map(lambda values: values[start], self)
 
 
 class Objective:
     def __init__(
-        self, model: Model, targets: Targets, free: Any, params: Parameters, options: Any, lenient: bool = False
+        self,
+        model: Model,
+        targets: Targets,
+        free: FreeInputs,
+        params: Parameters | None,
+        options: OptionKeywords,
+        lenient: bool = False,
     ) -> None:
         require_untraced("a fit", (params, options))
-        check_targets(model, targets, params)
-        if params.shape:
+        require_targets(targets)
+        self.model = model
+        self.targets = targets
+        self.params = parameters_for(model, params)
+        if self.params.shape:
             raise InputError("a fit needs one value for each of the parameters that are not free")
-        self.model, self.targets, self.params, listed = model, targets, params, expanded(model, targets, free)
-        self.prediction = Prediction(model, targets, params, options, (one[:2] for one in listed), lenient)
-        self.placed, setting = self.prediction.placed, self.prediction.setting
-        self.free = [Free.of(placed, one[2], setting) for placed, one in zip(self.placed, listed)]
-        self.options, self.names = setting.options, [one.name for one in self.free]
-        started = [one.input for one, (*_, given) in zip(self.placed, listed) if "start" in given and not one.source]
+
+        listed = expanded(model, targets, free)
+        self.prediction = Prediction(model, targets, self.params, options, (one.named for one in listed), lenient)
+        setting = self.prediction.setting
+        self.options = setting.options
+        self.placed = self.prediction.placed
+        self.free = [Free.of(placed, one.settings, setting) for placed, one in zip(self.placed, listed)]
+        self.names = [one.name for one in self.free]
+        started = [one.named.input for one in listed if "start" in one.settings and not one.named.source]
         Receipt("the fixed values", setting.given(started), "it is free, with a start of its own").close()
-        start, self._low, self._high, self._prior, self._prior_sigma = np.array([one[1:6] for one in self.free]).T
-        self.logarithmic, self._has_prior = self._low > 0, ~np.isnan(self._prior)
-        self._unit = np.where(start > 0, start, self._high / 10)
-        self.start, self.low, self.high = map(self.vector, (start, self._low, self._high))
+
+        start = np.array([one.start for one in self.free])
+        self._least = np.array([one.min for one in self.free])
+        self._most = np.array([one.max for one in self.free])
+        self._prior = np.array([one.prior for one in self.free])
+        self._prior_sigma = np.array([one.prior_sigma for one in self.free])
+        self._has_prior = ~np.isnan(self._prior)
+        self.logarithmic = self._least > 0
+        self._unit = np.where(start > 0, start, self._most / 10)
+        self.start = self.vector(start)
+        self.low = self.vector(self._least)
+        self.high = self.vector(self._most)
+
         self.requests = self.prediction.requests_apart(start)
-        cells = setting.cells.conditions if isinstance(setting.cells, Trajectory) else setting.cells
-        tell_unused(model, cells, model._completed(setting.params))
+        assert setting.cells is not None
+        tell_unused(model, conditions_of(setting.cells), setting.params)
         self._check_bounds(start)
 
     def _check_bounds(self, start: np.ndarray) -> None:
         """What the search may try must not be refused halfway."""
-        for side, bounds in ("lower", self._low), ("upper", self._high):
+        for side, bounds in ("lower", self._least), ("upper", self._most):
+            each_at_its_bound = np.where(np.eye(len(start)), bounds, start)
             try:
                 with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
-                    self.prediction.requests(np.where(np.eye(len(start)), bounds, start).T)
+                    self.prediction.requests(each_at_its_bound.T)
             except InputError as error:
-                raise InputError(f"at the {side} bounds, " + re.sub(r"\[[\d, ]+\]", "", str(error))) from None
+                without_indices = re.sub(r"\[[\d, ]+\]", "", str(error))
+                raise InputError(f"at the {side} bounds, {without_indices}") from None
 
     def vector(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.logarithmic, np.log(np.maximum(values / self._unit, 1e-300)), values / self._unit)
 
-    def values(self, x: Any) -> Any:
-        xp = np if isinstance(x, np.ndarray) else jnp
-        values = self._unit * xp.where(self.logarithmic, xp.exp(x * self.logarithmic), x)
-        return values.clip(self._low, self._high) if xp is np else values  # rounding can pass a bound
+    def values(self, x: Quantity) -> Quantity:
+        if not isinstance(x, np.ndarray):
+            return self._unit * jnp.where(self.logarithmic, jnp.exp(x * self.logarithmic), x)
+        values = self._unit * np.where(self.logarithmic, np.exp(x * self.logarithmic), x)
+        return values.clip(self._least, self._most)  # rounding can pass a bound
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """d(value)/dx."""
         return np.where(self.logarithmic, self.values(x), self._unit)
 
-    def shared(self, x: Any) -> Setting:
+    def shared(self, x: Quantity) -> Setting:
         """With the parameters, multipliers and elements that all the targets share."""
         values = zip(self.placed, self.values(x).T)
-        chosen = {one.input: x for one, x in values if not one.source and one.input.kind not in ("condition", "age")}
+        chosen = {one.input: value for one, value in values if not one.source and not one.input.is_local}
         return self.prediction.setting._replace(params=self.params).replaced(chosen)
 
-    def parameters(self, x: Any) -> Parameters:
+    def parameters(self, x: Quantity) -> Parameters:
         return self.shared(x).params
 
-    def _prior_residuals(self, x: Any) -> Any:
+    def _prior_residuals(self, x: Quantity) -> Quantity:
         chosen = self._has_prior
         return (self.values(x)[..., chosen] - self._prior[chosen]) / self._prior_sigma[chosen]
 
@@ -106,17 +133,23 @@ class Objective:
         """As a JAX function, for optimisers that search along lines by themselves."""
         return jnp.sum(self.residuals(jnp.clip(x, self.low, self.high)) ** 2) / 2
 
-    def residuals(self, x: Any) -> jax.Array:
+    def residuals(self, x: Quantity) -> jax.Array:
         """Without their Jacobian."""
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
-            predicted = self.prediction([*self.values(x).T]).values
-        return jnp.concatenate([self.targets.residuals(predicted), self._prior_residuals(x)], axis=-1)
+            predicted = self.prediction(list(self.values(x).T))
+        return jnp.concatenate([self.targets.residuals(predicted.values), self._prior_residuals(x)], axis=-1)
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
+        """`x` is (start, input)."""
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning):  # a failed trial is just rejected
-            predicted, undefined, slopes, caveats = self.prediction(self.values(x).T, gradient=True)
-        residuals, steepness = jax.jvp(self.targets.residuals, (predicted,), (np.ones(predicted.shape),))
-        priors = np.diag(1 / self._prior_sigma)[self._has_prior]
-        jacobian = np.concatenate([np.asarray(steepness)[..., None] * slopes, np.tile(priors, (len(x), 1, 1))], axis=1)
-        residuals = np.hstack([residuals, self._prior_residuals(x)])
-        return Evaluation(predicted, undefined, residuals, jacobian * self.slopes(x)[:, None], caveats)
+            predicted = self.prediction(self.values(x).T, gradient=True)
+        residuals, steepness = jax.jvp(self.targets.residuals, (predicted.values,), (np.ones(predicted.values.shape),))
+        of_targets = np.asarray(steepness)[..., None] * predicted.slopes
+        of_priors = np.tile(np.diag(1 / self._prior_sigma)[self._has_prior], (len(x), 1, 1))
+        return Evaluation(
+            predicted=predicted.values,
+            undefined=predicted.undefined,
+            residuals=np.hstack([residuals, self._prior_residuals(x)]),
+            jacobian=np.concatenate([of_targets, of_priors], axis=1) * self.slopes(x)[:, None],
+            caveats=predicted.caveats,
+        )

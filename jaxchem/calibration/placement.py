@@ -3,23 +3,45 @@
 import re
 from collections.abc import Iterable, Sequence
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..calculations.slab import SHIELDING
+from ..calls.arguments import elements_of
+from ..calls.inputs import Input, InputKey, Kind, input_named, require_distinct
+from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..chemistry.usage import inputs_read
 from ..errors import InputError, require_known, warn
 from ..inputs.conditions import Conditions
-from ..inputs.parameters import is_parameter
-from ..inputs.trajectory import Trajectory
+from ..inputs.declarations import is_parameter
+from ..inputs.trajectory import conditions_of
 from ..inputs.values import is_traced
+from ..network.reaction import supplied_elements
 from ..network.species import parse
-from ..runtime.depths import SHIELDING
-from ..runtime.varying import Input, Setting, elements_of, input_named, require_distinct
+from ..observables.methods import Method, method_for
+from ..observables.outputs import Output, output_named
+from ..physics.constants import Quantity
 from .targets import Targets
 
-_FOR_SOURCE = re.compile(r"(.*?\S)\[(.+)\]")  # a reaction's label has a space before its bracket
+# A reaction's label has a space before its bracket.
+_FOR_SOURCE = re.compile(r"(?P<input>.*?\S)\[(?P<source>.+)\]")
+
+
+class Named(NamedTuple):
+    """An input as the user has named it: `n_H`, or `n_H[SOURCE]`."""
+
+    input: Input
+    source: str | None
+
+    @classmethod
+    def by_key(cls, model: Model, targets: Targets, key: InputKey) -> "Named":
+        match = _FOR_SOURCE.fullmatch(str(key))
+        if not match:
+            return cls(input=input_named(model, key), source=None)
+        require_known("source", match["source"], dict.fromkeys(targets.source.tolist()))
+        return cls(input=input_named(model, match["input"]), source=match["source"])
 
 
 class Placed(NamedTuple):
@@ -27,75 +49,95 @@ class Placed(NamedTuple):
 
     input: Input
     source: str | None
-    rows: np.ndarray
+    rows: np.ndarray  # (target,), of booleans
 
     @property
     def name(self) -> str:
-        return self.input.name + ("" if self.source is None else f"[{self.source}]")
+        return self.input.name if self.source is None else f"{self.input.name}[{self.source}]"
 
 
-def input_and_source(model: Model, targets: Targets, key: Any) -> tuple[Input, str | None]:
-    """Reads `n_H`, or `n_H[SOURCE]`."""
-    if not (match := _FOR_SOURCE.fullmatch(str(key))):
-        return input_named(model, key), None
-    require_known("source", match[2], dict.fromkeys(targets.source.tolist()))
-    return input_named(model, match[1]), match[2]
+def outputs_of(model: Model, targets: Targets) -> list[Output]:
+    by_name = {name: output_named(model, name) for name in dict.fromkeys(targets.quantity.tolist())}
+    return [by_name[name] for name in targets.quantity]
 
 
-def within_reach(one: Input, kinds: np.ndarray) -> np.ndarray:
-    """Only an abundance at a time has an age, and a slab finds its own shielding."""
-    return kinds == "timed" if one.kind == "age" else (kinds != "column") | (one.name not in SHIELDING)
+def methods_of(model: Model, targets: Targets) -> list[Method]:
+    """How each target is solved for."""
+    outputs = zip(outputs_of(model, targets), targets.time_yr)
+    return [method_for(output, time_yr == np.inf, targets.slab_points) for output, time_yr in outputs]
 
 
-def place(named: Iterable[tuple[Input, str | None]], targets: Targets, kinds: np.ndarray) -> list[Placed]:
+def within_reach(one: Input, methods: Sequence[Method]) -> np.ndarray:
+    return np.array([method.depends_on(one) for method in methods])
+
+
+def place(named: Iterable[Named], targets: Targets, methods: Sequence[Method]) -> list[Placed]:
     named = list(named)
-    for (one, source), (other, its_source) in combinations(named, 2):
-        if source == its_source or one != other:
-            require_distinct([one, other])
+    for first, second in combinations(named, 2):
+        if first.source == second.source or first.input != second.input:
+            require_distinct([first.input, second.input])
 
-    def rows(one: Input, source: str | None) -> np.ndarray:
-        if source is not None:
-            return targets.source == source
-        return ~np.isin(targets.source, [its for other, its in named if other == one and its is not None])
+    def rows_of(one: Named) -> np.ndarray:
+        if one.source is not None:
+            return targets.source == one.source
+        with_own_value = [other.source for other in named if other.input == one.input and other.source is not None]
+        return ~np.isin(targets.source, with_own_value)
 
-    return [Placed(one, source, rows(one, source) & within_reach(one, kinds)) for one, source in named]
+    return [
+        Placed(input=one.input, source=one.source, rows=rows_of(one) & within_reach(one.input, methods))
+        for one in named
+    ]
 
 
-def _is_zero(value: Any, rows: np.ndarray) -> bool:
+def _is_zero(value: Quantity, rows: np.ndarray) -> bool:
     return not is_traced(value) and bool(np.all(np.broadcast_to(value, rows.shape)[rows] == 0))
 
 
 def _cannot_run(setting: Setting, placed: Placed, free: set[str]) -> bool:
     """Whether each of the input's reactions needs an element, or PAHs, of which there is none."""
-    model, absent = setting.model, set()
     if setting.options.get("initial") is not None:
         return False
-    for name in {*elements_of(model), "f_PAH"} - free:
-        if _is_zero(setting.value_of(input_named(model, name)), placed.rows):
-            absent.add(name.removeprefix("f_"))
-    needs = ({e for name in model.reactions[i].reactants for e in parse(name).elements} for i in placed.input.reactions)
-    return all(elements & absent for elements in needs)
+    model = setting.model
+    fixed = {*elements_of(model), "f_PAH"} - free
+    zero = [name for name in fixed if _is_zero(setting.value_of(input_named(model, name)), placed.rows)]
+    absent = {name.removeprefix("f_") for name in zero}
+    absent -= supplied_elements(model.reactions)
+
+    def lacks_a_reactant(position: int) -> bool:
+        return any(absent & parse(name).elements.keys() for name in model.reactions[position].reactants)
+
+    return all(map(lacks_a_reactant, placed.input.reactions))
 
 
-def _why_idle(setting: Setting, one: Placed, free: set[str]) -> str | None:
-    model, name, kind = setting.model, one.input.name, one.input.kind
-    if not one.rows.any():
-        reason = "none is an abundance at a time" if kind == "age" else "each has a value of its own"
-        return "a slab finds its own shielding" if name in SHIELDING else reason
-    if kind in ("parameter", "condition"):
-        given = (setting.cells.conditions if isinstance(setting.cells, Trajectory) else setting.cells).as_dict()
-        cells = Conditions(1e4, 10.0, n_dust=1e-8 if "n_dust" in {*given, *free} else None)
-        params = setting.params.replace({name: 0.5}) if kind == "parameter" else setting.params
-        if name not in inputs_read(model, cells, params):
-            return f"nothing in the model {model.name} on {model.network} depends on it, with these settings"
-    return "the gas has none of what it consumes" if kind == "reaction" and _cannot_run(setting, one, free) else None
+def _is_read(setting: Setting, one: Input, free: set[str]) -> bool:
+    assert setting.cells is not None
+    counts_dust = "n_dust" in free or "n_dust" in conditions_of(setting.cells).as_dict()
+    cells = Conditions(n_H=1e4, T_gas=10.0, n_dust=1e-8 if counts_dust else None)
+    params = setting.params.replace({one.name: 0.5}) if one.kind is Kind.PARAMETER else setting.params
+    return one.name in inputs_read(setting.model, cells, params)
+
+
+def _why_idle(setting: Setting, placed: Placed, free: set[str]) -> str | None:
+    one = placed.input
+    if not placed.rows.any():
+        if one.name in SHIELDING:
+            return "a slab finds its own shielding"
+        return "none is an abundance at a time" if one.kind is Kind.AGE else "each has a value of its own"
+    if one.is_read_by_laws and not _is_read(setting, one, free):
+        model = setting.model
+        return f"nothing in the model {model.name} on {model.network} depends on it, with these settings"
+    if one.kind is Kind.REACTION and _cannot_run(setting, placed, free):
+        return "the gas has none of what it consumes"
+    return None
 
 
 def require_effect(setting: Setting, placed: Sequence[Placed], lenient: bool) -> None:
     """`lenient` only warns of one of jaxchem's parameters beside inputs that work, which released fits may hold."""
-    reasons = [_why_idle(setting, one, {other.input.name for other in placed}) for one in placed]
+    free = {one.input.name for one in placed}
+    reasons = [_why_idle(setting, one, free) for one in placed]
     for one, reason in zip(placed, reasons):
-        if reason and lenient and is_parameter(one.name) and not all(reasons):
-            warn(f"{one.name} is not used, as it cannot affect any target: {reason}")
-        elif reason:
+        if reason is None:
+            continue
+        if not lenient or not is_parameter(one.name) or all(reasons):
             raise InputError(f"{one.name} cannot affect any target: {reason}")
+        warn(f"{one.name} is not used, as it cannot affect any target: {reason}")

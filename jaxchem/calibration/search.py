@@ -1,8 +1,8 @@
 """The optimisers, which move all the starts together, and a state from which they resume."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -10,6 +10,7 @@ import optax
 
 from .objective import Evaluation, Objective
 
+_SCATTER = 0.4  # of the other starts around the user's, in ln(input)
 _SETTLED = 1e-7  # chi-square that a Gauss-Newton step could still gain
 _NEGLIGIBLE = 1e-4  # a gain in chi-square, after which a search that is nearly there ends
 _STALLED = 1e-2  # the same, accepted once steps gain nothing against the integrator's own error
@@ -17,48 +18,63 @@ _PATIENCE = 25  # steps for the other starts to overtake a best one that has fin
 _MEMORY = 3  # L-BFGS steps before the preconditioner is renewed
 _FORESEEN = 0.3  # error of the gain that the matrix foretold, below which it is renewed at once
 _FALLING = 0.8  # of the last cost, likewise (Fletcher & Xu 1987)
-_RADII = 1e-5, 1.0, 2.0  # of the trust region, in ln(input): the least, the first and the most
+# Of the trust region, in ln(input).
+_LEAST_RADIUS = 1e-5
+_FIRST_RADIUS = 1.0
+_MOST_RADIUS = 2.0
 _DAMPINGS = np.geomspace(1e-6, 1e8, 141)
 
 
 @dataclass
 class Search:
-    """All that a fit needs to go on. Arrays have the starts on their first axis."""
+    """All that a fit needs to go on."""
 
-    x: np.ndarray
-    best: np.ndarray
-    cost: np.ndarray
-    radius: np.ndarray
+    x: np.ndarray  # (start, input): where the optax optimiser stands
+    best: np.ndarray  # (start, input)
+    cost: np.ndarray  # (start,): at the best points
+    radius: np.ndarray  # (start,): of the trust region
     iteration: int = 0
-    optimizer: list[Any] = field(default_factory=list)  # the leaves of optax's state
+    optimizer: list[np.ndarray] = field(default_factory=list)  # the leaves of optax's state
     known: Evaluation | None = None  # at the best points, to spare solving them again
 
     @classmethod
+    def at(cls, x: np.ndarray) -> "Search":
+        return cls(x=x, best=x.copy(), cost=np.full(len(x), np.inf), radius=np.full(len(x), _FIRST_RADIUS))
+
+    @classmethod
     def begin(cls, objective: Objective, starts: int, seed: int) -> "Search":
-        """The first start is the user's; the others scatter around it by about 40 %."""
-        scatter = (
-            0.4
-            * np.random.default_rng(seed).normal(size=(starts, len(objective.start)))
-            * (np.arange(starts) > 0)[:, None]
-        )
-        x = np.clip(objective.start + scatter, objective.low, objective.high)
-        return cls(x, x.copy(), np.full(starts, np.inf), np.full(starts, _RADII[1]))
+        """The first start is the user's, and the others scatter around it."""
+        scatter = _SCATTER * np.random.default_rng(seed).normal(size=(starts, len(objective.start)))
+        scatter[0] = 0.0
+        return cls.at(np.clip(objective.start + scatter, objective.low, objective.high))
 
     def evaluation(self, objective: Objective) -> Evaluation:
         """At the best points."""
-        self.known = self.known or objective.evaluate(self.best)
+        if self.known is None:
+            self.known = objective.evaluate(self.best)
         return self.known
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "known"}
 
     def keep_better(self, x: np.ndarray, found: Evaluation) -> np.ndarray:
-        better = found.cost < self.cost
-        self.best[better], self.cost[better] = x[better], found.cost[better]
-        if known := self.known or better.all() and found:
-            self.known = Evaluation(*(np.where(better, new.T, old.T).T for new, old in zip(found, known)))
+        """It returns which of the starts have gained."""
+        is_better = found.cost < self.cost
+        self.best[is_better] = x[is_better]
+        self.cost[is_better] = found.cost[is_better]
+        if is_better.all():
+            self.known = found
+        elif self.known is not None:
+            self.known = jax.tree.map(lambda new, old: np.where(is_better, new.T, old.T).T, found, self.known)
         self.iteration += 1
-        return better
+        return is_better
+
+
+def _resumed(fresh: optax.OptState, stored: list[np.ndarray]) -> optax.OptState:
+    if not stored:
+        stored = jax.tree.leaves(fresh)
+    leaves = [np.asarray(old, new.dtype) for new, old in zip(jax.tree.leaves(fresh), stored)]
+    return jax.tree.unflatten(jax.tree.structure(fresh), leaves)
 
 
 def descend(
@@ -66,18 +82,13 @@ def descend(
 ) -> Iterator[None]:
     """Step any optax optimiser, projected onto the bounds, and yield after each step."""
     optimizer = optax.with_extra_args_support(optimizer)
-    state = jax.vmap(optimizer.init)(search.x)
-    state = jax.tree.unflatten(
-        jax.tree.structure(state),
-        [
-            np.asarray(old, new.dtype)
-            for new, old in zip(jax.tree.leaves(state), search.optimizer or jax.tree.leaves(state))
-        ],
-    )
+    state = _resumed(jax.vmap(optimizer.init)(search.x), search.optimizer)
 
     @jax.jit
     @jax.vmap
-    def step(gradient: Any, value: Any, state: Any, x: Any) -> Any:
+    def step(
+        gradient: np.ndarray, value: np.ndarray, state: optax.OptState, x: np.ndarray
+    ) -> tuple[optax.Updates, optax.OptState]:
         return optimizer.update(gradient, state, x, value=value, grad=gradient, value_fn=objective.half_cost)
 
     while search.iteration < until:
@@ -85,34 +96,45 @@ def descend(
         search.keep_better(search.x, found)
         usable = np.isfinite(found.cost)[:, None]
         update, state = step(np.where(usable, found.gradient, 0.0), found.cost / 2, state, search.x)
-        search.x = np.clip(np.where(usable, search.x + np.asarray(update), search.best), objective.low, objective.high)
+        moved = np.where(usable, search.x + np.asarray(update), search.best)
+        search.x = np.clip(moved, objective.low, objective.high)
         search.optimizer = [np.asarray(leaf) for leaf in jax.tree.leaves(state)]
         yield
 
 
-def _whitening(objective: Objective, x: np.ndarray, found: Evaluation, damping: Any) -> np.ndarray:
+def _whitening(objective: Objective, x: np.ndarray, found: Evaluation, damping: float | np.ndarray) -> np.ndarray:
     """For each damping, W with W W^T the inverse of the damped Gauss-Newton matrix.
 
     Inputs that are pressed against a bound do not move.
     """
-    movable = ~((x <= objective.low) & (found.gradient > 0) | (x >= objective.high) & (found.gradient < 0))
-    curvatures, axes = np.linalg.eigh((found.jacobian * movable).T @ (found.jacobian * movable))
+    pressed_down = (x <= objective.low) & (found.gradient > 0)
+    pressed_up = (x >= objective.high) & (found.gradient < 0)
+    movable = ~(pressed_down | pressed_up)
+    jacobian = found.jacobian * movable
+    curvatures, axes = np.linalg.eigh(jacobian.T @ jacobian)
     added = np.asarray(damping)[..., None, None] * (1 + found.cost) + 1e-3
     return movable[:, None] * axes / np.sqrt(np.maximum(curvatures, 0) + added)
 
 
-def _trusted_whitening(objective: Objective, x: np.ndarray, found: Evaluation, radius: float) -> tuple[Any, bool]:
-    """The least damped one whose step stays within `radius` (Moré 1978), and whether that holds the step back."""
+class _Trusted(NamedTuple):
+    whitening: np.ndarray  # (input, input)
+    is_held_back: bool  # by the trust region
+
+
+def _trusted(objective: Objective, x: np.ndarray, found: Evaluation, radius: float) -> _Trusted:
+    """The least damped whitening whose step stays within `radius` (Moré 1978)."""
     whitenings = _whitening(objective, x, found, _DAMPINGS)
     steps = np.einsum("dij,dj->di", whitenings, found.gradient @ whitenings)
     too_long = np.count_nonzero(np.linalg.norm(steps[:-1], axis=1) > radius)
-    return whitenings[too_long], bool(too_long)
+    return _Trusted(whitening=whitenings[too_long], is_held_back=bool(too_long))
 
 
 def _next_radius(radius: float, length: float, share_of_foretold_gain: float) -> float:
     if share_of_foretold_gain < 0.25:
         return length / (2 if share_of_foretold_gain > 0 else 3)
-    return min(max(radius, 2 * length), _RADII[2]) if share_of_foretold_gain > 0.75 else radius
+    if share_of_foretold_gain > 0.75:
+        return min(max(radius, 2 * length), _MOST_RADIUS)
+    return radius
 
 
 def remaining_gain(objective: Objective, x: np.ndarray, found: Evaluation) -> float:
@@ -127,51 +149,71 @@ def has_converged(objective: Objective, x: np.ndarray, found: Evaluation) -> boo
     return remaining_gain(objective, x, found) < _STALLED
 
 
-def _polish_one(objective: Objective, search: Search, i: int, found: Evaluation) -> Any:
-    """Yields points to try, and is sent each one's evaluation, or None if it was no better."""
+# It yields points to try, and is sent each one's evaluation, or None if that was no better.
+_Walker: TypeAlias = Generator[np.ndarray, Evaluation | None, None]
+
+
+def _polish_one(objective: Objective, search: Search, start: int, found: Evaluation) -> _Walker:
     lbfgs = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
-    while _SETTLED < (gain := remaining_gain(objective, search.best[i], found)) < np.inf:
-        origin, radius = search.best[i].copy(), search.radius[i]
-        if radius < _RADII[0]:
+    while True:
+        origin = search.best[start].copy()
+        radius = search.radius[start]
+        possible_gain = remaining_gain(objective, origin, found)
+        if not _SETTLED < possible_gain < np.inf or radius < _LEAST_RADIUS:
             return
-        whitening, held_back = _trusted_whitening(objective, origin, found, radius)
+        whitening, is_held_back = _trusted(objective, origin, found, radius)
         z = np.zeros(len(origin))
         state = lbfgs.init(z)
         for count in range(_MEMORY):
             direction, state = lbfgs.update(found.gradient @ whitening, state, z)
-            z = z - np.asarray(direction) / max(1.0, float(np.linalg.norm(whitening @ direction)) / radius)
+            length = float(np.linalg.norm(whitening @ direction))
+            z = z - np.asarray(direction) / max(1.0, length / radius)
             trial = origin + whitening @ z
             inside = np.clip(trial, objective.low, objective.high)
             better = yield inside
-            gained, share = found.cost - better.cost if better else 0.0, 0.0
+
+            was_foreseen = False
             if count == 0:
+                gained = 0.0 if better is None else float(found.cost - better.cost)
                 foretold = found.cost - np.sum((found.residuals + found.jacobian @ (inside - origin)) ** 2)
                 share = gained / max(foretold, 1e-300)
-                search.radius[i] = _next_radius(radius, float(np.linalg.norm(trial - origin)), share)
-                if gain < _STALLED / 10 and gained < _NEGLIGIBLE:
+                was_foreseen = abs(share - 1) < _FORESEEN
+                search.radius[start] = _next_radius(radius, float(np.linalg.norm(trial - origin)), share)
+                if possible_gain < _STALLED / 10 and gained < _NEGLIGIBLE:
                     return
             if better is None:
                 break
-            found, renew = better, abs(share - 1) < _FORESEEN or better.cost < _FALLING * found.cost
-            if renew or held_back or np.any(trial != inside):
-                break
+            is_falling_fast = better.cost < _FALLING * found.cost
+            met_a_bound = np.any(trial != inside)
+            found = better
+            if was_foreseen or is_falling_fast or is_held_back or met_a_bound:
+                break  # and renew the matrix
+
+
+def _next_trial(walker: _Walker, answer: Evaluation | None) -> np.ndarray | None:
+    """It is None once the walker has finished."""
+    try:
+        return walker.send(answer)
+    except StopIteration:
+        return None
 
 
 def polish(objective: Objective, search: Search, until: int) -> Iterator[None]:
     """L-BFGS, preconditioned by the Gauss-Newton matrix, which the reverse pass gives at no further cost."""
     found = search.evaluation(objective)
-    search.cost, patience = found.cost, search.iteration + _PATIENCE
-    walkers = [_polish_one(objective, search, i, found.of_start(i)) for i in range(len(search.best))]
-    trials = [next(walker, None) for walker in walkers]
+    search.cost = found.cost
+    patience_ends = search.iteration + _PATIENCE
+    walkers = [_polish_one(objective, search, start, found.of_start(start)) for start in range(len(search.best))]
+    trials = [_next_trial(walker, None) for walker in walkers]
     while search.iteration < until and any(trial is not None for trial in trials):
-        if trials[search.cost.argmin()] is None and search.iteration > patience:
+        best_has_finished = trials[search.cost.argmin()] is None
+        if best_has_finished and search.iteration > patience_ends:
             return
         x = np.array([best if trial is None else trial for best, trial in zip(search.best, trials)])
         found = objective.evaluate(x)
-        better = search.keep_better(x, found)
-        for i, walker in enumerate(walkers):
-            try:
-                trials[i] = None if trials[i] is None else walker.send(found.of_start(i) if better[i] else None)
-            except StopIteration:
-                trials[i] = None
+        is_better = search.keep_better(x, found)
+        trials = [
+            _next_trial(walker, found.of_start(start) if is_better[start] else None)
+            for start, walker in enumerate(walkers)
+        ]
         yield

@@ -4,17 +4,18 @@ import re
 
 import numpy as np
 
+from ..calculations.formation import QUANTITIES
 from ..chemistry.model import Model
 from ..errors import InputError
 from ..io.abundances import species_named
 from ..io.columns import meaning, simplified, stated_unit
 from ..io.tables import Table, split_unit
 from ..io.text import to_number
-from ..network.species import from_capitals, is_formula
+from ..network.groups import groups_of
+from ..network.species import formula_in, from_capitals, is_formula
+from ..observables.outputs import COLUMN
 from ..receipt import Receipt
-from ..runtime.conversion import QUANTITIES
 from .limit_marks import EITHER, LOWER, UPPER, mark_of, split_limit
-from .targets import COLUMN
 
 VALUES = {"": EITHER, "upper": UPPER, "lower": LOWER}  # the roles that hold a value, each with its mark
 ERRORS = tuple(f"error{side}{unit}" for unit in ("", "_dex") for side in ("", "_plus", "_minus"))
@@ -23,7 +24,8 @@ ALL = "*"  # in place of the quantity, for a flag that names none
 
 _SIDE = "plus|up|upper|hi|high|\\+|minus|down|lower|lo|low|-"
 _ERROR = rf"err(?:or)?(?:[_ ]?(?:{_SIDE}))?(?:[_ ]dex)?|err(?:or)?[_ ]dex[_ ]?(?:{_SIDE})"
-_TITLE = re.compile(rf"(?i)(.+?)(?:[_ ](?:({_ERROR})|(upper|lower)(?:[_ ]?lim(?:it)?)?|(lim(?:it)?)))?")
+_LIMIT = r"(?P<side>upper|lower)(?:[_ ]?lim(?:it)?)?|(?P<flag>lim(?:it)?)"
+_TITLE = re.compile(rf"(?i)(?P<quantity>.+?)(?:[_ ](?:(?P<error>{_ERROR})|{_LIMIT}))?")
 _ABUNDANCE = re.compile(r"(?i)x\((.+)\)|x_(.+)|(.+)")
 _BARE_FLAG = re.compile(r"(?:is)?(?:(?P<upper>up(?:per)?)|(?P<lower>lo(?:wer)?))?lim(?:it)?(?:flag)?")
 _LOOKS_LIKE_FLAG = re.compile(r"lim|upper|lower|detect|censor|flag|^[ul]l$")
@@ -34,19 +36,34 @@ Roles = dict[tuple[str, str], str]  # the title for each quantity and role
 def _quantity_and_role(title: str) -> tuple[str, str]:
     """The role is one of `VALUES`, one of `ERRORS`, or "flag"."""
     bare = title if re.fullmatch(r"(?i)x\(.*\)", title.removeprefix("l_")) else split_unit(title)[0]
-    if not (match := _TITLE.fullmatch(bare.strip().removeprefix("l_"))):
+    match = _TITLE.fullmatch(bare.strip().removeprefix("l_"))
+    if not match:
         return "", ""
-    role = "flag" if match[4] or bare.startswith("l_") else (match[3] or "").lower()  # l_ is VizieR's
-    if error := (match[2] or "").lower():
-        side = "_plus" if re.search(r"plus|up|hi|\+", error) else "_minus" * bool(re.search("minus|down|lo|-", error))
-        role = "error" + side + "_dex" * ("dex" in error)
-    return "/".join(_ABUNDANCE.sub(r"\1\2\3", part.strip()) for part in match[1].split("/")), role
+    quantity = "/".join(_ABUNDANCE.sub(r"\1\2\3", part.strip()) for part in match["quantity"].split("/"))
+    if match["error"]:
+        return quantity, _role_of_error(match["error"].lower())
+    if match["flag"] or bare.startswith("l_"):  # l_ is VizieR's
+        return quantity, "flag"
+    return quantity, (match["side"] or "").lower()
+
+
+def _role_of_error(words: str) -> str:
+    role = "error"
+    if re.search(r"plus|up|hi|\+", words):
+        role += "_plus"
+    elif re.search("minus|down|lo|-", words):
+        role += "_minus"
+    return f"{role}_dex" if "dex" in words else role
 
 
 def _named(text: str, model: Model) -> str | None:
+    """The output that a text names, in any letter case."""
+    species = groups_of(model.species).names
     if text.lower().replace(" ", "_").startswith(COLUMN):
-        return (name := species_named(text[len(COLUMN) :], model._outputs.names)) and COLUMN + name
-    return next((q for q in QUANTITIES if q.lower() == text.lower()), None) or species_named(text, model._outputs.names)
+        name = species_named(text[len(COLUMN) :], species)
+        return COLUMN + name if name else None
+    rates = {name.lower(): name for name in QUANTITIES}
+    return rates.get(text.lower()) or species_named(text, species)
 
 
 def target_column(title: str, model: Model) -> tuple[str, str] | None:
@@ -96,7 +113,7 @@ def roles_in(table: Table, model: Model, keep: list[str], receipt: Receipt) -> R
         elif not meaning(title):
             parts = _quantity_and_role(title)[0].split("/")
             for name in (part.removeprefix(COLUMN) for part in parts if not _named(part, model)):
-                if is_formula(from_capitals(name.removesuffix("$"))):
+                if is_formula(from_capitals(formula_in(name))):
                     receipt.ignore(title, reason=f"the network {model.network} has no species {name}")
     of_values = {quantity: title for title, (quantity, role) in by_title.items() if not role}
     for title in of_values.values():
@@ -119,5 +136,6 @@ def holds_labels(table: Table, title: str) -> bool:
 def may_mark_limits(table: Table, title: str) -> bool:
     """Whether a column that is not read could be telling limits from detections."""
     texts = {str(text).strip().lower() for text in table.texts(title)}
-    says_limit = (mark_of(text, EITHER) and text != "u" or re.search(r"\blimit|non-?detect", text) for text in texts)
-    return bool(_LOOKS_LIKE_FLAG.search(simplified(title))) or any(says_limit)
+    has_marks = any(mark_of(text, EITHER) for text in texts - {"u"})
+    has_words = any(re.search(r"\blimit|non-?detect", text) for text in texts)
+    return has_marks or has_words or bool(_LOOKS_LIKE_FLAG.search(simplified(title)))

@@ -1,31 +1,43 @@
 """Targets from a table."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import numpy as np
 
+from ..calculations.slab import SLAB_POINTS
 from ..chemistry.model import Model
 from ..errors import InputError
 from ..inputs.conditions import cells_of
-from ..inputs.keywords import InputKeywords
-from ..inputs.trajectory import Trajectory
+from ..inputs.parameter_keywords import InputKeywords
+from ..inputs.times import STEADY_WORDS
+from ..inputs.trajectory import Cells, Trajectory
 from ..io.cells import Grid, inputs_in, particle_column, read_cells, receipt_for
 from ..io.columns import identify, meaning, stated_unit, values_in
 from ..io.fields import Fields
 from ..io.table_files import read_table
 from ..io.tables import Table, as_label
 from ..io.text import number, to_number
+from ..observables.outputs import Abundance, parse_output
 from ..receipt import Receipt
 from .limit_marks import mark_of, split_limit
+from .target_arguments import kind_of, target_unit
 from .target_columns import ALL, ERRORS, FLAGS, VALUES, Roles, holds_labels, may_mark_limits, roles_in, target_column
-from .targets import STEADY, Targets, kind_of, target_unit
+from .targets import Targets
 
-_WHOLE_ERRORS = ERRORS[:1], ERRORS[1:3], ERRORS[3:4], ERRORS[4:]
+_WHOLE_ERRORS = [{"error"}, {"error_plus", "error_minus"}, {"error_dex"}, {"error_plus_dex", "error_minus_dex"}]
 _SOURCE = ("source", "particle")
+
+
+class _Target(NamedTuple):
+    row: int
+    quantity: str
+    value: float
+    mark: int  # UPPER or LOWER for a limit, or else 0
+    errors: dict[str, float]  # by the names of the arguments of `Targets`
 
 
 def _rewritten(table: Table, title: str | None, read: Callable[[str], tuple[int, str]]) -> np.ndarray:
@@ -42,12 +54,14 @@ def _column(table: Table, title: str | None, unit: str, kind: str = "") -> np.nd
     return values_in(table, title, unit, True, True, kind) if title else np.full(len(table), np.nan)
 
 
-def _times(table: Table, title: str | None, fixed: Any) -> np.ndarray:
+def _times(table: Table, title: str | None, fixed: object) -> np.ndarray:
+    """The steady state is an infinite time."""
     if fixed is not None:
-        return np.full(len(table), np.inf if str(fixed).lower() in STEADY else number(str(fixed), "time_yr"))
-    steady = _rewritten(table, title, lambda text: (1, "") if text.lower() in STEADY else (0, text)) > 0
-    if title and not isinstance(column := table.columns[title], Fields):
-        steady, table.columns[title] = column == np.inf, np.where(column == np.inf, np.nan, column)
+        return np.full(len(table), np.inf if str(fixed).lower() in STEADY_WORDS else number(str(fixed), "time_yr"))
+    steady = _rewritten(table, title, lambda text: (1, "") if text.lower() in STEADY_WORDS else (0, text)) > 0
+    if title and not isinstance(table.columns[title], Fields):
+        steady = table.columns[title] == np.inf
+        table.columns[title] = np.where(steady, np.nan, table.columns[title])
     return np.where(steady, np.inf, _column(table, title, "yr"))
 
 
@@ -76,7 +90,7 @@ def _share_unit(table: Table, titles: Mapping[str, str]) -> None:
         table.units[title] = next(iter(stated), "")
 
 
-def _targets_of(table: Table, name: str, titles: dict[str, str], of_rows: np.ndarray) -> Iterator[dict[str, Any]]:
+def _targets_of(table: Table, name: str, titles: dict[str, str], of_rows: np.ndarray) -> Iterator[_Target]:
     """Those of one quantity, whose columns have these `titles` by role. `of_rows` are marks that name no quantity."""
     _share_unit(table, titles)
     for title in (title for role, title in titles.items() if "minus" in role):
@@ -94,39 +108,42 @@ def _targets_of(table: Table, name: str, titles: dict[str, str], of_rows: np.nda
             marks = {of_column} if of_column else {signs[role][row], flags[row], of_rows[row]} - {0}
             if len(marks) > 1:
                 raise table.error(titles[role], row, "the value is marked both as an upper and as a lower limit")
-            own, limit = {key: x[row] for key, x in errors.items()}, sum(marks)
-            given = {key for key, x in own.items() if not np.isnan(x)}
-            if not (given in map(set, _WHOLE_ERRORS) or limit and len(given) < 2):
-                wanted = (
-                    f"either {name}_err or {name}_err_dex, or else a pair such as {name}_err_plus and {name}_err_minus"
+            own = {key: column[row] for key, column in errors.items()}
+            given = {key for key, error in own.items() if not np.isnan(error)}
+            is_enough_for_a_limit = bool(marks) and len(given) < 2
+            if given not in _WHOLE_ERRORS and not is_enough_for_a_limit:
+                pair = f"a pair such as {name}_err_plus and {name}_err_minus"
+                raise table.error(
+                    titles[role], row, f"the value needs either {name}_err or {name}_err_dex, or else {pair}"
                 )
-                raise table.error(titles[role], row, f"the value needs {wanted}")
-            yield own | dict(row=row, quantity=name, value=values[row], upper_limit=limit > 0, lower_limit=limit < 0)
+            yield _Target(row=row, quantity=name, value=values[row], mark=sum(marks), errors=own)
 
 
-def _all_targets(table: Table, roles: Roles, receipt: Receipt) -> list[dict[str, Any]]:
+def _all_targets(table: Table, roles: Roles, receipt: Receipt) -> list[_Target]:
     """In the order of the rows."""
     by_quantity: dict[str, dict[str, str]] = {}
     for (quantity, role), title in roles.items():
         by_quantity.setdefault(quantity, {})[role] = title
     for_all = by_quantity.pop(ALL, {})
-    of_rows, found = _flags(table, for_all), list[dict[str, Any]]()
+    of_rows = _flags(table, for_all)
+    found: list[_Target] = []
     for name, titles in by_quantity.items():
-        found += (new := [*_targets_of(table, name, titles, of_rows)])
+        new = list(_targets_of(table, name, titles, of_rows))
+        found += new
         if not new:
             receipt.ignore(*titles.values(), reason=f"no row has a value or a limit for {name}")
         receipt.use(*titles.values())
     if not found:
         raise InputError(f"{table.path} has no targets: it needs a column such as R, with R_err or R_err_dex")
-    counts = np.bincount([target["row"] for target in found], minlength=len(table))
+    counts = np.bincount([target.row for target in found], minlength=len(table))
     for row in np.flatnonzero((counts > 1) & (of_rows != 0)).tolist():
         advice = "write the sign before the value, as in <3e-17"
         raise table.error(next(iter(for_all.values())), row, f"the row has several values that it could mark; {advice}")
     receipt.use(*for_all.values())
-    return sorted(found, key=lambda target: target["row"])
+    return sorted(found, key=lambda target: target.row)
 
 
-def _along(table: Table, tracks: Grid, labels: np.ndarray | None, title: str) -> Any:
+def _along(table: Table, tracks: Grid, labels: np.ndarray | None, title: str) -> Cells:
     """The trajectory of each row."""
     count = int(np.prod(tracks.cells.shape))
     if not isinstance(tracks.cells, Trajectory):
@@ -137,48 +154,51 @@ def _along(table: Table, tracks: Grid, labels: np.ndarray | None, title: str) ->
         labels = np.array([label if to_number(label) is None else as_label(to_number(label)) for label in labels])
     if count > 1 and labels is None:
         raise InputError(f"{table.path} needs a column source, to name one of the {count} particles in each row")
-    for row, label in enumerate(labels if labels is not None and own else ()):
-        if label not in own:
-            raise table.error(title, row, f"the trajectory has no particle {label!r}")
-    chosen = [own.index(label) for label in labels] if labels is not None and own else [0] * len(table)
+    chosen = [0] * len(table)
+    if labels is not None and own:
+        for row, label in enumerate(labels):
+            if label not in own:
+                raise table.error(title, row, f"the trajectory has no particle {label!r}")
+            chosen[row] = own.index(label)
     return jax.tree.map(lambda x: np.broadcast_to(x, (count, *(np.shape(x)[-1:] or (1,))))[chosen], tracks.cells)
 
 
 def targets_in(
     path: str | Path,
     model: Model,
-    keep: Any,
+    keep: Iterable[str],
     fixed: Mapping[str, Any],
     starts: Mapping[str, float],
-    along: Any,
-    points: int,
+    trajectory: str | Path | None,
+    slab_points: int,
 ) -> Targets:
     """`read_targets`, where the `starts` of free conditions stand in for columns that the table lacks."""
-    keep, fixed = [keep] if isinstance(keep, str) else list(keep), dict(fixed)
+    keep = [keep] if isinstance(keep, str) else list(keep)
+    fixed = dict(fixed)
     table = read_table(path, lambda title: bool(meaning(title) or target_column(title, model)))
     receipt = receipt_for(table, keep, "it is no condition, and no value, error or limit of a target")
     roles = roles_in(table, model, keep, receipt)
     source = next((title for name in _SOURCE for title in table.columns if title.lower() == name), "")
     titles = identify(table, receipt, [*keep, *roles.values(), source], fixed)
-    times, labels = _times(table, titles.get("time_yr"), fixed.pop("time_yr", None)), None
+    times = _times(table, titles.get("time_yr"), fixed.pop("time_yr", None))
+    labels = None
     if source and source not in keep:
         labels = table.labels(source).astype(str)
         receipt.use(source, meaning="source")
-    if along is None:
+    if trajectory is None:
         fixed = {name: x for name, x in starts.items() if name not in titles} | fixed
         values = inputs_in(table, titles, fixed, receipt)
         cells = jax.tree.map(lambda x: np.broadcast_to(x, len(table)), cells_of(values))
     else:
-        cells = _along(table, read_cells(along, **fixed), labels, source)
+        cells = _along(table, read_cells(trajectory, **fixed), labels, source)
         receipt.ignore(
             *(title for name, title in titles.items() if name != "time_yr"), reason="the trajectory gives it"
         )
 
     found = _all_targets(table, roles, receipt)
-    columns: dict[str, Any] = {key: np.array([target[key] for target in found]) for key in found[0]}
-    timed = [name.split("/")[0] in model._outputs.names for name in columns["quantity"]]
-    rows = columns.pop("row")
-    if any(timed) or np.all(times[rows] == np.inf):
+    rows = np.array([target.row for target in found])
+    has_abundances = any(parse_output(target.quantity).is_of(Abundance) for target in found)
+    if has_abundances or np.all(times[rows] == np.inf):
         receipt.use(titles.get("time_yr", ""))
     receipt.ignore(titles.get("time_yr", ""), reason="only abundances have a time")
     receipt.carry(*keep)
@@ -186,17 +206,28 @@ def targets_in(
     receipt.ignore(*doubtful, reason="it may mark limits, which would be fitted as detections; write those as <3e-17")
     receipt.carry(*(title for title in table.columns if holds_labels(table, title)))
     receipt.close()
-    columns |= dict(time_yr=times[rows], source=None if labels is None else labels[rows], slab_points=points)
-    return Targets(jax.tree.map(lambda x: x[rows], cells), **columns)
+    marks = np.array([target.mark for target in found])
+    errors: dict[str, Any] = {name: np.array([target.errors[name] for target in found]) for name in ERRORS}
+    return Targets(
+        jax.tree.map(lambda values: values[rows], cells),
+        quantity=np.array([target.quantity for target in found]),
+        value=np.array([target.value for target in found]),
+        upper_limit=marks > 0,
+        lower_limit=marks < 0,
+        time_yr=times[rows],
+        source=None if labels is None else labels[rows],
+        slab_points=slab_points,
+        **errors,
+    )
 
 
 def read_targets(
     path: str | Path,
     model: Model,
-    keep: Any = (),
+    keep: Iterable[str] = (),
     *,
     trajectory: str | Path | None = None,
-    slab_points: int = 100,
+    slab_points: int = SLAB_POINTS,
     **fixed: Unpack[InputKeywords],
 ) -> Targets:
     """A table of conditions with, for each quantity Q of `Targets`, `Q` and its errors, or `Q_upper` or `Q_lower`.
@@ -206,4 +237,4 @@ def read_targets(
     which may be `steady`. The column `source` names the object or, with the file of a `trajectory`, the particle.
     Columns in `keep` are left unread without a warning.
     """
-    return targets_in(path, model, keep, fixed, {}, trajectory, slab_points)
+    return targets_in(path, model, keep, fixed, starts={}, trajectory=trajectory, slab_points=slab_points)

@@ -1,1 +1,1 @@
-"""Which reactions there are: a family of processes in each file, their data, the switches, and `Model`."""
+"""Which reactions there are, and how fast they go. `model.py` says what a model holds, and who builds one."""

@@ -13,7 +13,8 @@ from ..network.fits import RateFit
 from ..network.reaction import Reaction
 from ..physics import gas, shielding
 from ..physics.constants import Quantity
-from .environment import Environment, Law, shared
+from .environment import Environment
+from .laws import Law, shared
 
 PROCESSES = {"photo": "photon", "cosmic-ray": "cosmic ray", "cosmic-ray-photon": "cosmic-ray photon"}
 _EXCITATION = 30174.0  # K, of the H2 pseudo-level
@@ -35,27 +36,37 @@ def rows_of(name: str) -> Iterator[dict[str, str]]:
     return csv.DictReader(line for line in lines if not line.startswith("#"))
 
 
+def _formula_in(row: dict[str, str]) -> str:
+    return row["formula"] or "arrhenius"
+
+
+def _fit_in(row: dict[str, str]) -> RateFit:
+    return RateFit(
+        alpha=float(row["alpha"] or 0),
+        beta=float(row["beta"] or 0),
+        gamma=float(row["gamma"] or 0),
+        T_min=float(row["T_min"] or 0),
+        T_max=float(row["T_max"] or "inf"),
+        formula=_formula_in(row),
+    )
+
+
 @cache
 def packaged(name: str) -> tuple[Reaction, ...]:
     """The reactions of a table in `data/`. Rows that follow each other with one equation and formula are its ranges."""
-    rows, reactions = rows_of(name), []
-    for (equation, formula), group in groupby(rows, key=lambda row: (row["equation"], row["formula"] or "arrhenius")):
+    reactions = []
+    for (equation, formula), group in groupby(rows_of(name), key=lambda row: (row["equation"], _formula_in(row))):
         ranges = list(group)
-        fits = tuple(
-            RateFit(*(float(row[c] or d) for c, d in zip(RateFit._fields, (0, 0, 0, 0, "inf"))), formula)  # type: ignore[call-arg,arg-type]
-            for row in ranges
-        )
         first = ranges[0]
-        reactions.append(
-            Reaction(
-                equation,
-                fits=fits,
-                process=PROCESSES.get(formula, "gas"),
-                source=first.get("source", "UMIST 2012"),
-                number=int(first["number"]) if first.get("number") else None,
-                uncertainty=float(first["uncertainty"]) if first.get("uncertainty") else None,
-            )
+        reaction = Reaction(
+            equation,
+            fits=tuple(map(_fit_in, ranges)),
+            process=PROCESSES.get(formula, "gas"),
+            source=first.get("source", "UMIST 2012"),
+            number=int(first["number"]) if first.get("number") else None,
+            uncertainty=float(first["uncertainty"]) if first.get("uncertainty") else None,
         )
+        reactions.append(reaction)
     return tuple(reactions)
 
 
@@ -73,8 +84,9 @@ def _shielding(cell: Environment, absorber: str) -> Quantity:
 
 @shared
 def _hydrogen_photodissociation(cell: Environment, molecule: str) -> Quantity:
-    p = cell.params
-    return cell.chi * p.rate_photo_H2 * jnp.exp(-p.extinction_H2 * cell.A_V) * _shielding(cell, molecule)
+    """k = chi k_0 exp(-gamma A_V) in 1/s, times the shielding by the gas (Heays et al. 2017)."""
+    params = cell.params
+    return cell.chi * params.rate_photo_H2 * jnp.exp(-params.extinction_H2 * cell.A_V) * _shielding(cell, molecule)
 
 
 def _pumping(cell: Environment) -> Quantity:
@@ -115,21 +127,24 @@ def _with_own_laws() -> Iterator[Reaction]:
         yield Reaction(f"{molecule} + He -> {atoms} + He", Law(_helium_dissociation), source="Dove et al. 1987")
         for third, share, paper in ("H", 1.0, 83), ("H2", 1 / 8, 84):
             # H + D has twice the pairs of H + H at equal densities.
-            scale, listed = (share, paper) if molecule == "H2" else (2 * share, None)
-            equation = f"{atoms} + {third} -> {molecule} + {third}"
             yield Reaction(
-                equation, Law(_three_body), (), scale, "three-body", "Forrey 2013; Palla et al. 1983", listed
+                f"{atoms} + {third} -> {molecule} + {third}",
+                Law(_three_body),
+                scale=share if molecule == "H2" else 2 * share,
+                process="three-body",
+                source="Forrey 2013; Palla et al. 1983",
+                number=paper if molecule == "H2" else None,
             )
     source = "Tielens & Hollenbach 1985"
     yield Reaction("H2 -> H2exc", Law(_pumping), process="photon", source=source)
     yield Reaction("H2exc + H2 -> H2 + H2", Law(_quenching), source=source)
-    yield Reaction("H2 + H2 -> H2exc + H2", Law(_quenching), (RateFit(1.0, 0.0, _EXCITATION),), source=source)
+    yield Reaction("H2 + H2 -> H2exc + H2", Law(_quenching), fits=(RateFit(1.0, gamma=_EXCITATION),), source=source)
     yield Reaction("Mg++ + e- -> Mg+", Law(_magnesium), source="Verner & Ferland 1996")
 
 
 def annotated(reaction: Reaction) -> Reaction:
     """Add what a rate file does not say: shielding, the paper's numbers, and whether H2 is made from atoms."""
-    absorber = reaction.equation.split(" -> ")[0]
+    absorber = " + ".join(reaction.reactants)
     if reaction.process == "photon" and reaction.law is None and absorber in ("H2", "HD", "CO", "C"):
         reaction = replace(reaction, law=Law(_shielding, absorber))
     if "H" in reaction.reactants and sum(reaction.changes.get(name, 0) for name in ("H2", "H2exc")) > 0:

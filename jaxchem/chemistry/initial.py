@@ -1,8 +1,8 @@
-"""Initial abundances: atomic gas and bare grains, unless the user says otherwise."""
+"""Initial abundances: atomic gas and bare grains, unless the model or the user says otherwise."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import warn
 from ..inputs.values import checked, is_traced
-from ..network.species import canonical, parse
+from ..network.species import Role, adsorbed, canonical, free_forms, on_surface, parse
 from ..physics import pah
 from ..physics.constants import Quantity
 from ..receipt import Receipt
@@ -18,99 +18,137 @@ from .environment import Environment
 from .kinetics import Kinetics
 from .model import Model
 
-
-def _totals(model: Model, cell: Environment, elements: Mapping[str, Quantity]) -> dict[str, Quantity]:
-    sites = {site: share * cell.n_sites / cell.n_H for site, share in zip(model.switches.sites, cell.site_shares)}
-    particles = {"PAH": pah.INTERSTELLAR_ABUNDANCE * cell.f_PAH, "GRAIN": cell.n_dust / cell.n_H}
-    return {**model._elements, **particles, **sites, **elements}
+Abundances = Mapping[str, Quantity]
 
 
-def _held(given: Mapping[str, Quantity], element: str) -> Quantity:
+class _Pool(NamedTuple):
+    """A pseudo-element, whose amount follows from the conditions."""
+
+    abundance: Quantity
+    setting: str  # what sets it, in the user's words
+
+
+def _pools(model: Model, cell: Environment) -> dict[str, _Pool]:
+    pools = {"PAH": _Pool(abundance=pah.INTERSTELLAR_ABUNDANCE * cell.f_PAH, setting="f_PAH")}
+    for surface in model.surfaces:
+        grains = surface.n_grains(cell) / cell.n_H
+        pools[on_surface("GRAIN", surface.name)] = _Pool(abundance=grains, setting="the number of grains")
+        for sites in surface.chemisorption_sites:
+            pools[on_surface(sites.name, surface.name)] = _Pool(
+                abundance=sites.share(cell) * surface.n_sites(cell) / cell.n_H,
+                setting="the number of sites that the grains have",
+            )
+    return pools
+
+
+def _held(given: Abundances, element: str) -> Quantity:
     return sum(parse(name).elements[element] * x for name, x in given.items() if element in parse(name).elements)
-
-
-def _exceeds(given: Mapping[str, Quantity], element: str, total: Quantity) -> Quantity:
-    return _held(given, element) > total * (1 + 1e-4) + 1e-16
 
 
 def carrier(model: Model, element: str) -> str | None:
     """The species that takes what the given abundances leave of an element: the neutral one, or else its ion."""
-    return next((name for name in (element, element + "0", element + "+") if name in model.species), None)
+    return next((name for name in free_forms(element) if name in model.species), None)
 
 
-def fixes(model: Model, given: Any, element: str) -> bool:
+def fixes(model: Model, given: Abundances | None, element: str) -> bool:
     """Whether the given abundances decide how much there is of an element, so that its default has no say."""
-    given = model._start if given is None else given
-    known = {canonical(name): x for name, x in given.items()} if isinstance(given, Mapping) else {}
-    known = {name: checked(f"initial {name}", x, False, "1") for name, x in known.items() if name in model.species}
-    held = (np.max(x) * parse(name).elements.get(element, 0) for name, x in known.items())
-    return carrier(model, element) in known or is_traced(known) or sum(held) > model._elements.get(element, 0.0)
+    given = model.start.abundances if given is None else given
+    named = {canonical(name): x for name, x in given.items()} if isinstance(given, Mapping) else {}
+    known = {name: checked(f"initial {name}", x, unit="1") for name, x in named.items() if name in model.species}
+    if carrier(model, element) in known or is_traced(known):
+        return True
+    most_held = sum(np.max(x) * parse(name).elements.get(element, 0) for name, x in known.items())
+    return most_held > model.start.elements.get(element, 0.0)
 
 
-def initial_state(
-    kinetics: Kinetics, cell: Environment, given: Mapping[str, Quantity], elements: Mapping[str, Quantity]
-) -> jax.Array:
+def initial_state(kinetics: Kinetics, cell: Environment, given: Abundances, elements: Abundances) -> jax.Array:
     """The abundances of one cell at the start, but for the electrons."""
     model = kinetics.model
-    totals, values = _totals(model, cell, elements), dict(given)
+    pools = {name: pool.abundance for name, pool in _pools(model, cell).items()}
+    totals = {**model.start.elements, **pools, **elements}
+    values = dict(given)
     for element in kinetics.elements:
-        if (atom := carrier(model, element)) and (atom not in given or element in elements):
-            rest = totals.get(element, 0.0) - _held(given, element)
-            values[atom] = given.get(atom, 0.0) + jnp.where(rest >= 0, rest, 0.0)
+        atom = carrier(model, element)
+        if atom is None or (atom in given and element not in elements):
+            continue
+        rest = totals.get(element, 0.0) - _held(given, element)
+        values[atom] = given.get(atom, 0.0) + jnp.where(rest >= 0, rest, 0.0)
     positions = np.array([model.index(name) for name in values])
     return jnp.zeros(len(model.species)).at[positions].set(jnp.array(list(values.values())))
 
 
+def _follows_from_the_rest(name: str) -> bool:
+    species = parse(name)
+    is_neutral_grain = species.role is Role.GRAIN and not species.charge
+    return name == "e-" or species.role is Role.FREE_SITE or is_neutral_grain
+
+
 def restart_from(species: Sequence[str], abundances: Quantity) -> dict[str, Quantity]:
     """A start from earlier abundances. Electrons, free sites and neutral grains follow from the rest."""
-    free = [name for name in species if name in ("e-", "GRAIN0") or name[0] == "*" and not name.endswith("#")]
     positive = abundances * (abundances >= 0)  # drops the noise below zero
-    return {name: positive[..., i] for i, name in enumerate(species) if name not in free}
+    return {name: positive[..., i] for i, name in enumerate(species) if not _follows_from_the_rest(name)}
 
 
-def _too_much(given: Mapping[str, Quantity], element: str, total: Quantity) -> str:
+class Fault(NamedTuple):
+    """A way in which a start can be impossible."""
+
+    cells: Quantity  # where it is
+    refusal: str | Callable[[], str]
+
+
+def _too_much(given: Abundances, element: str, total: Quantity) -> str:
     amounts = f"{np.max(_held(given, element)):.4g} of {element}, more than the {np.min(total):.4g}"
     return f"the initial abundances hold {amounts} that is set for it; change one of the two"
 
 
-def faults_of_start(
-    model: Model, cell: Environment, given: Mapping[str, Quantity], elements: Mapping[str, Quantity]
-) -> Iterator[tuple[Quantity, str | Callable[[], str]]]:
-    """For each way in which a start can be charged or hold too much: the cells where it does, and the refusal."""
+def _faults_of_charge(given: Abundances) -> Iterator[Fault]:
     charges = [parse(name).charge * x for name, x in given.items() if name != "e-" and parse(name).charge]
     net = sum(charges)
     slack = 1e-6 * sum(abs(charge) for charge in charges) + 1e-17
-    not_neutral = "the initial abundances are not neutral; leave e- out and it is set from the ions"
-    yield net < -slack, not_neutral
+    refusal = "the initial abundances are not neutral; leave e- out and it is set from the ions"
+    yield Fault(cells=net < -slack, refusal=refusal)
     if "e-" in given:
-        yield abs(net - given["e-"]) > slack, not_neutral
-    totals = _totals(model, cell, {})
-    for site in model.switches.sites:
-        if site not in given and any(site in parse(name).elements for name in given):
-            overfull = _held(given, site) > totals[site] * (1 + 1e-6)
-            yield overfull, f"the initial {site}H# and {site}D# exceed the number of chemisorption sites"
+        yield Fault(cells=abs(net - given["e-"]) > slack, refusal=refusal)
+
+
+def _faults_of_sites(model: Model, cell: Environment, given: Abundances) -> Iterator[Fault]:
+    pools = _pools(model, cell)
+    for surface in model.surfaces:
+        for sites in surface.chemisorption_sites:
+            free = on_surface(sites.name, surface.name)
+            if free not in given and any(free in parse(name).elements for name in given):
+                held = " and ".join(adsorbed(atom, surface.name, sites.name) for atom in "HD")
+                yield Fault(
+                    cells=_held(given, free) > pools[free].abundance * (1 + 1e-6),
+                    refusal=f"the initial {held} exceed the number of chemisorption sites",
+                )
+
+
+def faults_of_start(model: Model, cell: Environment, given: Abundances, elements: Abundances) -> Iterator[Fault]:
+    """Each way in which a start can be charged or hold too much."""
+    yield from _faults_of_charge(given)
+    yield from _faults_of_sites(model, cell, given)
     for element, total in elements.items():
-        yield _exceeds(given, element, total), partial(_too_much, given, element, total)
+        exceeds = _held(given, element) > total * (1 + 1e-4) + 1e-16
+        yield Fault(cells=exceeds, refusal=partial(_too_much, given, element, total))
 
 
-def tell_of_start(
-    model: Model, cell: Environment, given: Mapping[str, Quantity], elements: Mapping[str, Quantity]
-) -> None:
+def tell_of_start(model: Model, cell: Environment, given: Abundances, elements: Abundances) -> None:
     """Warn of the conditions that a start overrides, and of one that holds other hydrogen than n_H."""
-    totals = _totals(model, cell, {})
-    settings = {"PAH": "f_PAH", "GRAIN": "the number of grains"}
-    settings |= dict.fromkeys(model.switches.sites, "the number of sites that the grains have")
-    with Receipt("the conditions", settings.values(), "", logged=False) as receipt:
-        for name, setting in settings.items():
-            held, total = _held(given, name), totals[name]
-            if is_traced((held, total)):
+    pools = _pools(model, cell)
+    settings = [pool.setting for pool in pools.values()]
+    with Receipt("the conditions", settings, "", logged=False) as receipt:
+        for name, pool in pools.items():
+            held = _held(given, name)
+            if is_traced((held, pool.abundance)):
                 continue
-            overridden = carrier(model, name) in given or np.any(held > total)
-            if overridden and not np.allclose(held, total, rtol=1e-2, atol=1e-16):
-                receipt.ignore(setting, reason=f"the initial abundances hold {np.max(held):.3g} of {name} in all")
-        receipt.use(*settings.values())
+            is_overridden = carrier(model, name) in given or np.any(held > pool.abundance)
+            if is_overridden and not np.allclose(held, pool.abundance, rtol=1e-2, atol=1e-16):
+                receipt.ignore(pool.setting, reason=f"the initial abundances hold {np.max(held):.3g} of {name} in all")
+        receipt.use(*settings)
     hydrogen = _held(given, "H")
     if "H" in elements or is_traced(hydrogen):
         return
-    if np.any((hydrogen > 1.02) | ("H" in given) & (hydrogen < 0.98)):
+    too_little = "H" in given and np.any(hydrogen < 0.98)  # unless H is given, atoms make up the rest
+    if too_little or np.any(hydrogen > 1.02):
         warn("the initial abundances do not hold one H nucleus per n_H; fully molecular gas has H2 = 0.5")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..errors import unknown, warn
-from ..network.reaction import Reaction
+from ..network.reaction import Reaction, equation_of
 from . import gas
 
 
@@ -36,15 +36,15 @@ def with_additions(reactions: list[Reaction], additions: Iterable[Reaction]) -> 
     for new in additions:
         sides = new.sides
         same = [old for old in reactions if old.process == new.process and old.sides == sides]
-        new = _inheriting(new, same[0] if same else gas.annotated(new))
-        reactions = [old for old in reactions if old not in same] + [new]
+        kept = [old for old in reactions if old not in same]
+        reactions = [*kept, _inheriting(new, same[0] if same else gas.annotated(new))]
     return reactions
 
 
 def tell_twins(added: tuple[Reaction, ...], reactions: tuple[Reaction, ...]) -> None:
-    for label, count in Counter((new.sides, new.process) for new in added).items():
+    for (sides, _), count in Counter((new.sides, new.process) for new in added).items():
         if count > 1:
-            warn(f"{' -> '.join(map(' + '.join, label[0]))} is added {count} times, and only the last is used")
+            warn(f"{equation_of(*sides)} is added {count} times, and only the last is used")
     processes = {new.identity: new.process for new in added}
     for old in reactions:
         if processes.get(old.identity, old.process) != old.process:
@@ -56,8 +56,5 @@ def distinct(reactions: Iterable[Reaction]) -> Iterator[Reaction]:
     seen: Counter[str] = Counter()
     for reaction in reactions:
         seen[reaction.label] += 1
-        yield (
-            reaction
-            if seen[reaction.label] == 1
-            else replace(reaction, process=f"{reaction.process} {seen[reaction.label]}")
-        )
+        count = seen[reaction.label]
+        yield reaction if count == 1 else replace(reaction, process=f"{reaction.process} {count}")

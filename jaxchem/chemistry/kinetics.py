@@ -8,16 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..inputs.conditions import Conditions
+from ..inputs.packed import PackedParameters
 from ..inputs.parameters import Parameters
+from ..memo import memo_of
 from ..network.fits import FitTable
 from ..network.reaction import ROUTES
 from ..network.stoichiometry import Stoichiometry
 from ..physics.constants import Quantity
-from . import mantle
-from .environment import Environment, Row
+from .environment import Environment
+from .laws import values_of
 from .model import Model
-from .modifiers import modifiers
-from .modifiers import sums as sums_of
+from .modifiers import factors_of
+
+
+def environment_of(
+    model: Model, conditions: Conditions, params: Parameters | PackedParameters, captured: Quantity | None = None
+) -> Environment:
+    return Environment(conditions, params, model.switches, model.conventions.gas_mass_parameter, captured)
 
 
 class Kinetics(Stoichiometry):
@@ -25,13 +32,16 @@ class Kinetics(Stoichiometry):
 
     def __init__(self, model: Model, tallies: bool) -> None:
         self.model = model
-        wanted = {reaction.modifier for reaction in model.reactions}
-        factors = modifiers(wanted, model.species, model.switches)
-        sources = {source for modifier in factors.values() for source in modifier.sources}
-        sums = {name: terms for name, terms in sums_of(model.species).items() if name in sources}
-        flows = mantle.flows(model.reactions, model._layers) if sources & set(mantle.FLOWS) else {}
-        routes = [route for route in ROUTES if tallies and any(r.route == route for r in model.reactions)]
-        super().__init__(model.species, model.reactions, factors, sums, flows, routes)
+        factors = factors_of(model)
+        routes = [route for route in ROUTES if any(reaction.route == route for reaction in model.reactions)]
+        super().__init__(
+            species=model.species,
+            reactions=model.reactions,
+            modifiers=factors.modifiers,
+            sums=factors.sums,
+            flows=factors.flows,
+            routes=routes if tallies else [],
+        )
 
     @cached_property
     def structure(self) -> str:
@@ -42,44 +52,42 @@ class Kinetics(Stoichiometry):
 
     @cached_property
     def _fits(self) -> FitTable:
-        return self.model._fit_table([reaction.fits for reaction in self.model.reactions])
+        return self.model.conventions.fit_table([reaction.fits for reaction in self.model.reactions])
 
-    def environment(self, conditions: Conditions, params: Parameters) -> Environment:
-        return self.model._environment(conditions, params, self.model.switches)
+    def environment(self, conditions: Conditions, params: Parameters | PackedParameters) -> Environment:
+        return environment_of(self.model, conditions, params)
 
     def rate_coefficients(self, cell: Environment) -> jax.Array:
         """In cgs, for one cell."""
         reactions = self.model.reactions
-        laws = list(dict.fromkeys(reaction.law for reaction in reactions))
-        single = [law for law in laws if not isinstance(law, Row)]
-        values = [jnp.stack([jnp.asarray(1.0 if law is None else law(cell), dtype=float) for law in single])]
-        starts = {}
-        for table in dict.fromkeys(law.table for law in laws if isinstance(law, Row)):
-            starts[table] = sum(map(len, values))
-            values.append(table(cell))
-        places = {law: i for i, law in enumerate(single)}
-        places |= {law: starts[law.table] + law.index for law in laws if isinstance(law, Row)}
-        own = jnp.concatenate(values)[np.array([places[r.law] for r in reactions])]
+        of_laws = values_of(cell, [1.0 if reaction.law is None else reaction.law for reaction in reactions])
         fitted = self._fits(cell.T_gas, cell.chi, cell.A_V, cell.ionisation_rate, cell.params.albedo)
-        return fitted * np.array([r.scale for r in reactions]) * own
+        return fitted * np.array([reaction.scale for reaction in reactions]) * of_laws
+
+    def _per_abundance(self, cell: Environment) -> jax.Array:
+        """n_H to the power of one less than the number of reactants."""
+        order = np.array([len(reaction.reactants) for reaction in self.model.reactions])
+        powers = [jnp.ones(()), cell.n_H, cell.n_H**2]
+        if order.all():
+            return jnp.stack(powers)[order - 1]
+        return jnp.stack([1 / cell.n_H, *powers])[order]
 
     def coefficients(
-        self, conditions: Conditions, params: Parameters, multipliers: Quantity | None, captured: Quantity | None = None
+        self,
+        conditions: Conditions,
+        params: Parameters | PackedParameters,
+        multipliers: Quantity | None,
+        captured: Quantity | None = None,
     ) -> jax.Array:
         """The vector k for one cell, for abundances relative to n_H and times in s."""
-        cell = self.environment(conditions, params)
-        cell.captured = captured
-        order = np.array([len(reaction.reactants) for reaction in self.model.reactions])
-        rates = self.rate_coefficients(cell) * jnp.stack([jnp.ones(()), cell.n_H, cell.n_H**2])[order - 1]
-        constants = [value for modifier in self.modifiers.values() for value in modifier.constants(cell)]
-        return jnp.concatenate(
-            [
-                rates if multipliers is None else rates * multipliers,
-                np.ones(len(self.factors) - len(order)),
-                jnp.array(constants, dtype=float),
-            ]
-        )
+        cell = environment_of(self.model, conditions, params, captured)
+        rates = self.rate_coefficients(cell) * self._per_abundance(cell)
+        if multipliers is not None:
+            rates *= multipliers
+        of_pseudo_reactions = np.ones(len(self.factors) - len(rates))
+        constants = [constant(cell) for modifier in self.modifiers.values() for constant in modifier.constants]
+        return jnp.concatenate([rates, of_pseudo_reactions, jnp.array(constants, dtype=float)])
 
 
-def kinetics_of(model: Model, tallies: bool) -> Kinetics:
-    return model._memo.get((Kinetics, tallies), lambda: Kinetics(model, tallies))
+def kinetics_of(model: Model, tallies: bool = False) -> Kinetics:
+    return memo_of(model).get((Kinetics, tallies), lambda: Kinetics(model, tallies))

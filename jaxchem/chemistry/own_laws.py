@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,18 +12,20 @@ from jax.extend.core import Jaxpr
 from ..digests import program_digest
 from ..errors import InputError
 from ..inputs.conditions import CONDITIONS, Conditions
+from ..inputs.declarations import OPTIONAL_PARAMETERS, PARAMETERS, is_parameter, site_parameters
 from ..inputs.elements import ATOMIC_MASSES
-from ..inputs.parameters import OPTIONAL_PARAMETERS, PARAMETERS, Parameters, is_parameter
+from ..inputs.parameters import Parameters
 from ..inputs.values import checked, is_traced, require_names
 from ..network.reaction import Constant, Reaction
 from ..physics.constants import Quantity
-from .environment import Environment, Law, Row
+from .environment import Environment
+from .laws import Law, Member
 from .switches import SWITCHES, Switches
 
 _LATER_NAMES = {"phases", "ice_chemistry", "charged_grains"}
 
 
-def is_users(law: Any) -> bool:
+def is_users(law: object) -> bool:
     return not isinstance(law, Law | Constant | None)
 
 
@@ -34,8 +35,9 @@ def declared(parameters: Mapping[str, float]) -> dict[str, float]:
     taken = {*CONDITIONS, *ATOMIC_MASSES, *SWITCHES, *dir(Parameters), "time_yr", "G0", "own"}
     for name, value in parameters.items():
         # What later releases added stays free, as older programs may have declared it.
-        used = name in taken - _LATER_NAMES or is_parameter(name) and name not in OPTIONAL_PARAMETERS
-        if not re.fullmatch(r"[A-Za-z]\w*", name) or re.fullmatch(r"R\d+", name) or used:
+        is_taken = name in taken - _LATER_NAMES or (is_parameter(name) and name not in OPTIONAL_PARAMETERS)
+        names_a_reaction = re.fullmatch(r"R\d+", name)
+        if not re.fullmatch(r"[A-Za-z]\w*", name) or names_a_reaction or is_taken:
             raise InputError(f"a parameter of your own needs a new name of letters, digits and _, not {name!r}")
         if is_traced(value) or np.ndim(checked(name, value)):
             raise InputError(f"the default of {name} must be one fixed number; vary it with Parameters(own=...)")
@@ -76,29 +78,29 @@ class TracedLaws:
     parameter_names: tuple[str, ...]
     program: Callable[[list[Quantity], list[Quantity], Quantity], jax.Array] = field(compare=False, repr=False)
 
-    def in_place_of(self, position: int) -> Row:
+    def in_place_of(self, position: int) -> Member:
         """The law that stands for the user's at this position, and holds no traced value."""
-        return Row(Law(_from_program, self), position)
+        return Member(_from_program, self, item=position)
 
 
-def _from_program(cell: Environment, laws: TracedLaws) -> Quantity:
+def _from_program(cell: Environment, laws: TracedLaws, positions: tuple[int, ...]) -> Quantity:
     conditions = [getattr(cell, name) for name in CONDITIONS]
     parameters = [getattr(cell.params, name, 1.0) for name in laws.parameter_names]
-    return laws.program(conditions, parameters, cast(Quantity, cell.captured))
+    return laws.program(conditions, parameters, cell.captured)[np.array(positions)]
 
 
-def _parameter_names(switches: Switches, own: Iterable[str]) -> tuple[str, ...]:
-    kinds, populations = ("E_bind_site", "E_act_site", "site_weight"), range(1, switches.site_populations + 1)
-    return tuple(dict.fromkeys([*PARAMETERS, *own, *(f"{kind}_{i}" for kind in kinds for i in populations)]))
-
-
-def traced_laws(reactions: Sequence[Reaction], switches: Switches, own: Iterable[str]) -> tuple[TracedLaws, Quantity]:
+def traced_laws(
+    reactions: Sequence[Reaction], switches: Switches, catalogue: Iterable[str]
+) -> tuple[TracedLaws, Quantity]:
     """The laws of these reactions as they compute now, and the traced values that they close over."""
-    names = _parameter_names(switches, own)
+    names = tuple(dict.fromkeys([*PARAMETERS, *catalogue, *site_parameters(switches.site_populations)]))
 
     def all_laws(conditions: list[Quantity], parameters: list[Quantity]) -> jax.Array:
-        cells, params = Conditions.tree_unflatten(CONDITIONS, conditions), Parameters.tree_unflatten(names, parameters)
-        cell = Environment(cells, params, switches)
+        cell = Environment(
+            conditions=Conditions.tree_unflatten(CONDITIONS, conditions),
+            params=Parameters.tree_unflatten(names, parameters),
+            switches=switches,
+        )
         return jnp.stack([_evaluated(reaction, cell) for reaction in reactions])
 
     number = jax.ShapeDtypeStruct((), float)

@@ -1,11 +1,12 @@
 """The choices of physics that change which reactions exist or which law they follow."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
-from typing import Any, Literal, TypedDict, get_args, get_origin
+from dataclasses import Field, dataclass, field, fields
+from typing import Literal, TypedDict, TypeVar, get_args, get_origin
 
 from ..errors import InputError, require_known
 from ..inputs.signatures import Keyword, spelt_out
+from ..limits import MAX_SITE_POPULATIONS
 
 
 class SwitchKeywords(TypedDict, total=False):
@@ -40,10 +41,11 @@ PRINTED_FORMS = (
     "double-use", "cation-addition", "pah-anions",
 )  # fmt: skip
 MAX_EXTRA_HYDROGENS = 18
-MAX_SITE_POPULATIONS = 16
+
+Default = TypeVar("Default")
 
 
-def _switch(default: Any, meaning: str) -> Any:
+def _switch(default: Default, meaning: str) -> Default:
     return field(default=default, metadata=dict(meaning=meaning))
 
 
@@ -100,7 +102,7 @@ class Switches:
 SWITCHES = tuple(one.name for one in fields(Switches))
 
 
-def _keyword(switch: Any) -> Keyword:
+def _keyword(switch: Field[object]) -> Keyword:
     others = ", ".join(map(repr, CHOICES.get(switch.name, ())[1:]))
     return Keyword(switch.default, switch.metadata["meaning"] + (f"; also {others}" if others else ""))
 

@@ -1,77 +1,104 @@
 """Which parameters, conditions and switches a model reads, found by watching it build and evaluate its rate laws."""
 
-import copy
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Container, Iterable
+from typing import TypeVar, cast
 
 import jax
 import numpy as np
 
 from ..inputs.conditions import CONDITIONS, Conditions
-from ..inputs.parameters import SITE_PARAMETER, Parameters, info_of
+from ..inputs.declarations import population_of
+from ..inputs.parameters import Parameters
 from ..inputs.values import is_traced
+from ..memo import memo_of
+from ..network.species import Phase, Role, parse
+from ..physics.constants import Quantity
 from ..receipt import Receipt
-from . import grains
-from .kinetics import Kinetics
-from .model import Model
+from .kinetics import Kinetics, environment_of
+from .model import Model, with_watched_switches
+
+_READ_BY_ALL = ("n_H", "T_gas", "T_dust", "A_V", "chi", "zeta")
+
+Target = TypeVar("Target")
 
 
 class _Watched:
-    """Stands in for `target`, and notes the attributes that are read and the printed forms that are asked for."""
+    """Stands in for `target`, and notes the attributes that are read."""
 
-    def __init__(self, target: Any, seen: set[str]) -> None:
-        self._target, self._seen = target, seen
+    def __init__(self, target: object, seen: set[str]) -> None:
+        self._target = target
+        self._seen = seen
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         self._seen.add(name)
         value = getattr(self._target, name)
-        return _Watched(value, self._seen) if name == "printed" else value
+        return _WatchedForms(value, self._seen) if name == "printed" else value
+
+
+class _WatchedForms:
+    """Notes the printed forms that are asked for."""
+
+    def __init__(self, forms: Container[str], seen: set[str]) -> None:
+        self._forms = forms
+        self._seen = seen
 
     def __contains__(self, form: str) -> bool:
         self._seen.add(f"printed={form}")
-        return form in self._target
+        return form in self._forms
 
 
 def _inputs_read(model: Model, counted_dust: bool, site_parameters: tuple[str, ...]) -> frozenset[str]:
-    seen = {"n_H", "f_PAH", *(name for name in site_parameters if name.startswith("site_weight"))}
-    cells = Conditions(1e4, 10.0, n_dust=1e-8 if counted_dust else None)
-    params = Parameters(model._defaults, **dict.fromkeys(site_parameters, 1.0))
-    watched: Any = [_Watched(target, seen) for target in (cells, params, model.switches)]
-    rebuilt = copy.copy(model)
-    rebuilt.switches = watched[2]
-    rebuilt.reactions = rebuilt._assembled().reactions
-    kinetics = Kinetics(rebuilt, False)
-    jax.eval_shape(
-        lambda: (
-            kinetics.coefficients(watched[0], watched[1], None, np.zeros(model._captured_count)),
-            grains.sticking_rate(model._environment(*watched), model.name, "H"),
-        )
-    )
-    return frozenset(seen | ({"site_populations"} if "*" in model.species else set()))
+    seen = {"n_H", "f_PAH", *(name for name in site_parameters if name.startswith("site_weight"))}  # by the start
+    if any(parse(name).role is Role.FREE_SITE for name in model.species):
+        seen.add("site_populations")
+
+    def watched(target: Target) -> Target:
+        return cast(Target, _Watched(target, seen))
+
+    cells = watched(Conditions(n_H=1e4, T_gas=10.0, n_dust=1e-8 if counted_dust else None))
+    params = watched(Parameters(model.catalogue.defaults | dict.fromkeys(site_parameters, 1.0)))
+    rebuilt = with_watched_switches(model, watched(model.switches))
+
+    def evaluate_laws() -> None:
+        captured = np.zeros(model.origin.captured_count)
+        Kinetics(rebuilt, tallies=False).coefficients(cells, params, None, captured)
+        if sticking := model.conventions.hydrogen_sticking:
+            sticking(environment_of(rebuilt, cells, params))
+
+    jax.eval_shape(evaluate_laws)
+    return frozenset(seen)
 
 
 def inputs_read(model: Model, cells: Conditions, params: Parameters) -> frozenset[str]:
-    site_parameters = tuple(filter(SITE_PARAMETER.fullmatch, params.as_dict()))
-    question = cells.n_dust is not None, site_parameters
-    return model._memo.get((_inputs_read, question), lambda: _inputs_read(model, *question))
+    counted_dust = cells.n_dust is not None
+    site_parameters = tuple(name for name in params.as_dict() if population_of(name))
+    key = _inputs_read, counted_dust, site_parameters
+    return memo_of(model).get(key, lambda: _inputs_read(model, counted_dust, site_parameters))
 
 
-def _differs(value: Any, default: Any) -> bool:
+def _is_known_to_differ(value: Quantity, default: float | None) -> bool:
     return not is_traced(value) and bool(np.any(value != default))
+
+
+def _chosen(model: Model, cells: Conditions, params: Parameters) -> list[str]:
+    """What the user has changed from its default."""
+    catalogue = model.catalogue
+    values = catalogue.completed(params).as_dict()
+    chosen = [name for name, x in values.items() if _is_known_to_differ(x, catalogue.info(name).default)]
+    chosen += [name for name, x in cells.as_dict().items() if _is_known_to_differ(x, CONDITIONS[name].default)]
+    has_mantle = any(parse(name).phase is Phase.MANTLE for name in model.species)
+    evident = ["printed", "phases"] if has_mantle else ["printed"]
+    chosen += [name for name in model.changed_switches if name not in evident]
+    return chosen + [f"printed={form}" for form in model.switches.printed]
 
 
 def tell_unused(model: Model, cells: Conditions, params: Parameters, varied: Iterable[str] = ()) -> None:
     """Warn of each input that was changed from its default, or is to be `varied`, though the model never reads it."""
-    defaults = {name: info_of(name).default for name in params.as_dict()} | model._defaults
-    given = [name for name, x in model._with_table(params).as_dict().items() if _differs(x, defaults[name])]
-    given += [name for name, x in cells.as_dict().items() if _differs(x, CONDITIONS[name].default)]
-    evident = ["printed", *["phases"] * any(name.endswith("##") for name in model.species)]
-    given += [name for name in model.changed_switches if name not in evident]
-    given += [f"printed={form}" for form in model.switches.printed]
-    # Watching takes a moment, which most calls need not spend.
-    if doubtful := [name for name in [*given, *varied] if name not in ("n_H", "T_gas", "T_dust", "A_V", "chi", "zeta")]:
-        source = f"the model {model.name} on {model.network}"
-        with Receipt(source, doubtful, "nothing in it depends on that, with these switches", logged=False) as receipt:
-            receipt.use(*inputs_read(model, cells, params))
-            if cells.n_dust is not None:
-                receipt.ignore("dust_to_gas", "grain_density", reason="n_dust gives the number of grains")
+    doubtful = [name for name in [*_chosen(model, cells, params), *varied] if name not in _READ_BY_ALL]
+    if not doubtful:  # watching takes a moment, which most calls need not spend
+        return
+    source = f"the model {model.name} on {model.network}"
+    with Receipt(source, doubtful, "nothing in it depends on that, with these switches", logged=False) as receipt:
+        receipt.use(*inputs_read(model, cells, params))
+        if cells.n_dust is not None:
+            receipt.ignore("dust_to_gas", "grain_density", reason="n_dust gives the number of grains")

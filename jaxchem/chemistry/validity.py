@@ -12,17 +12,16 @@ import numpy as np
 
 from ..inputs.elements import ELEMENT_ABUNDANCES
 from ..network.reaction import Reaction
-from ..network.species import GRAINS, is_formula, parse
+from ..network.species import Role, adsorbed, formula_in, is_formula, parse
 from ..physics.constants import Quantity
-from . import grain_charge
 from .environment import Environment
 from .model import Model
+from .surfaces import charge
+from .surfaces.surface import Surface
 
 _TINY = 1e-200  # keeps 0/0 out of a cell in which nothing happens
 _FEWEST_IONS = 1e-17  # fewer are lost in the default atol
 _FRACTION_TERMS = 8
-_MOLECULES = ("H2", "H2exc", "H2#", "H2##")
-_ATOMS = ("H", "H#", "H##", "XH")
 _LARGEST_H2_EXCESS = 2.0
 _LARGEST_RECOMBINATION_GAIN = 4.0  # ions go as the inverse root of their recombination, so they halve
 
@@ -30,24 +29,28 @@ _LARGEST_RECOMBINATION_GAIN = 4.0  # ions go as the inverse root of their recomb
 class Surroundings(NamedTuple):
     """What the tests need of a cell besides its abundances and fluxes. Rates are in 1/s."""
 
-    grains: Quantity  # per H nucleus
+    grains: tuple[Quantity, ...]  # of each surface, per H nucleus
     ion_capture: Quantity  # of an ion of 1 amu by grains, if all of them were negative
     carbon_electrons: Quantity  # at which the electrons of ionised carbon would destroy an H3+
 
     @classmethod
-    def of(cls, cell: Environment) -> "Surroundings":
-        """The rates of carbon are those of UMIST 2012: its photoionisation, and its losses to electrons and H2."""
-        warmth = cell.T_gas / 300
-        ionisation = 3.1e-10 * cell.chi * jnp.exp(-3.3 * cell.A_V)
-        linear = ionisation + 2e-16 * warmth**-1.3 * jnp.exp(-23 / cell.T_gas) * cell.n_H / 2
-        quadratic = 2.36e-12 * warmth**-0.29 * jnp.exp(17.6 / jnp.maximum(cell.T_gas, 10.0)) * cell.n_H
-        made = ionisation * ELEMENT_ABUNDANCES["C"]
-        carbon_ions = 2 * made / (linear + jnp.sqrt(linear**2 + 4 * quadratic * made))
+    def of(cls, model: Model, cell: Environment) -> "Surroundings":
+        captures = (surface.n_grains(cell) * charge.collision(cell, surface, True) for surface in model.surfaces)
         return cls(
-            grains=cell.n_dust / cell.n_H,
-            ion_capture=cell.n_dust * grain_charge.collision(cell, attracted=True),
-            carbon_electrons=6.7e-8 * warmth**-0.52 * cell.n_H * carbon_ions,
+            grains=tuple(surface.n_grains(cell) / cell.n_H for surface in model.surfaces),
+            ion_capture=sum(captures),
+            carbon_electrons=6.7e-8 * (cell.T_gas / 300) ** -0.52 * cell.n_H * _carbon_ions(cell),
         )
+
+
+def _carbon_ions(cell: Environment) -> Quantity:
+    """The abundance of C+ at which its losses to electrons and H2 balance the photoionisation of C (UMIST 2012)."""
+    warmth = cell.T_gas / 300
+    ionisation = 3.1e-10 * cell.chi * jnp.exp(-3.3 * cell.A_V)
+    linear = ionisation + 2e-16 * warmth**-1.3 * jnp.exp(-23 / cell.T_gas) * cell.n_H / 2
+    quadratic = 2.36e-12 * warmth**-0.29 * jnp.exp(17.6 / jnp.maximum(cell.T_gas, 10.0)) * cell.n_H
+    made = ionisation * ELEMENT_ABUNDANCES["C"]
+    return 2 * made / (linear + jnp.sqrt(linear**2 + 4 * quadratic * made))
 
 
 class Moment(NamedTuple):
@@ -78,13 +81,18 @@ class Moment(NamedTuple):
         return self.abundances[np.array([self.model.species.index(name) for name in names])]
 
 
-def _is_pairing(reaction: Reaction) -> bool:
-    return reaction.reactants == ["H#", "H#"]
+def _is_pairing(reaction: Reaction, surface: Surface) -> bool:
+    return reaction.reactants == [adsorbed("H", surface.name)] * 2
+
+
+def _paired_surfaces(model: Model) -> list[Surface]:
+    return [one for one in model.surfaces if any(_is_pairing(reaction, one) for reaction in model.reactions)]
 
 
 def _molecules_from_atoms(reaction: Reaction) -> int:
-    made = sum(reaction.changes.get(name, 0) for name in _MOLECULES)
-    return max(made, 0) if reaction.route or set(_ATOMS) & set(reaction.reactants) else 0
+    made = sum(count for name, count in reaction.changes.items() if parse(name).formula in ("H2", "H2exc"))
+    takes_atoms = any(one.formula == "H" and one.site is None for one in map(parse, reaction.reactants))
+    return max(made, 0) if reaction.route or takes_atoms else 0
 
 
 def _exact_efficiency(leaving: Quantity, landing: Quantity) -> Quantity:
@@ -93,28 +101,45 @@ def _exact_efficiency(leaving: Quantity, landing: Quantity) -> Quantity:
     w is the rate at which an atom leaves and f that at which atoms land, both over the rate at which two meet.
     The continued fraction is short, as it is needed only while a grain holds less than one atom.
     """
-    x, ratio = jnp.sqrt(8 * landing), 0.0
+    x = jnp.sqrt(8 * landing)
+    ratio: Quantity = 0.0
     for order in range(_FRACTION_TERMS, 0, -1):
         ratio = x / (2 * (leaving + order) + x * ratio)
     return ratio * x / (2 * leaving + x * ratio + _TINY)
 
 
-def _too_few_atoms(now: Moment) -> jax.Array:
-    atoms = now.of(["H#"])[0] / now.surroundings.grains
-    paired = now.flow(_is_pairing)
-    otherwise_lost = now.flow(lambda r: 0 if _is_pairing(r) else max(-r.changes.get("H#", 0), 0))
-    desorbed = now.flow(lambda r: r.equation == "H# -> H")
+def _excess_on(now: Moment, surface: Surface) -> jax.Array:
+    """The H2 that rate equations form beyond the master equation, where a grain holds less than one atom."""
+    atom = adsorbed("H", surface.name)
+    (abundance,) = now.of([atom])
+    per_grain = abundance / now.surroundings.grains[now.model.surfaces.index(surface)]
+
+    def atoms_lost_otherwise(reaction: Reaction) -> int:
+        return 0 if _is_pairing(reaction, surface) else max(-reaction.changes.get(atom, 0), 0)
+
+    paired = now.flow(lambda reaction: _is_pairing(reaction, surface))
+    otherwise_lost = now.flow(atoms_lost_otherwise)
+    desorbed = now.flow(lambda reaction: reaction.equation == f"{atom} -> H")
     landed = 2 * paired + otherwise_lost
     meeting = paired + _TINY
-    exact = landed / 2 * _exact_efficiency(otherwise_lost * atoms / meeting, landed * atoms**2 / meeting)
+    exact = landed / 2 * _exact_efficiency(otherwise_lost * per_grain / meeting, landed * per_grain**2 / meeting)
     # Of the atoms that find no partner, those that chemisorb or react are not lost.
     excess = (paired - exact) * desorbed / (otherwise_lost + _TINY)
+    return jnp.where((per_grain > 0) & (per_grain < 1), excess, 0.0)
+
+
+def _too_few_atoms(now: Moment) -> jax.Array:
+    excess = sum(_excess_on(now, surface) for surface in _paired_surfaces(now.model))
     total = now.flow(_molecules_from_atoms)
-    return (atoms > 0) & (atoms < 1) & (total > _LARGEST_H2_EXCESS * (total - excess))
+    return (excess > 0) & (total > _LARGEST_H2_EXCESS * (total - excess))
 
 
 def _ions(model: Model) -> list[str]:
-    return [name for name in model.species if parse(name).charge > 0 and not name.startswith("PAH")]
+    return [name for name in model.species if parse(name).charge > 0 and not parse(name).is_pah]
+
+
+def _has_grain_charges(model: Model) -> bool:
+    return any(parse(name).role is Role.GRAIN for name in model.species)
 
 
 def _positive_charge_made(reaction: Reaction) -> int:
@@ -124,8 +149,10 @@ def _positive_charge_made(reaction: Reaction) -> int:
 def _grains_would_take_ions(now: Moment) -> jax.Array:
     """Either most ions would die sooner, or grains would take more charge than all else does."""
     names = _ions(now.model)
-    ions, masses = jnp.maximum(now.of(names), 0), np.array([[parse(name).mass] for name in names])
-    captured, turnover = ions * now.surroundings.ion_capture / np.sqrt(masses), now.turnover(names)
+    ions = jnp.maximum(now.of(names), 0)
+    masses = np.array([[parse(name).mass] for name in names])
+    captured = ions * now.surroundings.ion_capture / np.sqrt(masses)
+    turnover = now.turnover(names)
     surviving = jnp.sum(ions * turnover / (turnover + captured + _TINY), axis=0)
     ionised = now.flow(lambda reaction: max(_positive_charge_made(reaction), 0))
     neutralised = now.flow(lambda reaction: max(-_positive_charge_made(reaction), 0))
@@ -156,7 +183,7 @@ CAVEATS = (
         name="small grains",
         finding="a grain holds less than one H atom, and rate equations then form over twice too much H2; "
         "take that as an upper limit, or use larger grains or a model with chemisorption",
-        applies=lambda model: any(map(_is_pairing, model.reactions)),
+        applies=lambda model: bool(_paired_surfaces(model)),
         test=_too_few_atoms,
         affects=lambda output: True,
     ),
@@ -164,9 +191,9 @@ CAVEATS = (
         name="uncharged grains",
         finding="the PAHs are gone or too few, and ions would recombine on grains, so ions and electrons are too many; "
         "set charged_grains=True",
-        applies=lambda model: bool(_ions(model)) and not set(GRAINS) & set(model.species),
+        applies=lambda model: bool(_ions(model)) and not _has_grain_charges(model),
         test=_grains_would_take_ions,
-        affects=lambda output: output not in ("H", "H2") and is_formula(output.removesuffix("$")),
+        affects=lambda output: output not in ("H", "H2") and is_formula(formula_in(output)),
     ),
     Caveat(
         name="no carbon ions",
@@ -179,10 +206,14 @@ CAVEATS = (
 )
 
 
+def _has(bits: Quantity, place: int) -> Quantity:
+    return (bits >> place) & 1
+
+
 def applicable(model: Model, outputs: Iterable[str]) -> list[int]:
     """The places of those `CAVEATS` that can hold in this model, and affect one of the `outputs`."""
     relevant = bits_affecting(outputs)
-    return [place for place, caveat in enumerate(CAVEATS) if relevant >> place & 1 and caveat.applies(model)]
+    return [place for place, caveat in enumerate(CAVEATS) if _has(relevant, place) and caveat.applies(model)]
 
 
 def judged(now: Moment, outputs: Iterable[str]) -> jax.Array:
@@ -201,13 +232,13 @@ def bits_affecting(outputs: Iterable[str]) -> int:
 def names_of(bits: Quantity) -> np.ndarray:
     """For each cell, the names of its caveats. The text is empty where there are none."""
     every_set = range(1 << len(CAVEATS))
-    texts = ["; ".join(one.name for place, one in enumerate(CAVEATS) if chosen >> place & 1) for chosen in every_set]
+    texts = ["; ".join(one.name for place, one in enumerate(CAVEATS) if _has(chosen, place)) for chosen in every_set]
     return np.array(texts)[np.asarray(bits)]
 
 
 def findings(bits: Quantity, noun: str) -> list[str]:
     """A sentence for each caveat that holds somewhere."""
-    counts = (np.count_nonzero(np.asarray(bits) >> place & 1) for place in range(len(CAVEATS)))
+    counts = (np.count_nonzero(_has(np.asarray(bits), place)) for place in range(len(CAVEATS)))
     return [
         f"{count} of {np.size(bits)} {noun} lie outside the model's validity ({caveat.name}): {caveat.finding}"
         for caveat, count in zip(CAVEATS, counts)

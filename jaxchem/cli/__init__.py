@@ -12,18 +12,22 @@ import typer
 
 from ..errors import InputError, JaxchemWarning
 from ..receipt import LOG
-from . import analyse, check, inspect, solve
+from . import analyse, check, inspect, sensitivity, solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in solve.cloud, solve.run, solve.formation, solve.sweep, solve.slab:
     app.command()(command)
-for other in analyse.sensitivity, analyse.fit, inspect.explain, inspect.network, analyse.paper, check.check:
+for other in sensitivity.sensitivity, analyse.fit, inspect.explain, inspect.network, analyse.paper, check.check:
     app.command()(other)
 
 
 @app.callback(invoke_without_command=True)
 def _root(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
-    """H2 and HD formation on dust and PAHs. Start with: jaxchem cloud"""
+    """Differentiable gas-grain astrochemistry: H2 and HD on dust and PAHs, ices, and Nautilus networks.
+
+    It solves clouds, disks and slabs, ranks the inputs that matter, and fits them to observations.
+    Start with: jaxchem cloud
+    """
     if version:
         from .. import __version__
 

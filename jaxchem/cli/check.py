@@ -10,7 +10,7 @@ from ..errors import require_known
 from .display import show_table
 
 if TYPE_CHECKING:
-    from ..analysis.trial import Trial
+    from ..analysis.self_test import Trial
 
 # What a driver leaves in the file system, and what JAX then needs.
 _DRIVERS = {
@@ -32,7 +32,7 @@ def _unused_gpu() -> str:
 
 
 def _agrees(trial: "Trial", reference: "Trial") -> bool:
-    from ..analysis.trial import TOLERANCE, mismatches
+    from ..analysis.self_test import TOLERANCE, mismatches
 
     if fault := trial.fault or reference.fault:
         print(f"It did not run{'' if trial.fault else ' on the CPU'}: {fault}")
@@ -50,7 +50,7 @@ def check(network: Annotated[str, Option(help="full or hydrogen.")] = "full") ->
     It solves 32 cells and a gradient, compares them with the CPU at a tighter tolerance, and exits with 1 if they
     differ.
     """
-    from ..analysis.trial import run_trial
+    from ..analysis.self_test import run_trial
 
     require_known("network", network, ("full", "hydrogen"))
     print("Solving on the devices, and then on the CPU. The first time, this compiles for a few minutes.", flush=True)

@@ -9,13 +9,15 @@ from typer import Argument, Option
 
 import jaxchem as jc
 
-from ..chemistry.mantle import TRANSFERS
+from ..chemistry.surfaces.mantle import TRANSFERS
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known
-from ..inputs.parameters import info_of
+from ..inputs.conditions import Conditions
+from ..network.groups import groups_of
 from ..network.species import parse
 from .display import check_figure, save_figure, show_table
-from .options import Initial, Keep, Plot, Shared, unused, with_shared
+from .options import Initial, Keep, Plot, Shared, with_shared
+from .parsing import unused
 
 
 @with_shared
@@ -23,27 +25,30 @@ def explain(
     shared: Shared,
     species: Annotated[str, Argument(help="Such as H2, H3+, CO# or the whole ice CO$.")],
     cells: Annotated[
-        Path | None, Argument(help="A table of cells or a Nautilus folder. Without it, the paper's cloud at 10 K.")
+        Path | None,
+        Argument(help="A table of cells or a Nautilus folder. Without it, the cloud of Thi et al. at 10 K."),
     ] = None,
     cell: Annotated[int, Option(min=0, help="Which cell of the table, counted from 0.")] = 0,
     time: Annotated[float, Option(help="In years.")] = 1e5,
     top: Annotated[int, Option(min=1, help="Reactions of each kind to show.")] = 8,
+    gross: Annotated[bool, Option("--gross", help="Do not net reactions that undo each other.")] = False,
     initial: Initial = None,
     keep: Keep = None,
     plot: Plot = None,
 ) -> None:
     """Rank the reactions that form and destroy a species. The figure shows their shares against time."""
+    from ..analysis.explain import NETTED
     from ..io.abundances import StoredState
 
     check_figure(plot)
-    shared.model._outputs.named(species)
-    unused("there is no table of cells", {"--keep": keep and not cells})
+    groups_of(shared.model.species).named(species)  # refuses a wrong name before the work
     options = shared.options(initial)
-    grid = shared.cells_until(cells, keep, time, options) if cells else shared.cells()
+    grid = shared.grid(options, keep, end_yr=time).cells
     if cell >= (count := int(np.prod(grid.shape))):
         raise InputError(f"--cell must be below {count}, the number of cells")
-    varying, index = isinstance(grid, jc.Trajectory), np.unravel_index(cell, grid.shape or 1)[: len(grid.shape)]
-    whole = grid.shape + (grid.times_yr.shape[-1:] if varying else ())
+    index = np.unravel_index(cell, grid.shape) if grid.shape else ()
+    varying = isinstance(grid, jc.Trajectory)
+    whole = grid.shape + (grid.times_yr.shape[-1:] if isinstance(grid, jc.Trajectory) else ())
     one = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid)
     params = jax.tree.map(lambda x: x[index] if np.ndim(x) else x, shared.params)  # a column's layers differ
     if isinstance(earlier := options.get("initial"), StoredState):
@@ -53,10 +58,46 @@ def explain(
     start = one.times_yr[0] if varying else 0.0
     times = start + (time - start) * np.geomspace(1e-6, 1, 97) if time > start else [time]
     solution = jc.evolve(shared.model, one, times, params, **options)
-    result = jc.explain(solution, species)
+    result = jc.explain(solution, species, net=not gross)
     print(f"{result.species} has the abundance {solution[species][-1]:.4g} at {time:g} yr.")
     show_table(["role", "reaction", "rate [1/s]", "share"], result.table(top=top).itertuples(index=False))
+    if result.net_rates is not None:
+        print(f"{NETTED} --gross shows each whole.")
     save_figure(plot, lambda plots: plots.explanation(result))
+
+
+def _show_parameters(model: "jc.Model", params: "jc.Parameters") -> None:
+    """Those that the model declares, and any others that the user has set."""
+    catalogue = model.catalogue
+    changed = catalogue.changed(params)
+    rows = []
+    for name, value in catalogue.completed(params).as_dict().items():
+        if name in catalogue or name in changed:
+            info = catalogue.info(name)
+            rows.append(
+                [name, f"{value:g}", f"{info.default:g}", info.unit, info.uncertainty, info.meaning, info.source]
+            )
+    show_table(["parameter", "value", "default", "unit", "sigma of ln", "meaning", "source"], rows)
+
+
+def _show_reactions(model: "jc.Model", params: "jc.Parameters", cell: Conditions, species: str | None) -> None:
+    from ..analysis.explain import rate_coefficients
+
+    name = model.species[model.index(species)] if species else None
+    print(cell)
+    tell_unused(model, cell, params)
+    units = ["cm-3 s-1", "s-1", "cm3 s-1", "cm6 s-1"]  # by the number of reactants
+    rows = [
+        [
+            reaction.label,
+            "varies" if reaction.modifier in TRANSFERS else k,
+            units[len(reaction.reactants)],
+            reaction.source,
+        ]
+        for reaction, k in zip(model.reactions, np.asarray(rate_coefficients(model, cell, params)))
+        if name is None or name in reaction.species
+    ]
+    show_table(["reaction", "k", "unit", "source"], rows)
 
 
 @with_shared
@@ -73,25 +114,11 @@ def network(
     print(model)
     unused("it chooses among reactions", {"--species": species and what != "reactions"})
     if what == "species":
-        rows = ((s.name, s.mass, s.charge, s.phase) for s in map(parse, model.species))
+        rows = ((s.name, s.mass, s.charge, s.phase.value) for s in map(parse, model.species))
         show_table(["species", "mass [amu]", "charge", "phase"], rows)
     elif what == "parameters":
-        own = {name: model._info(name)._replace(default=value) for name, value in model._defaults.items()}
-        values = model._completed(shared.params).as_dict()
-        values = {name: x for name, x in values.items() if name in own or not shared.nautilus}
-        listed = ((name, f"{value:g}", own.get(name) or info_of(name)) for name, value in values.items())
-        titles = ["parameter", "value", "default", "unit", "sigma of ln", "meaning", "source"]
-        show_table(titles, ([n, x, f"{i.default:g}", i.unit, i.uncertainty, i.meaning, i.source] for n, x, i in listed))
+        _show_parameters(model, shared.params)
     elif what == "skipped":
         print("\n".join(model.skipped) or "No entry was skipped.", *model.remarks, sep="\n")
     else:
-        from ..analysis.explain import rate_coefficients
-
-        cell, name = shared.cells(**shared.single_conditions), species and model.species[model.index(species)]
-        print(cell)
-        tell_unused(model, cell, params := model._completed(shared.params))
-        coefficients = zip(model.reactions, np.asarray(rate_coefficients(model, cell, params)))
-        found = ((r, "varies" if r.modifier in TRANSFERS else k) for r, k in coefficients)
-        units = ["s-1", "cm3 s-1", "cm6 s-1"]
-        lines = ([r.label, k, units[len(r.reactants) - 1], r.source] for r, k in found if not name or name in r.species)
-        show_table(["reaction", "k", "unit", "source"], lines)
+        _show_reactions(model, shared.params, shared.setup.cells.cloud(**shared.single_conditions), species)

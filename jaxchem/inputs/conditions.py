@@ -10,10 +10,10 @@ from ..physics import surface
 from ..physics.constants import MICRON, Quantity
 from ..physics.radiation import COLUMN_PER_MAGNITUDE
 from .axes import as_data_array, axes_of, joined, laid_out
+from .declarations import ParameterInfo, describe, is_parameter
 from .elements import ELEMENT_ABUNDANCES
 from .keywords import ConditionKeywords, OptionalConditions, Value
 from .named import NamedValues
-from .parameters import ParameterInfo, describe, is_parameter
 from .signatures import Keyword, spelt_out
 from .values import checked, is_traced, refusing
 

@@ -70,7 +70,7 @@ class NamedValues:
     def __repr__(self) -> str:
         return self._describe(self._values)
 
-    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Quantity]], tuple[str, ...]]:
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[jax.tree_util.GetAttrKey, Quantity]], tuple[str, ...]]:
         return [(jax.tree_util.GetAttrKey(name), value) for name, value in self._values.items()], tuple(self._values)
 
     @classmethod

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, Protocol, TypedDict, get_args
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, get_args
 
 import numpy as np
 
@@ -19,10 +19,14 @@ class EarlierResult(Protocol):
     def final_state(self) -> Mapping[str, Any]: ...
 
 
+Initial: TypeAlias = Mapping[str, Value] | EarlierResult
+Multipliers: TypeAlias = Mapping[Any, Value] | Value  # by reaction, or an array with one for each
+
+
 class OptionKeywords(TypedDict, total=False):
-    initial: Mapping[str, Value] | EarlierResult | None
+    initial: Initial | None
     elements: Mapping[str, Value] | None
-    multipliers: Mapping[Any, Value] | Value | None
+    multipliers: Multipliers | None
     rtol: float
     atol: float
     solver: SolverName
@@ -37,17 +41,19 @@ def _option(default: Any, meaning: str) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    initial: Any = _option(
+    initial: Initial | None = _option(
         None, "abundances by species, or an earlier result. The rest of each element starts as atoms"
     )
-    elements: Any = _option(None, 'elemental abundances per H nucleus, such as `{"C": 1e-4}`')
-    multipliers: Any = _option(None, 'factors on rates: `{24: 2, "H + e- -> H-": 0.5}`, or one for each reaction')
+    elements: Mapping[str, Value] = _option(None, 'elemental abundances per H nucleus, such as `{"C": 1e-4}`')
+    multipliers: Multipliers | None = _option(
+        None, 'factors on rates: `{24: 2, "H + e- -> H-": 0.5}`, or one for each reaction'
+    )
     rtol: float = _option(1e-5, "relative tolerance")
     atol: float = _option(1e-18, "absolute tolerance on abundances")
     solver: str = _option("kvaerno5", f"one of {', '.join(SOLVERS)}")
     max_steps: int = _option(4096, "steps after which a cell is given up")
     retry: bool = _option(True, "solve failed cells again with pivoting, more steps and less atol; not under `jax.jit`")
-    progress: Any = _option(None, "whether to show a bar; by default, on a terminal")
+    progress: bool | None = _option(None, "whether to show a bar; by default, on a terminal")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":

@@ -4,7 +4,6 @@ It pays only where the laws read them as arrays. If many are read one by one, a 
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +17,9 @@ from .parameters import Parameters
 class PackedParameters:
     """Reads like `Parameters`. `values` has a row for each of the `names`."""
 
-    def __init__(self, names: tuple[str, ...], values: Any) -> None:
-        self.names, self.values = names, values
+    def __init__(self, names: tuple[str, ...], values: jax.Array) -> None:
+        self.names = names
+        self.values = values
 
     @classmethod
     def of(cls, params: Parameters) -> "PackedParameters":
@@ -31,20 +31,17 @@ class PackedParameters:
             raise AttributeError(f"Parameters has no value {name!r}")
         return self.values[self.names.index(name)]
 
-    def tree_flatten(self) -> tuple[tuple[Any], tuple[str, ...]]:
+    def tree_flatten(self) -> tuple[tuple[jax.Array], tuple[str, ...]]:
         return (self.values,), self.names
 
     @classmethod
-    def tree_unflatten(cls, names: tuple[str, ...], leaves: Sequence[Any]) -> "PackedParameters":
+    def tree_unflatten(cls, names: tuple[str, ...], leaves: Sequence[jax.Array]) -> "PackedParameters":
         return cls(names, *leaves)
 
 
-def gathered(params: Any, names: Sequence[str | None]) -> jax.Array:
-    """One cell's values of these parameters, with 0 for None."""
-    if isinstance(params, PackedParameters):
-        known, values = params.names, params.values
-    else:
-        known = tuple(dict.fromkeys(filter(None, names)))
-        values = jnp.array([getattr(params, name) for name in known], float)
-    place: dict[Any, int] = {name: i for i, name in enumerate([*known, None])}
-    return jnp.append(values, 0.0)[np.array([place[name] for name in names], int)]
+def gathered(params: Parameters | PackedParameters, names: Sequence[str]) -> jax.Array:
+    """One cell's values of these parameters."""
+    if not isinstance(params, PackedParameters):
+        return jnp.array([getattr(params, name) for name in names], float)
+    place = {name: i for i, name in enumerate(params.names)}
+    return params.values[np.array([place[name] for name in names])]

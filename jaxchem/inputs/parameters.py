@@ -1,69 +1,43 @@
 """The uncertain numbers of the model."""
 
-import csv
 import json
-import re
-from importlib.resources import files
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Self, Unpack
+from typing import Self, Unpack
 
+import jax
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..physics.constants import Quantity
 from ..receipt import Receipt
-from .keywords import ParameterKeywords
+from .declarations import OPTIONAL_PARAMETERS, PARAMETERS, describe, info_of, is_parameter
+from .keywords import Value
 from .named import NamedValues
+from .parameter_keywords import ParameterKeywords
 from .signatures import Keyword, spelt_out
 from .values import checked, is_traced, refusing, require_names
 
 FIT_FORMAT_VERSION = 2
 
 
-class ParameterInfo(NamedTuple):
-    default: float
-    unit: str
-    uncertainty: float  # assumed standard deviation of the logarithm
-    positive: bool
-    meaning: str
-    source: str
+def _checked(name: str, value: Value) -> Quantity:
+    info = info_of(name)
+    return checked(name, value, info.positive, info.unit)
 
 
-def _read_catalogue(table: str) -> dict[str, ParameterInfo]:
-    rows = csv.reader((files(__package__) / f"data/{table}.csv").read_text("utf-8").splitlines()[1:])
-    return {
-        name: ParameterInfo(float(default), unit, float(uncertainty), sign == "+", meaning, source)
-        for name, default, unit, uncertainty, sign, meaning, source in rows
-    }
+def differs(value: Quantity, default: float) -> bool:
+    """A traced value may differ, and so counts as different."""
+    return is_traced(value) or bool(np.any(value != default))
 
 
-PARAMETERS = _read_catalogue("parameters")
-OPTIONAL_PARAMETERS = _read_catalogue("optional_parameters")  # a model adds those that its chemistry needs
-USERS_OWN = ParameterInfo(np.nan, "1", 0.0, False, "the user's own", "user")
-SITE_PARAMETER = re.compile(r"(site_weight|E_bind_site|E_act_site)_([1-9]\d*)")
+class _Names(tuple[str, ...]):
+    """The names in a pytree's structure. They bring along which of them were given, but compare as if they did not.
 
+    So parameters that were set in different ways still share compiled code, and `jax.tree.map` can combine them.
+    """
 
-def is_parameter(name: str) -> bool:
-    return name in PARAMETERS or name in OPTIONAL_PARAMETERS or bool(SITE_PARAMETER.fullmatch(str(name)))
-
-
-def describe(name: str) -> ParameterInfo:
-    if info := PARAMETERS.get(name) or OPTIONAL_PARAMETERS.get(name):
-        return info
-    if not (match := SITE_PARAMETER.fullmatch(str(name))):
-        raise unknown("parameter", name, [*PARAMETERS, *OPTIONAL_PARAMETERS])
-    weight = match[1] == "site_weight"
-    meaning = dict(site_weight="relative weight", E_bind_site="depth", E_act_site="entry barrier")[match[1]]
-    positive = match[1] == "E_bind_site"
-    return ParameterInfo(np.nan, "1" if weight else "K", 0.2, positive, f"{meaning} of site population {match[2]}", "")
-
-
-def info_of(name: str) -> ParameterInfo:
-    """`describe`, for a name that is known to be a parameter, be it the user's own."""
-    return describe(name) if is_parameter(name) else USERS_OWN
-
-
-def _checked(name: str, value: Any) -> Any:
-    return checked(name, value, info_of(name).positive, info_of(name).unit)
+    given: frozenset[str] | None = None
 
 
 @spelt_out("Parameters", {name: Keyword(info.default, info.meaning, info.unit) for name, info in PARAMETERS.items()})
@@ -76,32 +50,47 @@ class Parameters(NamedValues):
     model has, such as the binding energies and barriers of its ices.
     """
 
-    _given: frozenset[str] | None = None  # the names that were set. JAX's copies do not know them
+    _given: frozenset[str] | None = None  # the names that were set, or None if that is no longer known
 
-    def __init__(self, own: Any = None, **values: Unpack[ParameterKeywords]) -> None:
-        require_names("own", own or {})
+    def __init__(self, own: Mapping[str, Value] | None = None, **values: Unpack[ParameterKeywords]) -> None:
+        own = own or {}
+        require_names("own", own)
         defaults = {name: describe(name).default for name in [*PARAMETERS, *values]}
-        self._store_checked({**defaults, **(own or {}), **values}, _checked)
-        object.__setattr__(self, "_given", frozenset([*(own or {}), *values]))
+        self._store_checked({**defaults, **own, **values}, _checked)
+        object.__setattr__(self, "_given", frozenset([*own, *values]))
         albedo = self.albedo
         self._values["albedo"] = refusing(
             albedo, albedo >= 1, lambda: f"albedo must be below 1, but is {albedo.max():g}"
         )
 
-    def replace(self, own: Any = None, **changes: Unpack[ParameterKeywords]) -> Self:
+    def replace(self, own: Mapping[str, Value] | None = None, **changes: Unpack[ParameterKeywords]) -> Self:
         """A copy with some parameters changed."""
-        values: dict[str, Any] = {**self._labelled(), **(own or {}), **changes}
-        mine = {name: values.pop(name) for name in list(values) if name in self._values or name in (own or {})}
-        for name in values:
-            if not is_parameter(name):
+        own = own or {}
+        for name in changes:
+            if name not in self._values and name not in own and not is_parameter(name):
                 raise unknown("parameter", name, [*self._values, *OPTIONAL_PARAMETERS])
-        copy = type(self)(mine, **values)
-        object.__setattr__(copy, "_given", None if self._given is None else self._given.union(own or (), changes))
+        values: dict[str, Quantity] = {**self._labelled(), **own, **changes}
+        copy = type(self)(values)
+        object.__setattr__(copy, "_given", None if self._given is None else self._given.union(own, changes))
         return copy
 
     def changed(self) -> list[str]:
         """The names of those that differ from their defaults."""
-        return [n for n, value in self._values.items() if is_traced(value) or np.any(value != info_of(n).default)]
+        return [name for name, value in self._values.items() if differs(value, info_of(name).default)]
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[jax.tree_util.GetAttrKey, Quantity]], tuple[str, ...]]:
+        leaves, plain_names = super().tree_flatten_with_keys()
+        names = _Names(plain_names)
+        # One compiled function serves callers who gave different names, so those must neither enter nor leave it.
+        names.given = None if _holds_tracers(self._values.values()) else self._given
+        return leaves, names
+
+    @classmethod
+    def tree_unflatten(cls, names: Iterable[str], leaves: Iterable[Quantity]) -> Self:
+        params = super().tree_unflatten(names, leaves)
+        if isinstance(names, _Names) and not _holds_tracers(params._values.values()):
+            object.__setattr__(params, "_given", names.given)
+        return params
 
     def __repr__(self) -> str:
         return self._describe(self.changed())
@@ -113,6 +102,15 @@ class Parameters(NamedValues):
         given = [name for values in options.values() for name in values]
         Receipt(path, given, "these are no parameters; pass them as multipliers= and elements=").close()
         return params
+
+
+def _holds_tracers(values: Iterable[object]) -> bool:
+    return any(isinstance(value, jax.core.Tracer) for value in values)
+
+
+def given_names(params: Parameters) -> frozenset[str] | None:
+    """The names that were passed to the constructor or to `replace`. They are unknown in and after `jax.jit`."""
+    return params._given
 
 
 def read_fit(path: str | Path) -> tuple[Parameters, dict[str, dict[str, float]]]:

@@ -26,7 +26,7 @@ class Ties(NamedTuple):
     """`column` says that the cells shield each other. That was worked out as they were read, and cannot follow."""
 
     rules: tuple[Tie, ...] = ()
-    column: Literal["dark", "lit"] | None = None
+    column: Literal["dark", "irradiated"] | None = None
 
 
 class _Layout(NamedTuple):
@@ -51,7 +51,7 @@ class TiedConditions(Conditions):
 
     def _replaced(self, changes: Mapping[str, Any]) -> Any:
         if self._ties.column:
-            tell_shielding_held(name for name in changes if self._ties.column == "lit" or name in _OF_LAYERS)
+            tell_shielding_held(name for name in changes if self._ties.column == "irradiated" or name in _OF_LAYERS)
         changed = Conditions(**{**self._labelled(), **changes})
         before, values = self._laid_out(changed._axes), changed.as_dict()
         kept = tuple(tie for tie in self._ties.rules if tie.name not in changes)

@@ -1,6 +1,6 @@
 """Output times."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -8,10 +8,23 @@ from ..errors import InputError, warn
 from ..limits import MAX_TIMES
 from ..physics.constants import YEAR
 from .axes import Labelled, axes_of
+from .keywords import Value
 from .values import checked, is_traced
 
 MAX_TIME_YR = 1e9  # how long gas is given to turn molecular, or to come near its steady state
 _LONGEST_YR = 2e10  # beyond the age of the universe
+STEADY_WORDS = ("steady", "steady state", "steady_state", "inf", "+inf", "infinity", "∞")
+
+Time: TypeAlias = Value | Literal["steady"]  # in years, for all the cells or for each
+
+
+def is_steady(time_yr: object) -> bool:
+    """Whether it stands for the steady state: a word such as "steady", or one infinite time."""
+    if isinstance(time_yr, np.ndarray) and time_yr.size == 1:
+        time_yr = time_yr.item()
+    if isinstance(time_yr, list | tuple) and len(time_yr) == 1:
+        (time_yr,) = time_yr
+    return isinstance(time_yr, str | float) and str(time_yr).strip().lower() in STEADY_WORDS
 
 
 def doubt_of_unit(times_yr: Any) -> str | None:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import equinox as eqx
 import jax
@@ -157,6 +157,15 @@ def interpolate(knots: jax.Array, table: Conditions, t: jax.Array, start: jax.Ar
     return Conditions.tree_unflatten(tables, [at(name, values) for name, values in tables.items()])
 
 
-def require_constant(cells: Any, what: str) -> None:
+Cells: TypeAlias = Conditions | Trajectory
+
+
+def conditions_of(cells: Cells) -> Conditions:
+    """Those of a trajectory have time as their last axis."""
+    return cells.conditions if isinstance(cells, Trajectory) else cells
+
+
+def require_constant(cells: Cells, what: str) -> Conditions:
     if isinstance(cells, Trajectory):
         raise InputError(f"{what} needs constant conditions, not a trajectory")
+    return cells

@@ -5,6 +5,7 @@ A traced value cannot be refused. Where a plain one would be, it becomes NaN, an
 
 from collections.abc import Callable, Mapping
 from numbers import Real
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -17,8 +18,13 @@ from .axes import Labelled
 from .units import conversion, mistakes
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def numpy_for(*values: object) -> ModuleType:
+    """`jax.numpy` for traced values, and else NumPy, which needs no compilation."""
+    return jnp if is_traced(values) else np
 
 
 def first_fault(values: np.ndarray, positive: bool, kind: str = "") -> tuple[tuple[int, ...], str] | None:

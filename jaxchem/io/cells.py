@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.conditions import REQUIRED, Conditions, cells_of, input_info
-from ..inputs.keywords import InputKeywords
+from ..inputs.parameter_keywords import InputKeywords
 from ..inputs.trajectory import Trajectory
 from ..receipt import Receipt
 from .columns import identify, meaning, simplified, unit_of, values_in

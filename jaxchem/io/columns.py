@@ -9,7 +9,7 @@ import numpy as np
 from ..chemistry.switches import SWITCHES
 from ..errors import InputError, nearest
 from ..inputs.conditions import CONDITIONS, input_info
-from ..inputs.parameters import PARAMETERS, is_parameter
+from ..inputs.declarations import PARAMETERS, is_parameter
 from ..inputs.times import doubt_of_unit
 from ..inputs.units import conversion
 from ..inputs.values import first_fault

@@ -29,6 +29,8 @@ def equation_of(reactants: list[str], products: list[str], formula: str) -> str:
     for pattern, reason in _NOT_MODELLED.items():
         if any(re.fullmatch(pattern, name) for name in sides[0] + sides[1]):
             raise InputError(reason)
+    if not sides[0]:
+        raise InputError("it has no reactant")
     if formula != "arrhenius" and len(sides[0]) != 1:
         raise InputError(f"its type is for radiation on one species, but it has {len(sides[0])}")
     return " -> ".join(" + ".join(side) for side in sides)

@@ -16,7 +16,8 @@ import xarray as xr
 from ..chemistry.model import Model
 from ..errors import InputError
 from ..inputs.conditions import CONDITIONS
-from ..inputs.parameters import Parameters, is_parameter
+from ..inputs.declarations import is_parameter
+from ..inputs.parameters import Parameters
 from .text import to_number
 from .writing import atomically, check_target, write_netcdf
 
@@ -146,10 +147,17 @@ def write_csv(path: Path, rows: Any) -> None:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
+def _storable(name: str) -> str:
+    """NetCDF allows no slash in a name, such as that of the ratio `HD/H2`."""
+    return name.replace("/", "_over_")
+
+
 def write(data: xr.Dataset, path: str | Path, overwrite: bool = False) -> None:
     path = check_target(path, overwrite)
     if path.suffix.lower() == ".csv":
         return write_csv(path, _csv_rows(data))
+    if renamed := {_storable(name): name for name in map(str, data.variables) if "/" in name}:
+        data = data.rename({name: stored for stored, name in renamed.items()}).assign_attrs(ratios=json.dumps(renamed))
     # Without a fill value, xarray writes large arrays without a copy.
     write_netcdf(data, path, encoding={name: {"_FillValue": None} for name in data.variables})
 
@@ -170,4 +178,4 @@ def load(path: str | Path) -> xr.Dataset:
         raise InputError(f"{path} has format version {data.attrs['format_version']}, which needs a newer jaxchem")
     if data.attrs.get("content") == "posterior":
         return xr.load_dataset(path, group="posterior").assign_attrs(data.attrs)
-    return data
+    return data.rename(json.loads(data.attrs.pop("ratios", "{}")))

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ..chemistry.database import built_in
-from ..chemistry.environment import Law
 from ..chemistry.gas import PROCESSES
+from ..chemistry.laws import Law
 from ..chemistry.model import Model
 from ..chemistry.own_laws import from_parameters
 from ..errors import InputError, require_known, unknown
-from ..inputs.parameters import PARAMETERS
+from ..inputs.declarations import PARAMETERS
 from ..network.fits import FORMULAS, RateFit
 from ..network.reaction import Reaction
 from .rates import read_rates
@@ -69,7 +69,14 @@ def _added(table: Any, parameters: Iterable[str]) -> Reaction:
     law = Law(from_parameters, named.get("alpha"), named.get("gamma")) if named else None
     values: dict[str, Any] = numbers(given | {key: float(key == "alpha") for key in named}, equation)
     factor = values.pop("uncertainty", None)
-    return Reaction(equation, law, (RateFit(**values, formula=formula),), 1.0, process, str(source), uncertainty=factor)
+    return Reaction(
+        equation,
+        law,
+        fits=(RateFit(**values, formula=formula),),
+        process=process,
+        source=str(source),
+        uncertainty=factor,
+    )
 
 
 def apply_edits(model: Model, path: str | Path) -> Model:
@@ -83,7 +90,7 @@ def apply_edits(model: Model, path: str | Path) -> Model:
         }
         added, removed = (x if isinstance(x, list) else [x] for x in (given.get("add", []), given.get("remove", [])))
         own = numbers(entries(given.get("parameters", {}), "[parameters]"), "[parameters]")
-        known = [*own, *model._defaults, *PARAMETERS]
+        known = [*own, *model.catalogue, *PARAMETERS]
         surface: Any = {
             equation: [
                 number(str(x), f"the barrier of {equation}") for x in (value if isinstance(value, list) else [value])

@@ -1,7 +1,8 @@
 """Fitted gas-phase rate coefficients, as the UMIST and KIDA databases give them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -49,11 +50,13 @@ class FitTable:
             self._switches[: len(ranges) - 1, reaction] = [fit.T_min for fit in ranges[1:]]
 
     def __call__(
-        self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: Any = jnp
+        self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: ModuleType = jnp
     ) -> Quantity:
         return self._ranges(T, chi, A_V, zeta, albedo, xp)[self._first + xp.sum(self._switches <= T, axis=0)]
 
-    def _ranges(self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: Any) -> Quantity:
+    def _ranges(
+        self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: ModuleType
+    ) -> Quantity:
         """The value of every range. T may differ between them."""
         alpha, beta, gamma, T_min, T_max = self._columns
         photo, direct, induced, polar_1, polar_2 = (self._formula == name for name in FORMULAS[1:])
@@ -75,7 +78,7 @@ class HeldFitTable(FitTable):
     """Nautilus's rule: T is held within a range, for the barrier too. All ranges that hold it count, or the nearest."""
 
     def __call__(
-        self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: Any = jnp
+        self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: ModuleType = jnp
     ) -> Quantity:
         T_min, T_max = self._columns[3:]
         values = self._ranges(xp.minimum(xp.maximum(T, T_min), T_max), chi, A_V, zeta, albedo, xp)

@@ -28,6 +28,7 @@ def too_fast(reactions: Sequence[Reaction]) -> Iterator[tuple[int, str]]:
 
 def tell_too_fast(reactions: Sequence[Reaction]) -> None:
     """Warn of such reactions in the gas. Those on grains, and those with a law of their own, can be that fast."""
-    plain = [r for r in reactions if isinstance(r.law, Constant | None) and all(parse(n).in_gas for n in r.reactants)]
+    in_gas = [r for r in reactions if r.reactants and all(parse(name).in_gas for name in r.reactants)]
+    plain = [reaction for reaction in in_gas if isinstance(reaction.law, Constant | None)]
     if findings := [f"{plain[i].equation} ({why})" for i, why in (too_fast(plain) if plain else ())]:
         warn(f"used as given, though doubtful: {listing(findings, 3)}")

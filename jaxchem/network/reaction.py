@@ -3,19 +3,20 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, require_known
+from ..inputs.elements import ATOMIC_MASSES
 from ..inputs.values import checked, is_traced
 from ..physics.constants import Quantity
 from .fits import FORMULAS, RateFit
-from .species import canonical, parse
+from .species import MAIN_SURFACE, adsorbed, canonical, parse
 
-RateLaw = Callable[[Any], Quantity]  # of a jaxchem.network.environment.Environment
+RateLaw = Callable[[Any], Quantity]  # of a `chemistry.environment.Environment`
 ROUTES = ("phys_phys", "phys_chem", "chem_chem", "eley_rideal", "pah", "gas", "analytic")
 MODIFIERS = (
     "active", "bare", "per-atom", "unreacted H", "unreacted D", "in mantle", "burial", "exposure", "molecular",
@@ -30,12 +31,16 @@ _DRIVERS = {
 
 
 def split_equation(equation: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The reactants and products of `A + B -> C + D`."""
+    """The reactants and products of `A + B -> C + D`. A source, such as `-> CO`, has no reactants."""
     sides = re.split(r"\s*(?:->|→)\s*", str(equation).strip())
-    if len(sides) != 2 or not all(sides):
+    if len(sides) != 2 or not sides[1]:
         raise InputError(f"cannot read the reaction {equation!r}; write it as 'A + B -> C + D'")
-    reactants, products = (tuple(map(canonical, re.split(r"\s+\+\s+", side))) for side in sides)
+    reactants, products = (tuple(map(canonical, re.split(r"\s+\+\s+", side))) if side else () for side in sides)
     return reactants, products
+
+
+def equation_of(reactants: Iterable[str], products: Iterable[str]) -> str:
+    return f"{' + '.join(reactants)} -> {' + '.join(products)}".lstrip()
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Constant:
 
     value: float
 
-    def __call__(self, cell: Any) -> float:
+    def __call__(self, cell: object) -> float:
         return self.value
 
 
@@ -54,6 +59,7 @@ class Reaction:
 
     `law` gets one cell, with every condition as an attribute (`cell.T_gas`) and the parameters as `cell.params`.
     Write it with `jax.numpy`, or give a number. Leave photons and cosmic rays out of the equation.
+    An equation without reactants, such as `"-> CO"`, is a source, and its coefficient is in 1/(cm3 s).
     """
 
     equation: str
@@ -69,7 +75,7 @@ class Reaction:
 
     def __post_init__(self) -> None:
         reactants, products = split_equation(self.equation)
-        object.__setattr__(self, "equation", f"{' + '.join(reactants)} -> {' + '.join(products)}")
+        object.__setattr__(self, "equation", equation_of(reactants, products))
         law: Any = self.law
         fits: Any = [self.fits] if isinstance(self.fits, RateFit) else self.fits
         if isinstance(law, RateFit):
@@ -86,11 +92,13 @@ class Reaction:
 
     @property
     def reactants(self) -> list[str]:
-        return self.equation.split(" -> ")[0].split(" + ")
+        left, _, _ = self.equation.rpartition(" -> ")
+        return left.split(" + ") if left else []
 
     @property
     def products(self) -> list[str]:
-        return self.equation.split(" -> ")[1].split(" + ")
+        _, _, right = self.equation.rpartition("-> ")
+        return right.split(" + ")
 
     @property
     def species(self) -> set[str]:
@@ -102,9 +110,9 @@ class Reaction:
         return tuple(sorted(self.reactants)), tuple(sorted(self.products))
 
     @property
-    def identity(self) -> tuple[Any, ...]:
+    def identity(self) -> tuple[tuple[tuple[str, ...], ...], str | None]:
         """The same for two accounts of one process: the equation, and the radiation that drives it."""
-        return self.sides, _DRIVERS.get(self.process.rstrip(" 0123456789"))
+        return self.sides, driver_of(self)
 
     @property
     def changes(self) -> dict[str, int]:
@@ -127,7 +135,10 @@ class Reaction:
         return self.sides == tuple(tuple(sorted(side)) for side in split_equation(equation))
 
     def check(self) -> None:
-        """Refuse a reaction that has no rate, or that does not conserve elements, sites and charge."""
+        """Refuse a reaction that has no rate, or that does not conserve elements, sites and charge.
+
+        A source may bring elements, but neither charge, sites nor grains.
+        """
         if self.law is None and not self.fits:
             raise InputError(f"the reaction {self.equation} has no rate law")
         for fit in self.fits:
@@ -142,7 +153,7 @@ class Reaction:
             require_known("modifier", self.modifier, MODIFIERS)
         for name in self.species:
             parse(name)
-        if self.modifier == "on CO" and "CO#" not in self.reactants:
+        if self.modifier == "on CO" and adsorbed("CO", surface_of(self)) not in self.reactants:
             raise InputError(f"the reaction {self.equation} needs CO# among its reactants, as its modifier is 'on CO'")
         if len(self.reactants) + (self.modifier not in (None, "on CO")) > 3:  # that one holds the CO#
             raise InputError(f"the reaction {self.equation} has more than three reactants")
@@ -151,5 +162,23 @@ class Reaction:
             species = parse(name)
             for element, atoms in (species.elements | {"charge": species.charge}).items():
                 surplus[element] += count * atoms
-        if broken := [element for element, count in surplus.items() if count]:
+        supplied = () if self.reactants else (*ATOMIC_MASSES, "PAH")
+        if broken := [element for element, count in surplus.items() if count and element not in supplied]:
             raise InputError(f"the reaction {self.equation} does not conserve {' and '.join(broken)}")
+
+
+def driver_of(reaction: Reaction) -> str | None:
+    """What drives it from outside, such as light. A collision has no driver."""
+    return _DRIVERS.get(reaction.process.rstrip(" 0123456789"))
+
+
+def surface_of(reaction: Reaction) -> str:
+    """The surface on which it takes place. That is the main one for a reaction in the gas."""
+    surfaces = (parse(name).surface for name in reaction.reactants + reaction.products)
+    return next((surface for surface in surfaces if surface is not None), MAIN_SURFACE)
+
+
+def supplied_elements(reactions: Iterable[Reaction]) -> set[str]:
+    """Those that a source brings, and that are therefore not conserved."""
+    from_sources = (name for reaction in reactions if not reaction.reactants for name in reaction.products)
+    return {element for name in from_sources for element in parse(name).elements}

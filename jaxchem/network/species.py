@@ -1,8 +1,13 @@
-"""What a species' name says about its atoms, charge and mass."""
+"""What a species is: its formula, atoms, charge, phase and surface. This is the one place that reads or writes names.
+
+`CO` is in the gas, `CO#` on a surface and `CO##` in its mantle. `*` is a free chemisorption site, and `*H#` one that
+holds an atom. Those are on the main surface. On any other, the name ends with that of the surface, as in `CO#@small`.
+"""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, StrEnum, auto
 from functools import cache
 
 from ..errors import InputError
@@ -24,19 +29,40 @@ BOND_ENERGIES = dict(H2=51965.0, HD=51965.0 + ZERO_POINT_DIFFERENCE)  # K, from 
 
 ALIASES = {"N2H+": "HN2+", "PAHD": "PAH-D", "PAH++": "PAH2+", "PAH+++": "PAH3+", "e": "e-", "E-": "e-"}
 
-_NAME = re.compile(r"(?P<site>\*\d*)?(?P<core>PAH-?|[a-z]-)?(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)(?P<tail>##?|\+*|-*)")
-GRAINS = {"GRAIN-": -1, "GRAIN0": 0, "GRAIN+": 1}
+MAIN_SURFACE = ""  # the name of a model's first surface, whose species need no suffix
+GRAINS = {"GRAIN-": -1, "GRAIN0": 0, "GRAIN+": 1}  # with their charges
 STAND_INS = {"XH": "H", "XD": "D"}  # atoms on grains that a network does not follow in detail
+
+_NAME = re.compile(r"(?P<site>\*\d*)?(?P<core>PAH-?|[a-z]-)?(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)(?P<tail>##?|\+*|-*)")
+_PAH_CHARGES = {"PAH-": -1, "PAH2+": 2, "PAH3+": 3}  # the names that `_NAME` would misread
 _TWO_LETTERS = "|".join(symbol.upper() for symbol in ATOMIC_MASSES if len(symbol) == 2)
+
+
+class Phase(StrEnum):
+    GAS = "gas"
+    SURFACE = "surface"
+    MANTLE = "mantle"
+
+
+class Role(Enum):
+    MOLECULE = auto()  # or an atom, an ion or the electron
+    FREE_SITE = auto()
+    GRAIN = auto()
+    STAND_IN = auto()
 
 
 @dataclass(frozen=True)
 class Species:
-    """`elements` also counts the pseudo-elements: `PAH`, `GRAIN`, and chemisorption sites such as `*`."""
+    """`elements` also counts the pseudo-elements: `PAH`, and the grains and chemisorption sites of each surface."""
 
     name: str
+    formula: str  # its name in the gas
     elements: dict[str, int]
-    charge: int
+    charge: int = 0
+    phase: Phase = Phase.GAS
+    surface: str | None = None  # None in the gas, and for a stand-in, which belongs to all the surfaces
+    site: str | None = None  # the kind of chemisorption site that it is or fills, such as `*2`
+    role: Role = Role.MOLECULE
 
     @property
     def mass(self) -> float:
@@ -46,47 +72,136 @@ class Species:
 
     @property
     def in_gas(self) -> bool:
-        return not self.name.endswith("#") and not self.name.startswith(("*", *GRAINS, *STAND_INS))
+        return self.phase is Phase.GAS
 
     @property
-    def phase(self) -> str:
-        return "gas" if self.in_gas else "mantle" if self.name.endswith("##") else "surface"
+    def is_pah(self) -> bool:
+        return "PAH" in self.elements
+
+    @property
+    def is_adsorbed(self) -> bool:
+        """Whether it is an atom or a molecule on a surface or in its mantle."""
+        return self.role is Role.MOLECULE and not self.in_gas
+
+    @property
+    def is_physisorbed(self) -> bool:
+        return self.is_adsorbed and self.site is None
 
     @property
     def is_ice(self) -> bool:
-        """Hydrogen is not, as it builds no layers."""
-        return self.name.endswith("#") and any(e not in ("H", "D") and e[0] != "*" for e in self.elements)
+        """Adsorbed hydrogen is not an ice, as it builds no layers."""
+        heavy = (element in ATOMIC_MASSES and element not in ("H", "D") for element in self.elements)
+        return self.is_adsorbed and (self.is_pah or any(heavy))
+
+
+def on_surface(name: str, surface: str) -> str:
+    """The name that something of the main surface has on this one."""
+    return name if surface == MAIN_SURFACE else f"{name}@{surface}"
+
+
+def adsorbed(formula: str, surface: str = MAIN_SURFACE, site: str = "") -> str:
+    return on_surface(f"{site}{formula}#", surface)
+
+
+def buried(formula: str, surface: str = MAIN_SURFACE) -> str:
+    return on_surface(f"{formula}##", surface)
+
+
+def whole_ice(formula: str) -> str:
+    """The name of the sum over the surfaces and their mantles."""
+    return f"{formula}$"
+
+
+def moved_to(name: str, surface: str) -> str:
+    """A species of the main surface on another. One that has no surface stays as it is."""
+    return on_surface(name, surface) if parse(name).surface == MAIN_SURFACE else name
+
+
+def free_forms(element: str) -> list[str]:
+    """The species that hold one atom of an element or a pseudo-element, and nothing else. The neutral one is first."""
+    bare, _, surface = element.partition("@")
+    return [on_surface(bare + charge, surface) for charge in ("", "0", "+")]
 
 
 def canonical(name: str) -> str:
     return ALIASES.get(name, name)
 
 
-@cache
-def parse(name: str) -> Species:
-    """Read names such as `H3+`, `C++`, `e-`, `CO#`, `CO##`, `*H#`, `PAH-H2+`, `H2exc` and `c-C3H2`."""
-    special = {"e-": ({}, -1), "PAH-": ({"PAH": 1}, -1), "PAH2+": ({"PAH": 1}, 2), "PAH3+": ({"PAH": 1}, 3)}
-    if name in GRAINS:
-        return Species(name, {"GRAIN": 1}, GRAINS[name])
-    if name in STAND_INS:
-        return Species(name, {STAND_INS[name]: 1}, 0)
-    if name in special:
-        return Species(name, *special[name])
+def _unreadable(name: str) -> InputError:
+    return InputError(f"cannot read the species {name!r} as a chemical formula")
+
+
+def _parse_formula(name: str) -> Species:
     match = _NAME.fullmatch(name.removesuffix("exc"))
     if not match:
-        raise InputError(f"cannot read the species {name!r} as a chemical formula")
+        raise _unreadable(name)
     elements: Counter[str] = Counter()
     for element, count in re.findall(r"([A-Z][a-z]?)(\d*)", match["atoms"]):
         if element not in ATOMIC_MASSES:
             raise InputError(f"the species {name!r} holds the unknown element {element!r}")
         elements[element] += int(count or 1)
-    if match["site"]:
-        elements[match["site"]] = 1
+    site = match["site"]
+    if site:
+        elements[site] = 1
     if (match["core"] or "").startswith("PAH"):
         elements["PAH"] = 1
     if not elements:
-        raise InputError(f"cannot read the species {name!r} as a chemical formula")
-    return Species(name, dict(elements), match["tail"].count("+") - match["tail"].count("-"))
+        raise _unreadable(name)
+
+    is_adsorbed = name.endswith("#")
+    phase = Phase.GAS
+    if is_adsorbed or site:
+        phase = Phase.MANTLE if name.endswith("##") else Phase.SURFACE
+    return Species(
+        name=name,
+        formula=name.removeprefix(site or "").rstrip("#"),
+        elements=dict(elements),
+        charge=match["tail"].count("+") - match["tail"].count("-"),
+        phase=phase,
+        surface=None if phase is Phase.GAS else MAIN_SURFACE,
+        site=site,
+        role=Role.FREE_SITE if site and not is_adsorbed else Role.MOLECULE,
+    )
+
+
+def _parse_on_other_surface(name: str) -> Species:
+    on_main, _, surface = name.partition("@")
+    if not re.fullmatch(r"\w+", surface) or not is_formula(on_main) or parse(on_main).surface is None:
+        raise _unreadable(name)
+    species = parse(on_main)
+    own = {species.site, "GRAIN"}  # each surface conserves these by itself
+    elements = {on_surface(one, surface) if one in own else one: count for one, count in species.elements.items()}
+    return replace(species, name=name, elements=elements, surface=surface)
+
+
+@cache
+def parse(name: str) -> Species:
+    """Read names such as `H3+`, `C++`, `e-`, `CO#`, `CO##`, `*H#`, `PAH-H2+`, `H2exc` and `c-C3H2`."""
+    if "@" in name:
+        return _parse_on_other_surface(name)
+    if name in GRAINS:
+        return Species(
+            name=name,
+            formula=name,
+            elements={"GRAIN": 1},
+            charge=GRAINS[name],
+            phase=Phase.SURFACE,
+            surface=MAIN_SURFACE,
+            role=Role.GRAIN,
+        )
+    if name in STAND_INS:
+        atom = STAND_INS[name]
+        return Species(name=name, formula=atom, elements={atom: 1}, phase=Phase.SURFACE, role=Role.STAND_IN)
+    if name in _PAH_CHARGES:
+        return Species(name=name, formula=name, elements={"PAH": 1}, charge=_PAH_CHARGES[name])
+    if name == "e-":
+        return Species(name=name, formula=name, elements={}, charge=-1)
+    return _parse_formula(name)
+
+
+def formula_in(text: str) -> str:
+    """The formula in a name that a user gave for an ice: `CO` for each of `CO`, `CO#` and `CO$`."""
+    return canonical(text.removesuffix("#").removesuffix("$"))
 
 
 def is_formula(name: str) -> bool:

@@ -1,1 +1,1 @@
-"""Running many cells: lanes, devices, the compile cache, retries, blocks and checkpoints."""
+"""Running arrays of cells on this machine: lanes, devices, compiled code and retries. It knows no chemistry."""

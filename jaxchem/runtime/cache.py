@@ -8,9 +8,10 @@ import tempfile
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import jax
+from jax import stages
 from jax.experimental import serialize_executable
 
 from ..digests import digests_are_sound, program_digest
@@ -20,6 +21,8 @@ _KEY_VERSION = 2  # the keys of version 1 left out large constants, so none of i
 _CACHED_FILES = 400
 _CHECKSUM = 32  # bytes
 
+Settings: TypeAlias = dict[str, str | int]  # XLA's, by name
+
 
 @cache
 def _compiler() -> str:
@@ -28,9 +31,8 @@ def _compiler() -> str:
     features = next((line for line in cpu if line.startswith(("flags", "Features"))), platform.processor())
     device = jax.local_devices()[0]
     versions = version("jax"), version("jaxlib"), device.client.platform_version, platform.python_version()
-    return repr(
-        (features, versions, device.device_kind, [one.id for one in jax.local_devices()], os.getenv("XLA_FLAGS"))
-    )
+    numbers = [one.id for one in jax.local_devices()]
+    return repr((features, versions, device.device_kind, numbers, os.getenv("XLA_FLAGS")))
 
 
 def folder() -> Path | None:
@@ -48,7 +50,7 @@ def folder() -> Path | None:
     return Path(chosen)
 
 
-def file_for(folder: Path, lowered: Any, settings: Any) -> Path | None:
+def file_for(folder: Path, lowered: stages.Lowered, settings: Settings) -> Path | None:
     """The key is the very program that XLA is given, with its constants, so no name or source file can mislead it."""
     with contextlib.suppress(Exception):
         # A call into Python is known to the program only by its place in this process.
@@ -62,10 +64,10 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-def store(path: Path, executable: Any) -> None:
+def store(path: Path, executable: stages.Compiled) -> None:
     with contextlib.suppress(Exception):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        content = serialize_executable.serialize(executable)[0]
+        content, *_ = serialize_executable.serialize(executable)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:  # a full disk leaves nothing behind
             whole = Path(scratch) / path.name
             whole.write_bytes(_checksum(path, content) + content)
@@ -74,14 +76,16 @@ def store(path: Path, executable: Any) -> None:
             old.unlink()
 
 
-def load(path: Path, lowered: Any) -> Any:
+def load(path: Path, lowered: stages.Lowered) -> stages.Compiled | None:
     """The stored function, or None."""
     with contextlib.suppress(Exception):
         stored = path.read_bytes()
-        checksum, content = stored[:_CHECKSUM], stored[_CHECKSUM:]
+        checksum = stored[:_CHECKSUM]
+        content = stored[_CHECKSUM:]
         if checksum == _checksum(path, content):
             devices = jax.local_devices()[: jax.local_device_count() if "sdy.mesh" in lowered.as_text() else 1]
             with contextlib.suppress(OSError):
                 path.touch()  # so that what is in use is the last to go
             trees = lowered.in_tree, lowered.out_tree
             return serialize_executable.deserialize_and_load(content, *trees, execution_devices=devices)
+    return None

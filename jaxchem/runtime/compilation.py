@@ -2,51 +2,33 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Concatenate, Generic, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax import stages
 
 from ..errors import InputError
-from ..inputs.values import is_traced
-from ..memo import Memo
-from ..solver.target import on_accelerator
+from ..memo import KeepsMemo, Memo, memo_of
+from ..solver.device import on_accelerator
 from . import cache
+from .cache import Settings
+from .tracing import under_transformation
 
-CUDA_GRAPHS = dict(xla_gpu_enable_command_buffer="FUSION,CONDITIONAL,WHILE")  # for the loops too; untried on a device
-_OLDER_EMITTERS = "xla_cpu_use_fusion_emitters", False  # they compile faster, but JAX 0.12 lacks them
+# For the loops too. This has not been tried on a device.
+CUDA_GRAPHS: Settings = dict(xla_gpu_enable_command_buffer="FUSION,CONDITIONAL,WHILE")
+_NEWER_EMITTERS = "xla_cpu_use_fusion_emitters"  # the older ones compile faster, but JAX 0.12 lacks them
 
-
-def _settings(quick_start: bool, one_cell: bool) -> dict[str, Any]:
-    if jax.default_backend() != "cpu":
-        return CUDA_GRAPHS if os.getenv("JAXCHEM_CUDA_GRAPHS", "0") not in ("", "0") else {}
-    skipped = ["cpu-parallel-task-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
-    if one_cell and not quick_start:
-        skipped.append("small-while-loop-hoisting")  # on JAX 0.12 it saves 0.2 s a solve, but takes 20 s to compile
-    if one_cell and quick_start and not _accepted(*_OLDER_EMITTERS):
-        skipped.append("fusion")  # the newer emitters are slow on many unlike kernels
-    settings: dict[str, Any] = dict([_OLDER_EMITTERS], xla_disable_hlo_passes=",".join(skipped))
-    settings |= dict(xla_backend_optimization_level=0) if quick_start else dict(xla_cpu_prefer_vector_width=512)
-    return {name: value for name, value in settings.items() if _accepted(name, value)}
-
-
-def under_transformation(args: Any) -> bool:
-    """Whether we run inside the user's `jax.jit`, `jax.grad` or `jax.vmap`."""
-    return is_traced(args) or is_traced(jnp.negative(0.0))
-
-
-def require_untraced(what: str, args: Any) -> None:
-    """For the functions that steer their solves from Python."""
-    if under_transformation(args):
-        able = "evolve, formation, steady_state, slab and log_likelihood can"
-        raise InputError(f"{what} cannot run inside jax.jit, jax.vmap or jax.grad; {able}")
+Static = TypeVar("Static", bound=Hashable)
+Arrays = ParamSpec("Arrays")
+Results = TypeVar("Results")
 
 
 @functools.cache
-def _accepted(name: str, value: Any) -> bool:
+def _accepted(name: str, value: str | int) -> bool:
     """XLA drops settings between versions, and ours affect only speed."""
     try:
         jax.jit(jnp.negative, compiler_options={name: value}).lower(0.0).compile()
@@ -55,7 +37,23 @@ def _accepted(name: str, value: Any) -> bool:
     return True
 
 
-def _in_background(work: Callable[[], Any]) -> Future:
+def compiler_settings(quick_start: bool, one_cell: bool) -> Settings:
+    if jax.default_backend() != "cpu":
+        return CUDA_GRAPHS if os.getenv("JAXCHEM_CUDA_GRAPHS", "0") not in ("", "0") else {}
+    skipped = ["cpu-parallel-task-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
+    if one_cell and not quick_start:
+        skipped.append("small-while-loop-hoisting")  # on JAX 0.12 it saves 0.2 s a solve, but takes 20 s to compile
+    if one_cell and quick_start and not _accepted(_NEWER_EMITTERS, False):
+        skipped.append("fusion")  # the newer emitters are slow on many unlike kernels
+    settings: Settings = {_NEWER_EMITTERS: False, "xla_disable_hlo_passes": ",".join(skipped)}
+    if quick_start:
+        settings["xla_backend_optimization_level"] = 0
+    else:
+        settings["xla_cpu_prefer_vector_width"] = 512
+    return {name: value for name, value in settings.items() if _accepted(name, value)}
+
+
+def _in_background(work: Callable[[], Results]) -> Future[Results]:
     pool = ThreadPoolExecutor(1)
     future = pool.submit(work)
     pool.shutdown(wait=False)
@@ -71,24 +69,25 @@ def is_out_of_memory(error: Exception) -> bool:
     return "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
 
 
-def memory_of(code: Any) -> int:
+def memory_of(code: stages.Compiled) -> int:
     """The bytes that one run takes on each device."""
     sizes = code.memory_analysis()
     return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes if sizes else 0
 
 
-class Program:
+class Program(Generic[Results]):
     """Machine code, from the disk if it is there and sound."""
 
-    def __init__(self, lowered: Any, settings: dict[str, Any], folder: Path | None) -> None:
+    def __init__(self, lowered: stages.Lowered, settings: Settings, folder: Path | None) -> None:
         self._lowered = lowered
         self._settings = settings
         self._path = cache.file_for(folder, lowered, settings) if folder else None
-        self._stored = self._path and cache.load(self._path, lowered)
-        self._code = self._stored or self._compiled()
+        stored = cache.load(self._path, lowered) if self._path else None
+        self._is_stored = stored is not None
+        self._code = self._compiled() if stored is None else stored
 
-    def _compiled(self) -> Any:
-        code = self._lowered.compile(self._settings)
+    def _compiled(self) -> stages.Compiled:
+        code = self._lowered.compile(dict(self._settings))  # type: ignore[arg-type]
         if self._path:
             cache.store(self._path, code)
         return code
@@ -97,63 +96,65 @@ class Program:
     def memory(self) -> int:
         return memory_of(self._code)
 
-    def __call__(self, *args: Any) -> Any:
-        if self._code is self._stored:
+    def __call__(self, *args: object) -> Results:
+        if self._is_stored:
             try:
                 # As NumPy: on JAX 0.12, its own arrays have an unpickled type that breaks whatever is traced with them.
-                return jax.device_get(self._stored(*args))
+                return jax.device_get(self._code(*args))
             except Exception as error:
                 if is_out_of_memory(error):
                     raise
                 self._code = self._compiled()
+                self._is_stored = False
         return self._code(*args)
 
 
-class Compiled:
+class Compiled(KeepsMemo, Generic[Static, Arrays, Results]):
     """`function(static, *arrays)`, compiled once however many threads call it, and kept on disk.
 
-    In memory, the code lies in the `_memo` of `static` or of one of its parts, and so goes with the model.
+    Like `jax.jit`, it becomes part of the caller's program if that is being traced. In memory, the code lies in the
+    memo of `static` or of one of its parts, and so goes with the model.
     """
 
-    def __init__(self, function: Callable[..., Any], quick_start: bool = False) -> None:
-        self._function = function
+    def __init__(self, function: Callable[Concatenate[Static, Arrays], Results], quick_start: bool = False) -> None:
+        self._function: Callable[..., Results] = function
         self._quick_start = quick_start
-        self._memo = Memo()  # for a `static` that has none
 
-    def _memo_for(self, static: Any) -> Memo:
+    def _memo_for(self, static: Static) -> Memo:
         parts = static if isinstance(static, tuple) else (static,)
-        return next((part._memo for part in parts if hasattr(part, "_memo")), self._memo)
+        return memo_of(next((part for part in parts if isinstance(part, KeepsMemo)), self))
 
-    def _jitted(self, static: Any, keep_unused: bool) -> Any:
-        """JAX would hold on to a static argument, but forgets a function once nothing else refers to it."""
+    def _jitted(self, static: Static, keep_unused: bool) -> stages.Wrapped:
+        """JAX would hold on to a static argument, but it forgets a function once nothing else refers to that."""
 
-        def with_static(*args: Any) -> Any:
+        def with_static(*args: object) -> Results:
             return self._function(static, *args)
 
         with_static.__name__ = self._function.__name__
         return jax.jit(with_static, keep_unused=keep_unused)
 
-    def _traceable(self, static: Any) -> Any:
-        return self._memo_for(static).get((self, static), lambda: self._jitted(static, keep_unused=False))
-
-    def __call__(self, static: Any, *args: Any) -> Any:
+    def __call__(self, static: Static, *args: Arrays.args, **_: Arrays.kwargs) -> Results:
         if under_transformation(args):
-            return self._traceable(static)(*args)
+            traceable = self._memo_for(static).get((self, static), lambda: self._jitted(static, keep_unused=False))
+            return traceable(*args)
         return self.start(static, *args).result()(*args)
 
-    def start(self, static: Any, *args: Any) -> Future:
+    def start(self, static: Static, *args: object) -> Future[Program[Results]]:
         """Trace now, and compile while the caller goes on. Only the shapes of `args` matter."""
         require_float64()
         leaves, structure = jax.tree.flatten(args)
 
-        def begin() -> Future:
-            settings = _settings(self._quick_start, all(leaf.shape[-1:] == (1,) for leaf in leaves))
+        def begin() -> Future[Program[Results]]:
+            one_cell = all(leaf.shape[-1:] == (1,) for leaf in leaves)
+            settings = compiler_settings(self._quick_start, one_cell)
             # With all its arguments kept, the program alone says how it is called.
             lowered = self._jitted(static, keep_unused=True).lower(*args)
             return _in_background(functools.partial(Program, lowered, settings, cache.folder()))
 
-        key = self, static, on_accelerator(), structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        return self._memo_for(static).get(key, begin)
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        return self._memo_for(static).get((self, static, on_accelerator(), structure, shapes), begin)
 
 
-quickly_compiled = functools.partial(Compiled, quick_start=True)  # for what runs once per cell
+def quickly_compiled(function: Callable[Concatenate[Static, Arrays], Results]) -> Compiled[Static, Arrays, Results]:
+    """For what runs once per cell, where compiling takes longer than running."""
+    return Compiled(function, quick_start=True)

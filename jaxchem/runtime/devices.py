@@ -1,76 +1,99 @@
 """Spreading cells over cores, devices and hosts. A leaf has the cells on its last axis, or one entry for all."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, cast
+from typing import Generic, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
+from jax.sharding import AbstractMesh, Mesh
 from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError
-from ..solver.target import on_accelerator
+from ..progress import Advance
+from ..solver.device import on_accelerator
 from .compilation import Compiled, is_out_of_memory
-from .lanes import CPU_LANES, Queue, core_count, device_memory, map_in_batches
+from .lanes import CPU_LANES, Queue, batches_for, core_count, device_memory, map_in_batches
 
-_FEW_CELLS = 16  # up to here, one at a time is faster than a batch that is mostly padding
+_FEW_CELLS = 16  # up to here, solving them one at a time is faster than a batch that is mostly padding
 _RECOMPUTED_BEYOND = 1024  # cells; reverse mode then solves each block again instead of keeping its residuals
 ACCELERATOR_WIDTHS = (256, 1024, 4096, 16384)  # few, as each is compiled; a narrower batch would be no quicker
 _USABLE_MEMORY = 0.6
-Function = Callable[[Any, Any], Any]  # (static, arrays) -> results
-Parts = Generator[tuple[np.ndarray, Any], None, None]  # cells, and results whose first lanes are theirs
+
+Static = TypeVar("Static", bound=Hashable)
+Arrays = TypeVar("Arrays")
+Results = TypeVar("Results")
+
+Cells: TypeAlias = np.ndarray  # their positions on the last axis
+Parts: TypeAlias = Generator[tuple[Cells, Results], None, None]  # some cells, and results whose first lanes are theirs
 
 
-def select(arrays: Any, cells: np.ndarray) -> Any:
+@dataclass(frozen=True)
+class Work(Generic[Static, Arrays, Results]):
+    """One calculation on a batch of cells, in two forms that give the same results."""
+
+    traced: Callable[[Static, Arrays], Results]  # plain JAX, for the user's transformations and for accelerators
+    on_host: Callable[[Static, Arrays], Results]  # steered from Python, so that its stages share compiled code
+
+
+def select(arrays: Arrays, cells: Cells) -> Arrays:
     return jax.tree.map(lambda x: x if x.shape[-1] == 1 else x[..., cells], arrays)
 
 
-def _batch(arrays: Any, cells: np.ndarray, size: int) -> Any:
+def _batch(arrays: Arrays, cells: Cells, size: int) -> Arrays:
+    """These cells, filled up to `size` with copies of the last."""
     padded = select(arrays, np.pad(cells, (0, size - len(cells)), mode="edge"))
     return jax.tree.map(lambda x: np.ascontiguousarray(np.broadcast_to(x, (*x.shape[:-1], size))), padded)
 
 
-def _sharded(function: Callable[[Any], Any], mesh: Any, arrays: Any) -> Any:
-    def moved(tree: Any, source: int, to: int) -> Any:
-        return jax.tree.map(lambda x: jnp.moveaxis(x, source, to), tree)
+def _moved(arrays: Arrays, source: int, to: int) -> Arrays:
+    return jax.tree.map(lambda x: jnp.moveaxis(x, source, to), arrays)
 
-    def on_one(share: Any) -> Any:
-        return moved(function(moved(share, 0, -1)), -1, 0)
+
+def _sharded(function: Callable[[Arrays], Results], mesh: Mesh | AbstractMesh, arrays: Arrays) -> Results:
+    def on_one_device(share: Arrays) -> Results:
+        return _moved(function(_moved(share, 0, -1)), -1, 0)
 
     by_cell = jax.sharding.PartitionSpec(mesh.axis_names)
-    spread = jax.shard_map(on_one, mesh=mesh, in_specs=by_cell, out_specs=by_cell, check_vma=False)
-    return moved(spread(moved(arrays, -1, 0)), 0, -1)
+    spread = jax.shard_map(on_one_device, mesh=mesh, in_specs=by_cell, out_specs=by_cell, check_vma=False)
+    return _moved(spread(_moved(arrays, -1, 0)), 0, -1)
 
 
-def map_traced(function: Function, static: Any, arrays: Any, count: int) -> Any:
+def map_traced(work: Work[Static, Arrays, Results], static: Static, arrays: Arrays, count: int) -> Results:
     """Within the user's transformation, the devices are those of `jax.set_mesh`.
 
     Taking all of them unasked would clash with any argument that the user has placed on one.
     """
-    mesh, work = jax.sharding.get_abstract_mesh(), partial(function, static)
-    devices = mesh.size if not mesh.empty and mesh.are_all_axes_auto else 1
-    share = -(-count // devices)
-    block = ACCELERATOR_WIDTHS[-1] if on_accelerator() else _RECOMPUTED_BEYOND
-    if share > block:
-        work = partial(map_in_batches, jax.checkpoint(work), CPU_LANES * -(-share // (CPU_LANES * -(-share // block))))
+    mesh = jax.sharding.get_abstract_mesh()
+    device_count = mesh.size if not mesh.empty and mesh.are_all_axes_auto else 1
+    per_device = batches_for(count, device_count)
+    function: Callable[[Arrays], Results] = partial(work.traced, static)
+    largest_block = ACCELERATOR_WIDTHS[-1] if on_accelerator() else _RECOMPUTED_BEYOND
+    if per_device > largest_block:
+        block_count = batches_for(per_device, largest_block)
+        block = CPU_LANES * batches_for(per_device, CPU_LANES * block_count)
+        function = partial(map_in_batches, jax.checkpoint(function), block)
+
     arrays = jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], count)), arrays)
-    if devices == 1:
-        return work(arrays)
-    padded = select(arrays, np.minimum(np.arange(share * devices), count - 1)) if count > 1 else None
-    return jax.tree.map(lambda x: x[..., :count], _sharded(work, mesh, padded)) if padded else work(arrays)
+    if device_count == 1 or count == 1:
+        return function(arrays)
+    padded = select(arrays, np.minimum(np.arange(per_device * device_count), count - 1))
+    return jax.tree.map(lambda x: x[..., :count], _sharded(function, mesh, padded))
 
 
 @Compiled
-def whole_program(work: tuple[Function, Any], arrays: Any) -> Any:
+def _whole_program(task: tuple[Work, Hashable], arrays: object) -> object:
     """All the stages in one, so that nothing returns to the host between them."""
+    work, static = task
     if jax.local_device_count() == 1:
-        return work[0](work[1], arrays)
-    return _sharded(partial(work[0], work[1]), jax.sharding.Mesh(np.array(jax.local_devices()), ("cells",)), arrays)
+        return work.traced(static, arrays)
+    return _sharded(partial(work.traced, static), Mesh(np.array(jax.local_devices()), ("cells",)), arrays)
 
 
 @cache
@@ -80,15 +103,19 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _on_cores(function: Function, static: Any, arrays: Any, cells: np.ndarray, queue: Queue, few: bool) -> Parts:
-    lanes, queued = (1, 1) if few else queue
-    batches, cores = np.split(cells, range(lanes, len(cells), lanes)), core_count()
-    count = min(len(batches), cores * -(-len(batches) // (cores * queued)))
-    # Dealt like cards, so that the queues are equally hard and each starts with its hardest.
-    queues = [np.concatenate(batches[first::count]) for first in range(count)]
+def _on_cores(
+    work: Work[Static, Arrays, Results], static: Static, arrays: Arrays, cells: Cells, queue: Queue
+) -> Parts[Results]:
+    batches = np.split(cells, range(queue.lanes, len(cells), queue.lanes))
+    cores = core_count()
+    rounds = batches_for(len(batches), cores * queue.batches)
+    queue_count = min(len(batches), cores * rounds)
+    # They are dealt like cards, so that the queues are equally hard and each starts with its hardest.
+    queues = [np.concatenate(batches[first::queue_count]) for first in range(queue_count)]
 
-    def run(cells: np.ndarray) -> Any:
-        return jax.device_get(function(static, _batch(arrays, cells, lanes * -(-len(cells) // lanes))))
+    def run(cells: Cells) -> Results:
+        whole_batches = queue.lanes * batches_for(len(cells), queue.lanes)
+        return jax.device_get(work.on_host(static, _batch(arrays, cells, whole_batches)))
 
     pool = ThreadPoolExecutor(cores)
     try:
@@ -98,18 +125,21 @@ def _on_cores(function: Function, static: Any, arrays: Any, cells: np.ndarray, q
         pool.shutdown(cancel_futures=True)
 
 
-def _on_devices(function: Function, static: Any, arrays: Any, cells: np.ndarray, queue: Queue) -> Parts:
+def _on_devices(
+    work: Work[Static, Arrays, Results], static: Static, arrays: Arrays, cells: Cells, queue: Queue
+) -> Parts[Results]:
     """As wide as the compiled program's own memory figure allows, and narrower if the device still runs out."""
     devices = jax.local_device_count()
-    widths = ACCELERATOR_WIDTHS if on_accelerator() else (queue.lanes, queue.lanes * queue.batches)
+    widths = ACCELERATOR_WIDTHS if on_accelerator() else (queue.lanes, queue.length)
     width = next((width for width in widths if width * devices >= len(cells)), widths[-1])
     while len(cells):
-        batch = _batch(arrays, cells[: width * devices], width * devices)
+        taken = cells[: width * devices]
+        batch = _batch(arrays, taken, width * devices)
         try:
-            program = whole_program.start((function, static), batch).result()
+            program = _whole_program.start((work, static), batch).result()
             excess = program.memory / (_USABLE_MEMORY * device_memory())
             if excess > 1 and width > 1:
-                width = max(width >> math.ceil(math.log2(excess)), 1)
+                width = max(width // 2 ** math.ceil(math.log2(excess)), 1)
                 continue
             results = jax.device_get(program(batch))
         except jax.errors.JaxRuntimeError as error:
@@ -119,35 +149,53 @@ def _on_devices(function: Function, static: Any, arrays: Any, cells: np.ndarray,
                 raise InputError("the device has no memory for even one cell; ask for fewer output times") from None
             width //= 2
             continue
-        yield cells[: width * devices], results
-        cells = cells[width * devices :]
+        yield taken, results
+        cells = cells[len(taken) :]
 
 
 def cells_at_once() -> int:
     """The most that all the devices of all the hosts take in one go."""
     if on_accelerator():
         return ACCELERATOR_WIDTHS[-1] * jax.device_count()
-    return 8 * CPU_LANES * jax.device_count() * (core_count() if jax.device_count() == 1 else 1)
+    workers = core_count() if jax.device_count() == 1 else jax.device_count()
+    return 8 * CPU_LANES * workers
+
+
+def _collected(parts: Parts[Results], cells: Cells, advance: Advance) -> Results:
+    """The results in the order of `cells`, which ascend. Those that no part holds stay zero."""
+    collected: list[np.ndarray] = []
+    with closing(parts):
+        for done, results in parts:
+            leaves, structure = jax.tree.flatten(results)
+            if not collected:
+                collected = [np.zeros((*leaf.shape[:-1], len(cells)), leaf.dtype) for leaf in leaves]
+            places = np.searchsorted(cells, done)
+            for whole, leaf in zip(collected, leaves):
+                whole[..., places] = leaf[..., : len(done)]
+            advance(len(done) * jax.process_count())
+    return jax.tree.unflatten(structure, collected)
+
+
+def _from_their_hosts(results: Results, hosts: np.ndarray) -> Results:
+    """Take each cell from the host that has solved it."""
+    cells = np.arange(len(hosts))
+    of_all_hosts = multihost_utils.process_allgather(results)
+    return jax.tree.map(lambda x: np.moveaxis(np.asarray(x)[hosts, ..., cells], 0, -1), of_all_hosts)
 
 
 def map_concrete(
-    function: Function, static: Any, arrays: Any, order: np.ndarray, queue: Queue, advance: Callable[[int], None]
-) -> dict[str, np.ndarray]:
-    """The results for the cells in `order`, by ascending cell."""
-    hosts, ascending, results = jax.process_count(), np.sort(order), cast(Any, None)
-    owner = np.arange(len(order)) // CPU_LANES % hosts
-    mine = order[owner == jax.process_index()]
-    # A host without work repeats a cell, to learn the shapes that it will receive.
-    work = function, static, arrays, mine if len(mine) else order[:1], queue
-    on_cores = not on_accelerator() and jax.local_device_count() == 1
-    with closing(_on_cores(*work, len(order) <= _FEW_CELLS) if on_cores else _on_devices(*work)) as parts:
-        for cells, done in parts:
-            if results is None:
-                results = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], len(order)), x.dtype), done)
-            for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(done)):
-                whole[..., np.searchsorted(ascending, cells)] = part[..., : len(cells)]
-            advance(len(cells) * hosts)
-    if hosts > 1:
-        gathered, where = multihost_utils.process_allgather(results), (owner[np.argsort(order)], ..., range(len(order)))
-        results = jax.tree.map(lambda x: np.moveaxis(np.asarray(x)[where], 0, -1), gathered)
+    work: Work[Static, Arrays, Results], static: Static, arrays: Arrays, order: Cells, queue: Queue, advance: Advance
+) -> Results:
+    """Solve the cells in this `order`, and give their results by ascending cell."""
+    hosts = np.arange(len(order)) // CPU_LANES % jax.process_count()
+    mine = order[hosts == jax.process_index()]
+    if not len(mine):  # a host without work repeats a cell, to learn the shapes that it will receive
+        mine = order[:1]
+    if on_accelerator() or jax.local_device_count() > 1:
+        parts = _on_devices(work, static, arrays, mine, queue)
+    else:
+        parts = _on_cores(work, static, arrays, mine, Queue(lanes=1) if len(order) <= _FEW_CELLS else queue)
+    results = _collected(parts, np.sort(order), advance)
+    if jax.process_count() > 1:
+        return _from_their_hosts(results, hosts[np.argsort(order)])
     return results

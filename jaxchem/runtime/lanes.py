@@ -4,17 +4,20 @@ import math
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
+from ..solver.device import on_accelerator
 from ..solver.system import System
-from ..solver.target import on_accelerator
 
 CPU_LANES = 32  # XLA vectorises from here on, and more would overflow the cache
 _LARGE_SYSTEM = 250  # variables, beyond which half as many lanes are faster
 _ACCELERATOR_LANES = 4096  # enough to fill one
+
+Arrays = TypeVar("Arrays")
+Results = TypeVar("Results")
 
 
 class Queue(NamedTuple):
@@ -23,21 +26,33 @@ class Queue(NamedTuple):
     lanes: int = CPU_LANES
     batches: int = 1
 
+    @property
+    def length(self) -> int:
+        return self.lanes * self.batches
+
+
+def batches_for(count: int, size: int) -> int:
+    """How many batches of this size hold so many cells."""
+    return -(-count // size)
+
 
 def cpu_lanes(system: System) -> int:
     return CPU_LANES // 2 if system.size > _LARGE_SYSTEM else CPU_LANES
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def device_memory() -> float:
-    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 40e9)
+    statistics = jax.local_devices()[0].memory_stats() or {}
+    return statistics.get("bytes_limit", 40e9)
 
 
 def bytes_per_lane(system: System) -> int:
-    """A bound on the working memory of a solve, a gradient or a steady state, which the tests hold to XLA's figures."""
+    """A bound on the working memory of a solve, a gradient or a steady state, which CI holds to XLA's figures."""
     return 8 * (60_000 + 5 * system.size**2 + 400 * system.size + 20 * system.flux_count)
 
 
@@ -45,7 +60,8 @@ def lane_count(system: System) -> int:
     """How many cells to advance together. On an accelerator they take at most a quarter of the memory."""
     if not on_accelerator():
         return cpu_lanes(system)
-    return min(_ACCELERATOR_LANES, 2 ** int(math.log2(max(device_memory() / 4 / bytes_per_lane(system), 1))))
+    fitting = max(device_memory() / 4 / bytes_per_lane(system), 1)
+    return min(_ACCELERATOR_LANES, 2 ** int(math.log2(fitting)))
 
 
 def into_lanes(x: jax.Array, axis: int | None, size: int) -> jax.Array:
@@ -58,29 +74,33 @@ def out_of_lanes(x: jax.Array, size: int) -> jax.Array:
     return jnp.moveaxis(x.reshape(*x.shape[:-1], x.shape[-1] // size, size), -1, 0)
 
 
-def vmap_into_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
+def vmap_into_lanes(function: Callable[[Arrays], Results]) -> Callable[[Arrays], Results]:
     """Make `jax.vmap` widen the last axis of every array, where by default it would add a first one."""
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
-    def rule(size: int, batched: Any, *args: Any) -> Any:
-        merged = jax.tree.map(lambda x, mapped: into_lanes(x, 0 if mapped else None, size), list(args), list(batched))
-        results = jax.tree.map(partial(out_of_lanes, size=size), wrapped(*merged))
+    def rule(size: int, are_mapped: list[Arrays], arrays: Arrays) -> tuple[Results, Results]:
+        merged = jax.tree.map(lambda x, is_mapped: into_lanes(x, 0 if is_mapped else None, size), arrays, *are_mapped)
+        results = jax.tree.map(partial(out_of_lanes, size=size), wrapped(merged))
         return results, jax.tree.map(lambda _: True, results)
 
     return wrapped
 
 
-def map_in_batches(function: Callable[..., Any], size: int, *args: Any) -> Any:
+def map_in_batches(function: Callable[..., Results], size: int, *args: object) -> Results:
     """`function` on `size` lanes at a time. The last batch is filled up with copies of the last lane."""
     count = jax.tree.leaves(args)[0].shape[-1]
     if count <= size:
         return function(*args)
-    batches = -(-count // size)
+    batch_count = batches_for(count, size)
 
-    def cut(x: jax.Array) -> jax.Array:
-        x = jnp.concatenate([x, jnp.repeat(x[..., -1:], batches * size - count, axis=-1)], axis=-1)
-        return jnp.moveaxis(x.reshape(*x.shape[:-1], batches, size), -2, 0)
+    def split(x: jax.Array) -> jax.Array:
+        padding = jnp.repeat(x[..., -1:], batch_count * size - count, axis=-1)
+        padded = jnp.concatenate([x, padding], axis=-1)
+        return jnp.moveaxis(padded.reshape(*x.shape[:-1], batch_count, size), -2, 0)
 
-    results = jax.lax.map(lambda batch: function(*batch), jax.tree.map(cut, args))
-    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], batches * size)[..., :count], results)
+    def join(x: jax.Array) -> jax.Array:
+        return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], batch_count * size)[..., :count]
+
+    results = jax.lax.map(lambda batch: function(*batch), jax.tree.map(split, args))
+    return jax.tree.map(join, results)

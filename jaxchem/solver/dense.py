@@ -1,108 +1,151 @@
-"""Solvers for the dense block that remains after sparse elimination. Matrices are indexed [column, row, lane]."""
+"""LU factors of the dense block that remains after sparse elimination."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .sums import kernel
-from .target import on_accelerator
+from .arrays import Block, Counter, State
+from .device import on_accelerator
+from .sums import added_up, kernel
 
-_PANEL = 12
+_PANEL = 12  # columns that are eliminated together
+
+Found = TypeVar("Found")
 
 
-def _combine(columns: jax.Array, weights: jax.Array) -> jax.Array:
+def _combine(columns: Block, weights: jax.Array) -> jax.Array:
     """sum_j columns[j] weights[..., j], unrolled so that it fuses into one vectorised kernel."""
     if on_accelerator():  # whose compiler would copy out each column
         return jnp.sum(columns * weights[..., None, :], axis=-3)
-    terms = [columns[j] * weights[..., j, None, :] for j in range(len(columns))]
-    return sum(terms[1:], terms[0])
+    return added_up([columns[j] * weights[..., j, None, :] for j in range(len(columns))])
 
 
 @jax.jit
-def _invert(block: jax.Array) -> jax.Array:
+def _invert(block: Block) -> Block:
+    """Gauss-Jordan elimination in place."""
     index = np.arange(len(block))
 
-    def eliminate(j: jax.Array, block: jax.Array) -> jax.Array:
-        on_row, on_column = (index == j)[:, None], (index == j)[:, None, None]
+    def eliminate(j: Counter, block: Block) -> Block:
+        on_row = (index == j)[:, None]
+        on_column = (index == j)[:, None, None]
         multipliers = kernel(lambda: jnp.where(on_row, 1.0, -block[j]) / block[j, j])
         row = kernel(lambda: block[:, j])
         return jnp.where(on_column, multipliers, jnp.where(on_row, 0.0, block) + multipliers * row[:, None])
 
-    def in_one_kernel(j: int, block: jax.Array) -> jax.Array:
-        on_row, on_column = (index == j)[:, None], (index == j)[:, None, None]
+    def eliminate_in_one_kernel(j: int, block: Block) -> Block:
+        on_row = (index == j)[:, None]
+        on_column = (index == j)[:, None, None]
         outer = jnp.where(on_row, 1.0, -block[j]) * jnp.where(on_column, 1.0, block[:, j, None])
         return jnp.where(on_row | on_column, 0.0, block) + outer / block[j, j]
 
     if not on_accelerator():
         return jax.lax.fori_loop(0, len(block), eliminate, block)
     for j in range(len(block)):
-        block = kernel(partial(in_one_kernel, j, block))
+        block = kernel(partial(eliminate_in_one_kernel, j, block))
     return block
 
 
-def _eliminate_panel(matrix: jax.Array) -> tuple[tuple[jax.Array, jax.Array, jax.Array], jax.Array]:
-    inverse, lower = _invert(kernel(lambda: matrix[:_PANEL, :_PANEL])), matrix[:_PANEL, _PANEL:]
+def _times(matrix: Block, vector: State, rows: slice) -> State:
+    return kernel(lambda: _combine(matrix, vector[rows]))
+
+
+def _less_product(vector: State, rows: slice, matrix: Block, factor: State, factor_rows: slice = slice(None)) -> State:
+    """vector[rows] - matrix factor[factor_rows]. The slices are taken inside the kernel, where they cost nothing."""
+    return kernel(lambda: vector[rows] - _combine(matrix, factor[factor_rows]))
+
+
+class _Panel(NamedTuple):
+    inverse: Block  # of its diagonal block
+    lower: Block  # the rows below that
+
+
+def _eliminate_panel(matrix: Block) -> tuple[_Panel, Block, Block]:
+    """The first panel, its rows of U, and the matrix that remains."""
+    inverse = _invert(kernel(lambda: matrix[:_PANEL, :_PANEL]))
+    lower = matrix[:_PANEL, _PANEL:]
     upper = kernel(lambda: _combine(inverse, matrix[_PANEL:, :_PANEL]))
-    return (inverse, lower, upper), kernel(lambda: matrix[_PANEL:, _PANEL:] - _combine(lower, upper))
+    remaining = kernel(lambda: matrix[_PANEL:, _PANEL:] - _combine(lower, upper))
+    return _Panel(inverse=inverse, lower=lower), upper, remaining
 
 
-class BlockLU:
-    """LU by panels, without pivoting, across the lanes. The diagonal blocks are inverted."""
+class BlockLU(NamedTuple):
+    """LU by panels, without pivoting, across the lanes."""
 
-    @staticmethod
-    def factor(matrix: jax.Array, scale: jax.Array) -> Any:
+    panels: list[_Panel]
+    above: list[Block]  # U by columns: for each panel but the first, all the rows above its diagonal block
+
+    @classmethod
+    def of(cls, matrix: Block) -> "BlockLU":
         panels = []
+        uppers = []
         while len(matrix):
-            panel, matrix = _eliminate_panel(matrix)
+            panel, upper, matrix = _eliminate_panel(matrix)
             panels.append(panel)
-        # The solve wants U by columns, each with all the rows above its block.
-        above = [
-            jnp.concatenate([panels[p][2][(q - p - 1) * _PANEL : (q - p) * _PANEL] for p in range(q)], axis=1)
-            for q in range(1, len(panels))
-        ]
-        return [panel[:2] for panel in panels], above
+            uppers.append(upper)
 
-    @staticmethod
-    def solve(factors: Any, vector: jax.Array) -> jax.Array:
-        (panels, above), parts = factors, []
-        for inverse, lower in panels:
-            parts.append(kernel(lambda: _combine(inverse, vector[:_PANEL])))  # noqa: B023
-            vector = kernel(lambda: vector[_PANEL:] - _combine(lower, parts[-1]))  # noqa: B023
-        vector, parts = kernel(lambda: jnp.concatenate(parts)), []
-        for upper in reversed(above):
-            parts.append(vector[upper.shape[1] :])
-            vector = kernel(lambda: vector[: upper.shape[1]] - _combine(upper, vector[upper.shape[1] :]))  # noqa: B023
+        def block_of_u(row: int, column: int) -> Block:
+            first = (column - row - 1) * _PANEL
+            return uppers[row][first : first + _PANEL]
+
+        above = [
+            jnp.concatenate([block_of_u(row, column) for row in range(column)], axis=1)
+            for column in range(1, len(panels))
+        ]
+        return cls(panels=panels, above=above)
+
+    def solve(self, vector: State) -> State:
+        return self._backward(self._forward(vector))
+
+    def _forward(self, vector: State) -> State:
+        parts = []
+        for panel in self.panels:
+            part = _times(panel.inverse, vector, slice(_PANEL))
+            vector = _less_product(vector, slice(_PANEL, None), panel.lower, part)
+            parts.append(part)
+        return kernel(lambda: jnp.concatenate(parts))
+
+    def _backward(self, vector: State) -> State:
+        parts = []
+        for upper in reversed(self.above):
+            unsolved = slice(upper.shape[1])
+            solved = slice(upper.shape[1], None)
+            parts.append(vector[solved])
+            vector = _less_product(vector, unsolved, upper, vector, solved)
         return jnp.concatenate([vector, *reversed(parts)])
 
 
-def each_matrix(function: Callable[..., Any], *args: Any) -> Any:
+def each_matrix(function: Callable[..., Found], *args: object) -> Found:
     """`function` over the first axis. On a CPU, batched LAPACK calls from two threads can deadlock."""
-    if not on_accelerator():
-        return jax.lax.map(lambda one: function(*one), args)
-    return jax.vmap(function)(*args)
+    if on_accelerator():
+        return jax.vmap(function)(*args)
+    return jax.lax.map(lambda one: function(*one), args)
 
 
-class PivotedLU:
+class PivotedLU(NamedTuple):
     """The platform's LU with partial pivoting, after scaling each variable by its size."""
 
-    @staticmethod
-    def factor(matrix: jax.Array, scale: jax.Array) -> Any:
-        def one(columns: jax.Array) -> Any:
+    lu: jax.Array  # (lane, column, row): as LAPACK wants it, or each solve would transpose it
+    order: jax.Array  # (lane, row)
+    scale: State
+
+    @classmethod
+    def of(cls, matrix: Block, scale: State) -> "PivotedLU":
+        def factor_one(columns: jax.Array) -> tuple[jax.Array, jax.Array]:
             lu, swaps, _ = jax.lax.linalg.lu(columns.T)
-            return lu.T, swaps  # by columns, as LAPACK wants it, or each solve would transpose it
+            return lu.T, swaps
 
-        lu, swaps = each_matrix(one, jnp.moveaxis(matrix * scale[:, None] / scale, -1, 0))
-        return lu, jax.lax.linalg.lu_pivots_to_permutation(swaps, len(matrix)), scale
+        scaled = matrix * scale[:, None] / scale
+        lu, swaps = each_matrix(factor_one, jnp.moveaxis(scaled, -1, 0))
+        return cls(lu=lu, order=jax.lax.linalg.lu_pivots_to_permutation(swaps, len(matrix)), scale=scale)
 
-    @staticmethod
-    def solve(factors: Any, vector: jax.Array) -> jax.Array:
-        def one(lu: jax.Array, vector: jax.Array) -> jax.Array:
-            lower = jax.scipy.linalg.solve_triangular(lu.T, vector, lower=True, unit_diagonal=True)
-            return jax.scipy.linalg.solve_triangular(lu.T, lower)
+    def solve(self, vector: State) -> State:
+        def solve_one(lu: jax.Array, vector: jax.Array) -> jax.Array:
+            forward = jax.scipy.linalg.solve_triangular(lu.T, vector, lower=True, unit_diagonal=True)
+            return jax.scipy.linalg.solve_triangular(lu.T, forward)
 
-        lu, order, scale = factors
-        return each_matrix(one, lu, jnp.take_along_axis((vector / scale).T, order, axis=1)).T * scale
+        permuted = jnp.take_along_axis((vector / self.scale).T, self.order, axis=1)
+        return each_matrix(solve_one, self.lu, permuted).T * self.scale

@@ -1,153 +1,172 @@
 """Derivatives of the integration, in forward and reverse mode, along the steps that the solver accepted.
 
 The sweeps redo those steps from their recorded times, so the states need not be stored. They map between changes of
-the `point` (the drive, the initial state and the initial slope) and changes of y and the slope at the outputs.
+the initial `Point` and changes of the `Motion` at the outputs.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
+from .arrays import Counter, States
+from .integrate import blank_tape
+from .path import Path, where_live
+from .point import Motion, Point
 from .problem import Outcome, Problem, Scheme, Status
 from .tape import Tape
 
-
-@jax.custom_jvp
-def _redone(span: Any, y: jax.Array, slope: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-    found = span.scheme.solver.attempt(span, y, slope, True)
-    return found.y, found.slope, found.stages
+Vector = TypeVar("Vector")
+Swept = TypeVar("Swept")
 
 
-@_redone.defjvp
-def _redone_jvp(primals: Any, tangents: Any) -> Any:
-    span, found = primals[0], _redone(*primals)
-    return found, span.scheme.solver.push(span, found[2], tangents[0].drive, *tangents[1:])
+def _motion_of(point: Point) -> Motion:
+    return Motion(y=point.y, slope=point.slope)
 
 
-class _Path:
-    """The steps of a batch up to its outputs. A failed lane has none.
-
-    With `kicks`, each step's stages are followed by its two ends, and it passes on what a kink in it adds.
-    """
-
-    def __init__(self, scheme: Scheme, problem: Problem, outcome: Outcome, kicks: bool) -> None:
-        self._scheme, self._drive, self._ends = scheme, problem.drive, outcome.steps
-        self._accuracy, self._kicks = problem.accuracy(scheme), kicks
-        before_output = jnp.sum(outcome.steps < outcome.times[:, None], axis=1)
-        self.before_output = jnp.where(outcome.status == Status.OK, before_output, 0)[:, None]
-        self.length = self.before_output.max((0, 1))
-
-    def span(self, n: jax.Array) -> Any:
-        from .method import Span
-
-        start, end = (jnp.where(n < self.length, self._ends[n + i], 0.0) for i in (0, 1))
-        return Span.between(self._scheme, self._drive, self._accuracy, start, end)
-
-    def redo(self, n: jax.Array, y: jax.Array, slope: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-        span = self.span(n)
-        end, end_slope, stages = _redone(span, y, slope)
-        stages = jnp.concatenate([stages, y[None], end[None]]) if self._kicks else stages
-        return jnp.where(span.live, end, y), jnp.where(span.live, end_slope, slope), stages
-
-    def push(self, span: Any, stages: jax.Array, d_drive: Any, dy: jax.Array, d_slope: jax.Array) -> Any:
-        from .kinks import kick
-
-        solver = self._scheme.solver
-        dy, d_slope, _ = solver.push(span, stages[: solver.stage_count], d_drive, dy, d_slope)
-        if self._kicks:
-            more = jax.jvp(kick(span, *stages[-2:]), (stages[-1], span.drive), (dy, d_drive))[1]
-            dy, d_slope = dy + more[0], d_slope + more[1]
-        return dy, d_slope
-
-    def pull(self, span: Any, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
-        from .kinks import kick
-
-        solver = self._scheme.solver
-        if self._kicks:
-            more, more_on_drive = jax.vjp(kick(span, *stages[-2:]), stages[-1], span.drive)[1](
-                jnp.stack([on_y, on_slope])
-            )
-            on_y, on_drive, stages = on_y + more, span.added(on_drive, more_on_drive), stages[:-2]
-        return solver.pull(span, stages, on_drive, on_y, on_slope)
+class _Forward(NamedTuple):
+    state: Motion
+    tangent: Motion
+    at_outputs: Motion  # the tangents at the outputs that have been passed
 
 
-def forward_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, tangents: Any, kicks: bool = False) -> Any:
-    """Push tangents of the point on to `outcome.y` and `outcome.slope`."""
-    path, (d_drive, *d_start) = _Path(scheme, problem, outcome, kicks), tangents
+def forward_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, tangent: Point, kicks: bool = False) -> Motion:
+    """Push a tangent of the initial point on to the outputs."""
+    path = Path(scheme, problem, outcome, kicks)
 
-    def advance(n: jax.Array, carry: Any) -> Any:
-        (y, slope, changes, outputs), span = carry, path.span(n)
-        y, slope, stages = path.redo(n, y, slope)
-        changes = [*map(partial(jnp.where, span.live), path.push(span, stages, d_drive, *changes), changes)]
-        return y, slope, changes, [*map(partial(jnp.where, path.before_output == n + 1), changes, outputs)]
+    def advance(n: Counter, now: _Forward) -> _Forward:
+        span = path.span(n)
+        state, stages = path.redo(span, now.state)
+        pushed = path.push(span, stages, Point(drive=tangent.drive, y=now.tangent.y, slope=now.tangent.slope))
+        moved = where_live(span, pushed, now.tangent)
+        at_outputs = jax.tree.map(partial(jnp.where, path.steps_to_output == n + 1), moved, now.at_outputs)
+        return _Forward(state=state, tangent=moved, at_outputs=at_outputs)
 
-    start = problem.y0, problem.slope, d_start, [jnp.broadcast_to(x, outcome.y.shape) for x in d_start]
-    outputs = jax.lax.fori_loop(0, path.length.max(), advance, start)[-1]
-    return tuple(jnp.where(outcome.status == Status.OK, x, jnp.nan) for x in outputs)
+    start = _Forward(
+        state=_motion_of(problem.point),
+        tangent=_motion_of(tangent),
+        at_outputs=jax.tree.map(lambda x: jnp.broadcast_to(x, outcome.y.shape), _motion_of(tangent)),
+    )
+    end = jax.lax.fori_loop(0, path.lengths.max(), advance, start)
+    return jax.tree.map(lambda x: jnp.where(outcome.status == Status.OK, x, jnp.nan), end.at_outputs)
 
 
-def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Any, kicks: bool = False) -> Any:
-    """Pull `seeds` on `outcome.y` and `outcome.slope` back to the point."""
-    return _pulled(scheme, problem, outcome, seeds, jnp.any((seeds[0] != 0) | (seeds[1] != 0), axis=1), kicks)
+class _Backward(NamedTuple):
+    remaining: Counter  # steps that are still to be pulled through
+    tape_end: Counter  # the step before which the tape's slots end
+    tape: Tape
+    weights: Point  # on the drive, and on the state after the remaining steps
 
 
-def reverse_sweeps(scheme: Scheme, problem: Problem, outcome: Outcome, on_y: jax.Array) -> Any:
+class _ReverseSweep:
+    """Pulls `seeds` on the outputs back through the steps. `wanted[output, lane]` says where any is not zero."""
+
+    def __init__(
+        self, scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Motion, wanted: jax.Array, kicks: bool
+    ) -> None:
+        self._scheme = scheme
+        self._problem = problem
+        self._outcome = outcome
+        self._seeds = seeds
+        self._wanted = wanted
+        self._path = Path(scheme, problem, outcome._replace(times=jnp.where(wanted, outcome.times, 0.0)), kicks)
+
+    def _with_seeds(self, steps: Counter, weights: Point) -> Point:
+        """Add the seeds of the outputs that lie after so many steps."""
+
+        def seeded(weight: jax.Array, seed: States) -> jax.Array:
+            return weight + jnp.sum(jnp.where(self._path.steps_to_output == steps, seed, 0.0), axis=0)
+
+        return weights._replace(y=seeded(weights.y, self._seeds.y), slope=seeded(weights.slope, self._seeds.slope))
+
+    def _refilled(self, tape: Tape, round_number: Counter, until: Counter) -> Tape:
+        """Redo the steps from a checkpoint on."""
+
+        def store(n: Counter, carry: tuple[Motion, Tape]) -> tuple[Motion, Tape]:
+            start, tape = carry
+            end, stages = self._path.redo(self._path.span(n), start)
+            return end, tape.with_step(n, start, stages)
+
+        start = tape.start_of_round(round_number)
+        _, tape = jax.lax.fori_loop(round_number * tape.capacity, until, store, (start, tape))
+        return tape
+
+    def _one_tape_back(self, now: _Backward) -> _Backward:
+        """Go back as far as the tape reaches, after filling it if it lacks the last remaining step."""
+        capacity = now.tape.capacity
+        is_missing = (now.remaining > now.tape_end) | (now.remaining <= now.tape_end - capacity)
+        round_number = jnp.minimum(now.remaining - 1, now.tape_end) // capacity
+        tape = self._refilled(now.tape, round_number, until=now.remaining * is_missing)
+        first_refilled = jnp.maximum(now.remaining - capacity, round_number * capacity)
+        first = jnp.maximum(jnp.where(is_missing, first_refilled, now.tape_end - capacity), 0)
+
+        def retreat(count: Counter, weights: Point) -> Point:
+            n = now.remaining - 1 - count
+            span = self._path.span(n)
+            on_end = self._with_seeds(n + 1, weights)
+            on_start = self._path.pull(span, tape.stages[n % capacity], on_end)
+            on_motion = where_live(span, _motion_of(on_start), _motion_of(on_end))
+            return Point(drive=on_start.drive, y=on_motion.y, slope=on_motion.slope)
+
+        weights = jax.lax.fori_loop(0, now.remaining - first, retreat, now.weights)
+        return _Backward(remaining=first, tape_end=first + capacity, tape=tape, weights=weights)
+
+    def weights_on_start(self) -> Point:
+        point = self._problem.point
+        step_count = self._path.lengths.max()
+        tape = self._outcome.tape
+        if tape is None:
+            tape = blank_tape(self._scheme, self._problem, self._path.added_stages).with_step(0, _motion_of(point), 0.0)
+            tape_end = jnp.zeros((), int)
+        else:
+            tape_end = jnp.sum(self._path.ends[1:, 0] < jnp.inf)
+        end = _Backward(remaining=step_count, tape_end=tape_end, tape=tape, weights=jax.tree.map(jnp.zeros_like, point))
+        start = jax.lax.while_loop(lambda now: now.remaining > 0, self._one_tape_back, end)
+        # A failed lane gives NaN if the result depends on it, and nothing if it was masked out.
+        is_poisoned = (self._outcome.status != Status.OK) & jnp.any(self._wanted, axis=0)
+        return jax.tree.map(lambda x: jnp.where(is_poisoned, jnp.nan, x), self._with_seeds(0, start.weights))
+
+
+def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Motion, kicks: bool = False) -> Point:
+    """Pull weights on the outputs back to the initial point."""
+    wanted = jnp.any((seeds.y != 0) | (seeds.slope != 0), axis=1)
+    return _ReverseSweep(scheme, problem, outcome, seeds, wanted, kicks).weights_on_start()
+
+
+def reverse_sweeps(scheme: Scheme, problem: Problem, outcome: Outcome, on_y: jax.Array) -> Point:
     """One for each seed on the first axis of `on_y`. They share the steps' matrices, which are most of the cost."""
     wanted = jnp.any(on_y != 0, axis=(0, 2))
-    return jax.vmap(lambda seed: _pulled(scheme, problem, outcome, (seed, jnp.zeros_like(seed)), wanted, False))(on_y)
+
+    def sweep(seed: States) -> Point:
+        seeds = Motion(y=seed, slope=jnp.zeros_like(seed))
+        return _ReverseSweep(scheme, problem, outcome, seeds, wanted, kicks=False).weights_on_start()
+
+    return jax.vmap(sweep)(on_y)
 
 
-def _pulled(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Any, wanted: jax.Array, kicks: bool) -> Any:
-    path = _Path(scheme, problem, outcome._replace(times=jnp.where(wanted, outcome.times, 0.0)), kicks)
-    last, tape = path.length.max(), outcome.tape
-    if tape is None:
-        tape = Tape.blank(scheme, problem, 2 * kicks).with_step(0, problem.y0, problem.slope, 0.0)
-        end = jnp.zeros((), int)
-    else:
-        end = jnp.sum(outcome.steps[1:, 0] < jnp.inf)
-    capacity = tape.capacity
+def _has_kinks(scheme: Scheme, problem: Problem) -> bool:
+    def kinks(problem: Problem) -> jax.Array:
+        _, values = scheme.system.equations.kinks(scheme.coefficients(problem.drive, problem.times[0]))
+        return values
 
-    def with_seeds(steps: Any, sums: Any) -> list[jax.Array]:
-        return [x + jnp.sum(jnp.where(path.before_output == steps, seed, 0.0), axis=0) for x, seed in zip(sums, seeds)]
-
-    def store(n: jax.Array, carry: Any) -> Any:
-        y, slope, stages = path.redo(n, *carry[:2])
-        return y, slope, carry[2].with_step(n, *carry[:2], stages)
-
-    def segment(carry: Any) -> Any:
-        """Go back from step `upto` as far as the tape reaches. It ends at the step `end`."""
-        upto, end, tape, sums = carry
-        missing = (upto > end) | (upto <= end - capacity)
-        first = jnp.minimum(upto - 1, end) // capacity
-        state = tape.checkpoints[first]
-        tape = jax.lax.fori_loop(first * capacity, upto * missing, store, (state[0], state[-1], tape))[2]
-        lowest = jnp.maximum(jnp.where(missing, jnp.maximum(upto - capacity, first * capacity), end - capacity), 0)
-
-        def retreat(count: jax.Array, sums: Any) -> Any:
-            n = upto - 1 - count
-            span, on_end = path.span(n), with_seeds(n + 1, sums[1:])
-            on_drive, *on_start = path.pull(span, tape.stages[n % capacity], sums[0], *on_end)
-            return on_drive, *map(partial(jnp.where, span.live), on_start, on_end)
-
-        return lowest, lowest + capacity, tape, jax.lax.fori_loop(0, upto - lowest, retreat, sums)
-
-    zeros = jax.tree.map(jnp.zeros_like, problem.point)
-    on_drive, *on_start = jax.lax.while_loop(lambda carry: carry[0] > 0, segment, (last, end, tape, zeros))[-1]
-    # A failed lane gives NaN if the result depends on it, and nothing if it was masked out.
-    poisoned = (outcome.status != Status.OK) & jnp.any(wanted, axis=0)
-    return jax.tree.map(lambda x: jnp.where(poisoned, jnp.nan, x), (on_drive, *with_seeds(0, on_start)))
+    return bool(len(jax.eval_shape(kinks, problem)))
 
 
 def second_order(
-    sweep: Callable[..., Any], scheme: Scheme, problem: Problem, outcome: Outcome, vector: Any, direction: Any
-) -> Any:
+    sweep: Callable[[Scheme, Problem, Outcome, Vector, bool], Swept],
+    scheme: Scheme,
+    problem: Problem,
+    outcome: Outcome,
+    vector: Vector,
+    direction: Point,
+) -> Swept:
     """How the result of a sweep of `vector` changes as the point moves in `direction`."""
-    k = jax.eval_shape(scheme.coefficients, problem.drive, problem.rtol, problem.rtol)
-    kicks = bool(len(jax.eval_shape(lambda k: scheme.system.equations.kinks(k)[1], k)))
-    first, second = jax.jvp(
-        lambda point: sweep(scheme, problem.at(point), outcome, vector, kicks), (problem.point,), (direction,)
-    )
+    kicks = _has_kinks(scheme, problem)
+
+    def swept_at(point: Point) -> Swept:
+        return sweep(scheme, problem.at(point), outcome, vector, kicks)
+
+    first, second = jax.jvp(swept_at, (problem.point,), (direction,))
     return jax.tree.map(lambda first, second: jnp.where(jnp.isnan(first), jnp.nan, second), first, second)

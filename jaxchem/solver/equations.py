@@ -30,12 +30,12 @@ class Equations:
     """
 
     name: str
-    factors: np.ndarray = field(compare=False)
-    rows: np.ndarray = field(compare=False)
-    columns: np.ndarray = field(compare=False)
-    counts: np.ndarray = field(compare=False)
-    differential: np.ndarray = field(compare=False)
-    composition: np.ndarray = field(compare=False)
+    factors: np.ndarray = field(compare=False)  # (flux, 3)
+    rows: np.ndarray = field(compare=False)  # (entry of S,)
+    columns: np.ndarray = field(compare=False)  # (entry of S,)
+    counts: np.ndarray = field(compare=False)  # (entry of S,)
+    differential: np.ndarray = field(compare=False)  # (variable,)
+    composition: np.ndarray = field(compare=False)  # (law, variable)
     nonlinear: Sequence[Nonlinear] = field(default=(), compare=False)
     kinks: Callable[[jax.Array], tuple[np.ndarray, jax.Array]] = field(default=_smooth, compare=False)
 

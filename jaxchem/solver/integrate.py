@@ -6,95 +6,175 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
-from .control import Controller, Lanes, step_limit
+from .arrays import Counter, LaneCounts, Stages, Times
+from .control import Controller, Lanes
+from .point import Motion
 from .problem import Outcome, Problem, Scheme, Status
+from .span import Arguments
 from .tape import Tape
 
 _IDLE_SHARE = 1 / 16  # of the lanes, at which they are refilled
 
+Log = TypeVar("Log")
 
-def _stepped(scheme: Scheme, problem: Problem, lanes: Lanes, kept: Any, keep: Callable[..., Any], busy: Any) -> Any:
-    """Step while more than `busy` lanes run. `keep(kept, before, after, stages)` records each step."""
-    from .method import Kinetic
 
-    solver, term, control = scheme.solver, Kinetic(scheme), Controller(scheme, problem)
-    args = problem.drive, problem.accuracy(scheme)
+class _Step(NamedTuple):
+    before: Lanes
+    after: Lanes
+    stages: Stages
 
-    def step(carry: Any) -> Any:
-        now, kept = carry
-        y, error, dense, slope, _ = solver.step(term, now.t, now.t_next, now.y, args, now.slope, False)
-        after = control.advance(now, y, slope, error, solver.error_order(term))
-        return after, keep(kept, now, after, dense["stages"])
+
+def _stepped(
+    scheme: Scheme, problem: Problem, lanes: Lanes, log: Log, record: Callable[[Log, _Step], Log], busy: Counter = 0
+) -> tuple[Lanes, Log]:
+    """Step while more than `busy` lanes run. `record` adds each step to the `log`."""
+    solver = scheme.solver
+    term = solver.term_for(scheme.system, scheme.schedule)
+    order = solver.error_order(term)
+    assert order is not None
+    controller = Controller(scheme, problem)
+    args = Arguments(drive=problem.drive, accuracy=problem.accuracy(scheme))
+
+    def goes_on(carry: tuple[Lanes, Log]) -> jax.Array:
+        now, _ = carry
+        return jnp.sum(now.running) > busy
+
+    def step(carry: tuple[Lanes, Log]) -> tuple[Lanes, Log]:
+        now, log = carry
+        y, error, dense_info, slope, _ = solver.step(term, now.t, now.t_next, now.y, args, now.slope, made_jump=False)
+        after = controller.advance(now, y, slope, error, float(order))
+        return after, record(log, _Step(before=now, after=after, stages=dense_info["stages"]))
 
     with jax.named_scope("steps"):
-        return jax.lax.while_loop(lambda carry: jnp.sum(carry[0].running) > busy, step, (lanes, kept))
+        return jax.lax.while_loop(goes_on, step, (lanes, log))
 
 
-def _outcome(scheme: Scheme, problem: Problem, end: Lanes, *kept: Any) -> Outcome:
-    states = jnp.where(end.status == Status.OK, end.states, jnp.stack([problem.y0, problem.slope]))
-    times = end.mark_times if scheme.marks else problem.times
-    return Outcome(states[:, 0], states[:, 1], times, end.reached, end.status, end.accepted, end.rejected, *kept)
+class _Ending(NamedTuple):
+    """The fields of `Lanes` that outlast a cell's turn in a lane."""
+
+    states: jax.Array
+    mark_times: jax.Array
+    reached: jax.Array
+    status: LaneCounts
+    accepted: LaneCounts
+    rejected: LaneCounts
+
+    @classmethod
+    def of(cls, lanes: Lanes) -> "_Ending":
+        return cls(**{name: getattr(lanes, name) for name in cls._fields})
+
+    def outcome(self, scheme: Scheme, problem: Problem, steps: Times | None, tape: Tape | None = None) -> Outcome:
+        states = jnp.where(self.status == Status.OK, self.states, jnp.stack([problem.y0, problem.slope]))
+        return Outcome(
+            y=states[:, 0],
+            slope=states[:, 1],
+            times=self.mark_times if scheme.marks else problem.times,
+            reached=self.reached,
+            status=self.status,
+            accepted=self.accepted,
+            rejected=self.rejected,
+            steps=steps,
+            tape=tape,
+        )
 
 
-def _no_steps(scheme: Scheme, problem: Problem) -> jax.Array:
-    # From an input, as XLA would spend seconds on folding so large a constant.
-    return jnp.where(jnp.arange(step_limit(scheme, problem) + 1)[:, None] > 0, jnp.inf, 0.0 * problem.valid)
+def _no_steps(scheme: Scheme, problem: Problem) -> Times:
+    is_later = jnp.arange(problem.step_limit(scheme) + 1)[:, None] > 0
+    # The zero comes from an input, as XLA would spend seconds on folding so large a constant.
+    return jnp.where(is_later, jnp.inf, 0.0 * problem.valid)
+
+
+def _with_end_of_step(cells: LaneCounts, steps: Times | None, step: _Step) -> Times | None:
+    if steps is None:
+        return None
+    return steps.at[step.after.accepted, cells].set(step.after.t, mode="drop")
+
+
+class _Queue(NamedTuple):
+    lanes: Lanes
+    cells: LaneCounts  # which cell each lane holds
+    taken: Counter  # cells so far
+    endings: _Ending  # with the cells on the first axis
+    steps: Times | None
+
+
+def _worked_off(scheme: Scheme, problem: Problem, first: Lanes, steps: Times | None, width: int) -> _Queue:
+    """`first` is the start of every cell, of which there are more than `width`."""
+    count = len(problem.valid)
+    needed = jnp.max(jnp.where(first.running, jnp.arange(1, count + 1), 0))  # the rest of the queue is padding
+
+    def refill_and_step(queue: _Queue) -> _Queue:
+        idle = ~queue.lanes.running
+        cells = jnp.where(idle, queue.taken + jnp.cumsum(idle) - 1, queue.cells)
+
+        def in_lanes(values: jax.Array) -> jax.Array:
+            return values.take(cells, axis=-1, mode="clip")
+
+        own_problem = jax.tree.map(in_lanes, problem._replace(scales=()))
+        fresh = jax.tree.map(in_lanes, first)
+        exists = cells < count
+        fresh = fresh._replace(running=fresh.running & exists, t_next=jnp.where(exists, fresh.t_next, 0))
+        lanes = jax.tree.map(partial(jnp.where, idle), fresh, queue.lanes)
+        taken = queue.taken + jnp.sum(idle)
+
+        busy = jnp.where(taken < needed, width - math.ceil(_IDLE_SHARE * width), 0)
+        lanes, steps = _stepped(scheme, own_problem, lanes, queue.steps, partial(_with_end_of_step, cells), busy)
+
+        def stored(of_all: jax.Array, of_lanes: jax.Array) -> jax.Array:
+            return of_all.at[cells].set(jnp.moveaxis(of_lanes, -1, 0), mode="drop")
+
+        endings = jax.tree.map(stored, queue.endings, _Ending.of(lanes))
+        return _Queue(lanes=lanes, cells=cells, taken=taken, endings=endings, steps=steps)
+
+    all_idle = _Queue(
+        lanes=jax.tree.map(lambda x: jnp.zeros_like(x[..., :width]), first),
+        cells=jnp.arange(width),
+        taken=0,
+        endings=jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), _Ending.of(first)),
+        steps=steps,
+    )
+    return jax.lax.while_loop(lambda queue: queue.taken < needed, refill_and_step, all_idle)
 
 
 def integrate(scheme: Scheme, problem: Problem, width: int, record: bool = False) -> Outcome:
     """Solve the cells in their order, `width` at a time. With `record`, keep the times of their steps."""
-    count, first = len(problem.valid), Controller(scheme, problem).start()
+    count = len(problem.valid)
+    first = Controller(scheme, problem).start()
     steps = _no_steps(scheme, problem) if record else None
-
-    def recorder(cells: jax.Array) -> Callable[..., Any]:
-        def keep(steps: Any, before: Lanes, after: Lanes, stages: jax.Array) -> Any:
-            return steps.at[after.accepted, cells].set(after.t, mode="drop") if record else None
-
-        return keep
-
     if count <= width:
-        return _outcome(scheme, problem, *_stepped(scheme, problem, first, steps, recorder(jnp.arange(count)), 0))
-    last = jnp.max(jnp.where(first.running, jnp.arange(1, count + 1), 0))
+        lanes, steps = _stepped(scheme, problem, first, steps, partial(_with_end_of_step, jnp.arange(count)))
+        return _Ending.of(lanes).outcome(scheme, problem, steps)
+    queue = _worked_off(scheme, problem, first, steps, width)
+    endings = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), queue.endings)
+    return endings.outcome(scheme, problem, queue.steps)
 
-    def refilled(carry: Any) -> Any:
-        lanes, cells, taken, ends, steps = carry
-        idle = ~lanes.running
-        cells = jnp.where(idle, taken + jnp.cumsum(idle) - 1, cells)
-        own, fresh = jax.tree.map(lambda x: x.take(cells, axis=-1, mode="clip"), (problem._replace(scales=()), first))
-        fresh = fresh._replace(
-            running=fresh.running & (cells < count), t_next=jnp.where(cells < count, fresh.t_next, 0)
+
+class _Recording(NamedTuple):
+    tried: Counter  # steps
+    steps: Times
+    tape: Tape
+
+    def with_step(self, step: _Step) -> "_Recording":
+        start = Motion(y=step.before.y, slope=step.before.slope)
+        return _Recording(
+            steps=self.steps.at[self.tried + 1].set(step.after.t),
+            tried=self.tried + 1,
+            tape=self.tape.with_step(self.tried, start, step.stages),
         )
-        lanes, taken = jax.tree.map(partial(jnp.where, idle), fresh, lanes), taken + jnp.sum(idle)
-        busy = jnp.where(taken < last, width - math.ceil(_IDLE_SHARE * width), 0)
-        lanes, steps = _stepped(scheme, own, lanes, steps, recorder(cells), busy)
-        ends = jax.tree.map(lambda x, part: x.at[cells].set(jnp.moveaxis(part, -1, 0), mode="drop"), ends, _kept(lanes))
-        return lanes, cells, taken, ends, steps
-
-    idle = jax.tree.map(lambda x: jnp.zeros_like(x[..., :width]), first)
-    start = idle, jnp.arange(width), 0, jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), _kept(first)), steps
-    *_, ends, steps = jax.lax.while_loop(lambda carry: carry[2] < last, refilled, start)
-    return _outcome(scheme, problem, first._replace(**{n: jnp.moveaxis(x, 0, -1) for n, x in ends.items()}), steps)
 
 
-def _kept(lanes: Lanes) -> dict[str, jax.Array]:
-    return {
-        name: getattr(lanes, name) for name in ("states", "mark_times", "reached", "status", "accepted", "rejected")
-    }
+def blank_tape(scheme: Scheme, problem: Problem, more_stages: int = 0) -> Tape:
+    solver = scheme.solver
+    return Tape.blank(problem.y0, solver.stage_count + more_stages, problem.step_limit(scheme), solver.reads_slope)
 
 
 def integrate_on_tape(scheme: Scheme, problem: Problem) -> Outcome:
     """Solve all the cells side by side, and keep the latest stages so that the reverse sweep need not redo them."""
-
-    def keep(kept: Any, before: Lanes, after: Lanes, stages: jax.Array) -> Any:
-        n, steps, tape = kept
-        steps = steps.at[n + 1].set(after.t)
-        return n + 1, steps, tape.with_step(n, before.y, before.slope, stages)
-
-    kept = 0, _no_steps(scheme, problem), Tape.blank(scheme, problem)
-    end, (_, steps, tape) = _stepped(scheme, problem, Controller(scheme, problem).start(), kept, keep, 0)
-    return _outcome(scheme, problem, end, steps, tape)
+    blank = _Recording(tried=0, steps=_no_steps(scheme, problem), tape=blank_tape(scheme, problem))
+    lanes, recording = _stepped(scheme, problem, Controller(scheme, problem).start(), blank, _Recording.with_step)
+    return _Ending.of(lanes).outcome(scheme, problem, recording.steps, recording.tape)

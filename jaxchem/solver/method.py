@@ -1,97 +1,64 @@
 """What the stepping methods share: each is a diffrax solver that advances all the lanes at once."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from .conservation import MOST_DRIFT
-from .problem import Accuracy, Scheme
-from .sums import kernel
-from .target import if_any
+from .arrays import Counter, PerLane, Stages, State
+from .point import Motion, Point
+from .schedule import Schedule
+from .span import Arguments, Span
+from .sums import added_up
+from .system import System
 
 
 class Kinetic(diffrax.AbstractTerm):
-    """The equations as diffrax's term. Its `args` are the drive and an `Accuracy`, and y is (variable, lane)."""
+    """The equations as diffrax's term."""
 
-    scheme: Scheme = eqx.field(static=True)
+    system: System = eqx.field(static=True)
+    schedule: Schedule = eqx.field(static=True)
 
-    def vf(self, t: Any, y: jax.Array, args: Any) -> jax.Array:
-        system, t = self.scheme.system, jnp.broadcast_to(t, y.shape[1:])
-        return system.mass * system.plain_rhs(y, self.scheme.coefficients(args[0], t, t))
+    def vf(self, t: PerLane, y: State, args: Arguments) -> State:  # type: ignore[override]
+        t = jnp.broadcast_to(t, y.shape[1:])
+        return self.system.mass * self.system.plain_rhs(y, self.schedule.coefficients(args.drive, t, t))
 
-    def contr(self, t0: Any, t1: Any, **kwargs: Any) -> Any:
+    def contr(self, t0: PerLane, t1: PerLane, **options: object) -> PerLane:  # type: ignore[override]
         return t1 - t0
 
-    def prod(self, vf: Any, control: Any) -> Any:
+    def prod(self, vf: State, control: PerLane) -> State:
         return vf * control
 
 
-class Span(NamedTuple):
-    """A step of each lane, from `t` to `t + h`. A lane that is not `live` is computed, but holds up no other."""
-
-    scheme: Scheme
-    drive: Any
-    accuracy: Accuracy
-    t: jax.Array
-    h: jax.Array
-    live: jax.Array
-
-    @classmethod
-    def between(cls, scheme: Scheme, drive: Any, accuracy: Accuracy, start: jax.Array, end: jax.Array) -> "Span":
-        return cls(scheme, drive, accuracy, start, jnp.where(end > start, end - start, 1e-30), end > start)
-
-    def coefficients(self, drive: Any, share: Any) -> jax.Array:
-        """k at this share of the step."""
-        return self.scheme.coefficients(drive, self.t + share * self.h, self.t)
-
-    def scale(self, y: jax.Array) -> jax.Array:
-        return self.accuracy.atol + self.accuracy.rtol * jnp.abs(y)
-
-    def restoring(self, y: jax.Array, matrix: jax.Array) -> jax.Array:
-        """What takes `y` back to the initial totals, in the lanes where rounding has carried one too far from them."""
-        system, totals = self.scheme.system, self.accuracy.totals
-        drift = system.laws.totals(y) - self.accuracy.initial_totals
-        drifted = jnp.any(jnp.abs(drift) > MOST_DRIFT * totals, axis=0)
-
-        def shift() -> jax.Array:
-            least = system.laws.restoring(drift, kernel(lambda: jnp.abs(y) + self.accuracy.atol))
-            return jnp.where(drifted, system.consistent(least, matrix), 0.0)
-
-        return if_any(drifted, shift, lambda: jnp.zeros_like(y))
-
-    def added(self, total: Any, more: Any) -> Any:
-        return jax.tree.map(lambda total, more: total + jnp.where(self.live, more, 0.0), total, more)
-
-
 class Attempt(NamedTuple):
-    y: jax.Array
-    slope: jax.Array
-    error: jax.Array  # infinite in a lane whose step failed
-    stages: jax.Array  # all that the derivatives need
+    y: State
+    slope: State
+    error: State  # infinite in a lane whose step failed
+    stages: Stages  # all that the derivatives need
 
 
-def row(table: Any, i: Any) -> jax.Array:
+def row(table: jax.Array | np.ndarray, i: Counter) -> jax.Array:
     """table[i], without the checks that would each be a kernel."""
     return jax.lax.dynamic_index_in_dim(table, i, keepdims=False, allow_negative_indices=False)
 
 
-def with_row(table: jax.Array, i: Any, values: jax.Array) -> jax.Array:
+def with_row(table: jax.Array, i: Counter, values: jax.Array) -> jax.Array:
     return jax.lax.dynamic_update_index_in_dim(table, values, i, 0, allow_negative_indices=False)
 
 
-def weighted(weights: Any, arrays: jax.Array) -> jax.Array:
-    terms = [weights[j] * arrays[j] for j in range(len(arrays))]
-    return sum(terms[1:], terms[0])
+def weighted(weights: jax.Array | np.ndarray, arrays: jax.Array) -> jax.Array:
+    """sum_j weights[j] arrays[j]."""
+    return added_up([weights[j] * arrays[j] for j in range(len(arrays))])
 
 
 class _Ends(diffrax.LocalLinearInterpolation):
-    """Only ever read at the end of a step. The stages come with it, for the tape."""
+    """It is only ever read at the end of a step. The stages come with it, for the tape."""
 
-    stages: jax.Array
+    stages: Stages
 
 
 class LaneSolver(diffrax.AbstractAdaptiveSolver):
@@ -107,26 +74,33 @@ class LaneSolver(diffrax.AbstractAdaptiveSolver):
         """The length of `Attempt.stages`."""
 
     @abc.abstractmethod
-    def attempt(self, span: Span, y: jax.Array, slope: jax.Array, again: bool) -> Attempt:
+    def attempt(self, span: Span, y: State, slope: State, again: bool) -> Attempt:
         """`again` is for a step that was accepted before, and so must not be given up."""
 
     @abc.abstractmethod
-    def push(self, span: Span, stages: jax.Array, d_drive: Any, dy: jax.Array, d_slope: jax.Array) -> Any:
-        """The tangents of y and the slope at the end, and of the stages, from those at the start."""
+    def push(self, span: Span, stages: Stages, d_start: Point) -> tuple[Motion, Stages]:
+        """The tangents of the step's end and of its stages, from those of its start."""
 
     @abc.abstractmethod
-    def pull(self, span: Span, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
-        """The transpose of `push` for y and the slope. It adds to `on_drive`."""
+    def pull(self, span: Span, stages: Stages, on_end: Point) -> Point:
+        """The transpose of `push`: weights on the start from those on the end. Those on the drive add up."""
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
+    def term_for(self, system: System, schedule: Schedule) -> Kinetic:
+        return Kinetic(system=system, schedule=schedule)
+
+    def init(self, terms: Kinetic, t0: PerLane, t1: PerLane, y0: State, args: Arguments) -> State:  # type: ignore[override]
         return terms.vf(t0, y0, args)
 
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+    def func(self, terms: Kinetic, t0: PerLane, y0: State, args: Arguments) -> State:  # type: ignore[override]
         return terms.vf(t0, y0, args)
 
-    def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any) -> Any:
-        scheme = getattr(terms, "term", terms).scheme  # diffeqsolve wraps its terms
-        span = Span.between(scheme, *args, *(jnp.broadcast_to(t, y0.shape[1:]) for t in (t0, t1)))
-        found = self.attempt(span, y0, solver_state, False)
-        dense = dict(y0=y0, y1=found.y, stages=found.stages)
-        return found.y, found.error, dense, found.slope, diffrax.RESULTS.successful
+    def step(  # type: ignore[override]
+        self, terms: Kinetic, t0: PerLane, t1: PerLane, y0: State, args: Arguments, solver_state: State, made_jump: bool
+    ) -> tuple[State, State, dict[str, jax.Array], State, diffrax.RESULTS]:
+        term = getattr(terms, "term", terms)  # diffeqsolve wraps its terms
+        start = jnp.broadcast_to(t0, y0.shape[1:])
+        end = jnp.broadcast_to(t1, y0.shape[1:])
+        span = Span.between(term.system, term.schedule, args.drive, args.accuracy, start, end)
+        found = self.attempt(span, y0, solver_state, again=False)
+        dense_info = dict(y0=y0, y1=found.y, stages=found.stages)
+        return found.y, found.error, dense_info, found.slope, cast(diffrax.RESULTS, diffrax.RESULTS.successful)

@@ -1,15 +1,23 @@
 """What the integrator is given, and what it returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
-from ..memo import Memo
+from ..memo import KeepsMemo, Memo
+from .arrays import Coefficients, Drive, LaneCounts, LaneFlags, PerLane, State, States, Times
+from .point import Motion, Point
+from .schedule import ConstantRates, Schedule
+from .span import Accuracy
 from .system import System
+from .tape import Tape
+
+if TYPE_CHECKING:
+    from .method import LaneSolver
 
 
 class Status(IntEnum):
@@ -24,90 +32,74 @@ STATUS_TEXT = np.array(["ok", "step limit reached", "step size underflow", "inva
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class Scheme:
-    """The static part. Without a `schedule`, `drive` is k itself.
+class Scheme(KeepsMemo):
+    """The part of a problem that is known when the code is compiled.
 
-    `schedule(drive, t, start)` gives one cell's k at time t, in a step from `start`. A stage can lie beyond the end
-    of its step, so the schedule continues the smooth piece that `start` is in.
-    `marks` are rows g: the integrator lands on the first time that each g.y rises to its level, and then stops.
+    `marks` are rows g. The integrator lands on the first time that each g.y rises to its level, and then stops.
     """
 
     system: System
     method: str
     max_steps: int
-    schedule: Callable[[Any, jax.Array, jax.Array], jax.Array] | None = None
+    schedule: Schedule = ConstantRates()
     marks: tuple[tuple[float, ...], ...] = ()
 
     @property
     def _memo(self) -> Memo:
-        """Code with a schedule holds that schedule's rate laws. Other code serves all who share the system."""
-        return getattr(self.schedule, "_memo", self.system._memo)
+        return self.schedule.memo_for_code(self.system)
 
     @property
-    def solver(self) -> Any:
-        import diffrax  # it takes a second, which --help and error messages need not wait
+    def solver(self) -> "LaneSolver":
+        from .methods import solver_named  # diffrax takes a second to import, and error messages need not wait for it
 
-        from .kvaerno import Kvaerno
-        from .rosenbrock import Rosenbrock
+        return solver_named(self.method)
 
-        return Rosenbrock() if self.method == "rosenbrock" else Kvaerno(getattr(diffrax, self.method.capitalize()))
-
-    def coefficients(self, drive: Any, t: jax.Array, start: jax.Array) -> jax.Array:
-        return drive if self.schedule is None else jax.vmap(self.schedule, in_axes=-1, out_axes=-1)(drive, t, start)
-
-    def quickening(self, drive: Any) -> Any:
-        """The tangent of the drive along which everything happens sooner. A schedule has its own `quickening`."""
-        if self.schedule is None:
-            return drive * (np.arange(len(drive)) < self.system.flux_count)[:, None]
-        return cast(Any, self.schedule).quickening(drive)
-
-
-class Accuracy(NamedTuple):
-    rtol: jax.Array
-    atol: jax.Array
-    initial_totals: jax.Array  # of each conserved quantity
-
-    @property
-    def totals(self) -> jax.Array:
-        """As a scale, which is never zero."""
-        return self.initial_totals + 1e3 * self.atol
+    def coefficients(self, drive: Drive, t: PerLane) -> Coefficients:
+        return self.schedule.coefficients(drive, t, t)
 
 
 class Problem(NamedTuple):
     """Every leaf has the lanes on its last axis. Times are in s."""
 
-    drive: Any
-    y0: jax.Array
-    slope: jax.Array  # dy/dt there
-    times: jax.Array  # of output, ascending
-    stops: jax.Array  # that no step may cross: the output times and any kinks in the drive, ascending
-    levels: jax.Array  # of the marks
-    rtol: jax.Array
-    atol: jax.Array
-    valid: jax.Array
-    scales: Any = ()  # whatever the caller needs to read the outcome
+    drive: Drive
+    y0: State
+    slope: State  # dy/dt there
+    times: Times  # of output, ascending
+    stops: Times  # that no step may cross: the output times and any kinks in the drive
+    levels: jax.Array  # (mark, lane)
+    rtol: PerLane
+    atol: PerLane
+    valid: LaneFlags
+    scales: PyTree = ()  # whatever the caller needs to read the outcome
 
     @property
-    def point(self) -> tuple[Any, jax.Array, jax.Array]:
-        """What the sweeps differentiate in."""
-        return self.drive, self.y0, self.slope
+    def point(self) -> Point:
+        return Point(drive=self.drive, y=self.y0, slope=self.slope)
 
-    def at(self, point: Any) -> "Problem":
-        return self._replace(drive=point[0], y0=point[1], slope=point[2])
+    def at(self, point: Point) -> "Problem":
+        return self._replace(drive=point.drive, y0=point.y, slope=point.slope)
 
     def accuracy(self, scheme: Scheme) -> Accuracy:
-        return Accuracy(self.rtol, self.atol, scheme.system.laws.totals(self.y0))
+        return Accuracy(rtol=self.rtol, atol=self.atol, initial_totals=scheme.system.laws.totals(self.y0))
+
+    def step_limit(self, scheme: Scheme) -> int:
+        return scheme.max_steps + len(self.stops)
 
 
 class Outcome(NamedTuple):
     """The state at each output time, or at each mark if there are any. A failed lane holds its initial state."""
 
-    y: jax.Array
-    slope: jax.Array
-    times: jax.Array
-    reached: jax.Array  # each mark; one that is not reached holds the last output time
-    status: jax.Array
-    accepted: jax.Array
-    rejected: jax.Array
-    steps: Any = None  # the ends of the steps from t = 0, padded with infinity. One that was rejected may repeat an end
-    tape: Any = None
+    y: States
+    slope: States
+    times: Times
+    reached: jax.Array  # (mark, lane); one that is not reached holds the last output time
+    status: LaneCounts
+    accepted: LaneCounts
+    rejected: LaneCounts
+    # The ends of the steps from t = 0, padded with infinity. A step that was rejected may repeat an end.
+    steps: Times | None = None
+    tape: Tape | None = None
+
+    @property
+    def motion(self) -> Motion:
+        return Motion(y=self.y, slope=self.slope)

@@ -7,14 +7,17 @@ The result is the last stage's state plus its K, which is also the estimate of t
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .linearised import push, transposed
-from .method import Attempt, LaneSolver, Span, row, weighted, with_row
+from .arrays import Coefficients, Counter, Drive, Entries, Fluxes, RowFlags, Stages, State
+from .linearised import flux_tangent, transposed
+from .method import Attempt, Kinetic, LaneSolver, row, weighted, with_row
+from .point import Motion, Point
+from .span import Span
 from .sums import kernel
 
 _GAMMA = 0.21193756319429014
@@ -40,7 +43,17 @@ _C_ROWS = [
      -54.66780262877968, -9.48861652309627],
 ]  # fmt: skip
 _STAGES = 8
-_A, _C = (np.array([row + [0.0] * (_STAGES - len(row)) for row in [[], *rows]]) for rows in (_A_ROWS, _C_ROWS))
+
+
+def _below_diagonal(rows: list[list[float]]) -> np.ndarray:
+    matrix = np.zeros((_STAGES, _STAGES))
+    for stage, weights in enumerate(rows, 1):
+        matrix[stage, :stage] = weights
+    return matrix
+
+
+_A = _below_diagonal(_A_ROWS)
+_C = _below_diagonal(_C_ROWS)
 _LAST = np.eye(_STAGES)[-1]
 _RESULT = _A[-1] + _LAST
 _SLOPE = _LAST / _GAMMA - _C[-1]  # from the last stage's equation, as f would multiply the error by the stiffness
@@ -49,27 +62,65 @@ _GAMMAS = np.linalg.solve(np.eye(_STAGES) / _GAMMA - _C, np.ones(_STAGES))
 _NODES = _A @ _GAMMAS
 
 
-def _drift(span: Span, drive: Any) -> jax.Array:
+def _drift(span: Span, drive: Drive) -> Coefficients:
     """h dk/dt at the start of the step."""
-    return jax.jvp(lambda share: span.coefficients(drive, share), (0.0,), (1.0,))[1]
+    _, drift = jax.jvp(lambda share: span.coefficients(drive, share), (0.0,), (1.0,))
+    return drift
 
 
 class _Start(NamedTuple):
-    k: jax.Array
-    turnover: jax.Array
-    replaced: jax.Array
-    matrix: jax.Array
+    """What all the stages take from the start of the step."""
+
+    k: Coefficients
+    turnover: State
+    replaced: RowFlags  # by a conservation law
+    matrix: Entries
 
     @classmethod
-    def of(cls, span: Span, y: jax.Array) -> "_Start":
-        system, k = span.scheme.system, span.coefficients(span.drive, 0.0)
+    def of(cls, span: Span, y: State) -> "_Start":
+        system = span.system
+        k = span.coefficients(span.drive, 0.0)
         turnover = system.turnover(y, k)
         replaced = system.laws.rows_to_replace(turnover, span.h, span.accuracy.totals)
-        return cls(k, turnover, replaced, system.matrix(y, k, 1 / (_GAMMA * span.h), replaced))
+        matrix = system.matrix(y, k, 1 / (_GAMMA * span.h), replaced)
+        return cls(k=k, turnover=turnover, replaced=replaced, matrix=matrix)
+
+
+class _Pulled(NamedTuple):
+    on_drive: Drive
+    on_y: State  # at the start of the step
+    on_increments: Stages
+    on_fluxes: jax.Array  # (stage, flux, lane)
+
+
+def _increments(span: Span, y: State, start: _Start, source: Callable[[Counter, State], State]) -> Stages:
+    """The K of the stages whose right-hand side is `source(i, sum_j a_ij K_j)`."""
+    system = span.system
+    inverse_h = 1 / span.h
+    solve = system.lu.solver(start.matrix, span.scale(y))
+
+    def solve_stage(i: Counter, found: Stages) -> Stages:
+        f = source(i, weighted(row(_A, i), found[:-1]))
+        memory = system.mass * inverse_h * weighted(row(_C, i), found[:-1])
+        return with_row(found, i, solve(kernel(lambda: jnp.where(start.replaced, 0.0, f + memory))))
+
+    return jax.lax.fori_loop(0, _STAGES, solve_stage, jnp.zeros((_STAGES, *y.shape)))
+
+
+def _pulled_through_drift(span: Span, y: State, on_fluxes: jax.Array) -> tuple[State, Drive]:
+    """The weights on y and on the drive that pass through the terms gamma_i h df/dt."""
+
+    def drift_of_fluxes(y: State, drive: Drive) -> Fluxes:
+        k = span.coefficients(drive, 0.0)
+        _, drift = jax.jvp(partial(span.system.plain_fluxes, y), (k,), (_drift(span, drive),))
+        return drift
+
+    _, pull = jax.vjp(drift_of_fluxes, y, span.drive)
+    return pull(weighted(_GAMMAS, on_fluxes))
 
 
 class Rosenbrock(LaneSolver):
-    """Its stages are y and then each K."""
+    """Its stages are y and then each increment K."""
 
     reads_slope: ClassVar[bool] = False
 
@@ -77,86 +128,104 @@ class Rosenbrock(LaneSolver):
     def stage_count(self) -> int:
         return 1 + _STAGES
 
-    def order(self, terms: Any) -> int:
+    def order(self, terms: Kinetic) -> int:
         return 5
 
-    def _solved(self, span: Span, y: jax.Array, start: _Start, source: Callable[..., jax.Array]) -> jax.Array:
-        """The K of the stages whose right-hand side is `source(i, sum_j a_ij K_j)`."""
-        system, inverse_h = span.scheme.system, 1 / span.h
-        solve = system.lu.solver(start.matrix, span.scale(y))
-
-        def stage(i: jax.Array, found: jax.Array) -> jax.Array:
-            f = source(i, weighted(row(_A, i), found[:-1]))
-            memory = system.mass * inverse_h * weighted(row(_C, i), found[:-1])
-            return with_row(found, i, solve(kernel(lambda: jnp.where(start.replaced, 0.0, f + memory))))
-
-        return jax.lax.fori_loop(0, _STAGES, stage, jnp.zeros((_STAGES, *y.shape)))
-
-    def attempt(self, span: Span, y: jax.Array, slope: jax.Array, again: bool) -> Attempt:
-        system, start, totals = span.scheme.system, _Start.of(span, y), span.accuracy.totals
+    def attempt(self, span: Span, y: State, slope: State, again: bool) -> Attempt:
+        system = span.system
+        start = _Start.of(span, y)
+        totals = span.accuracy.totals
         grid = system.laws.rounding_grid(start.turnover, span.h, totals)
-        varying = span.scheme.schedule is not None
-        drift = push(system, (y, start.k), (jnp.zeros_like(y), _drift(span, span.drive))) if varying else None
+        drift = None
+        if span.schedule.varies:
+            drift = flux_tangent(system, y, start.k, jnp.zeros_like(y), _drift(span, span.drive))
 
-        def source(i: jax.Array, change: jax.Array) -> jax.Array:
+        def source(i: Counter, change: State) -> State:
             flux = system.fluxes(kernel(lambda: y + change), span.coefficients(span.drive, row(_NODES, i)))
-            return system.net(flux if drift is None else kernel(lambda: flux + row(_GAMMAS, i) * drift), grid)
+            if drift is None:
+                return system.net(flux, grid)
+            return system.net(kernel(lambda: flux + row(_GAMMAS, i) * drift), grid)
 
-        found = self._solved(span, y, start, source)
-        change = kernel(lambda: weighted(_RESULT, found))
+        increments = _increments(span, y, start, source)
+        change = kernel(lambda: weighted(_RESULT, increments))
         # No iteration mends what the stages round away beside fast rates. It is put back, and counts as an error.
-        leaking = ~system.laws.kept_by(change, totals)
+        leaks = ~system.laws.kept_by(change, totals)
         mend = span.restoring(kernel(lambda: y + change), start.matrix)
-        error, slope = jnp.abs(found[-1]) + 10 * leaking * jnp.abs(mend), weighted(_SLOPE, found) / span.h
-        return Attempt(y + change + mend, slope, error, jnp.concatenate([y[None], found]))
+        return Attempt(
+            error=jnp.abs(increments[-1]) + 10 * leaks * jnp.abs(mend),
+            slope=weighted(_SLOPE, increments) / span.h,
+            y=y + change + mend,
+            stages=jnp.concatenate([y[None], increments]),
+        )
 
-    def push(self, span: Span, stages: jax.Array, d_drive: Any, dy: jax.Array, d_slope: jax.Array) -> Any:
-        system, y, found = span.scheme.system, stages[0], stages[1:]
+    def push(self, span: Span, stages: Stages, d_start: Point) -> tuple[Motion, Stages]:
+        system = span.system
+        y = stages[0]
+        increments = stages[1:]
 
-        def source(i: jax.Array, d_change: jax.Array) -> jax.Array:
-            def fluxes(y: jax.Array, change: jax.Array, drive: Any) -> jax.Array:
+        def source(i: Counter, d_change: State) -> State:
+            def fluxes(y: State, change: State, drive: Drive) -> Fluxes:
                 """Those of the right-hand side, and those of the J K on the left."""
-                along = found[i], row(_GAMMAS, i) * _drift(span, drive)
-                bent = push(system, (y, span.coefficients(drive, 0.0)), along)
-                return system.fluxes(y + change, span.coefficients(drive, row(_NODES, i))) + bent
+                increment = increments[i]
+                drift = row(_GAMMAS, i) * _drift(span, drive)
+                linear = flux_tangent(system, y, span.coefficients(drive, 0.0), increment, drift)
+                return system.fluxes(y + change, span.coefficients(drive, row(_NODES, i))) + linear
 
-            point = y, weighted(row(_A, i), found[:-1]), span.drive
-            d_flux = kernel(lambda: jax.jvp(fluxes, point, (dy, d_change, d_drive))[1])
-            return system.exact_net(d_flux)
+            change = weighted(row(_A, i), increments[:-1])
 
-        moved = self._solved(span, y, _Start.of(span, y), source)
-        return dy + weighted(_RESULT, moved), weighted(_SLOPE, moved) / span.h, jnp.concatenate([dy[None], moved])
+            def d_fluxes() -> Fluxes:
+                _, tangent = jax.jvp(fluxes, (y, change, span.drive), (d_start.y, d_change, d_start.drive))
+                return tangent
 
-    def pull(self, span: Span, stages: jax.Array, on_drive: Any, on_y: jax.Array, on_slope: jax.Array) -> Any:
-        system, y, found = span.scheme.system, stages[0], stages[1:]
-        start, back = _Start.of(span, y), transposed(system)
+            return system.exact_net(kernel(d_fluxes))
+
+        d_increments = _increments(span, y, _Start.of(span, y), source)
+        d_end = Motion(y=d_start.y + weighted(_RESULT, d_increments), slope=weighted(_SLOPE, d_increments) / span.h)
+        return d_end, jnp.concatenate([d_start.y[None], d_increments])
+
+    def pull(self, span: Span, stages: Stages, on_end: Point) -> Point:
+        system = span.system
+        y = stages[0]
+        increments = stages[1:]
+        start = _Start.of(span, y)
+        backwards = transposed(system)
         solve = system.transposed_lu.solver(start.matrix, 1 / span.scale(y))
 
-        def to_drive(share: Any, on_k: jax.Array) -> Any:
-            return jax.vjp(lambda drive: span.coefficients(drive, share), span.drive)[1](on_k)[0]
+        def to_drive(share: jax.Array | float, on_k: Coefficients) -> Drive:
+            _, pull = jax.vjp(lambda drive: span.coefficients(drive, share), span.drive)
+            (on_drive,) = pull(on_k)
+            return on_drive
 
-        def stage(count: jax.Array, carry: Any) -> Any:
-            (on_drive, on_start, on_found, on_fluxes), i = carry, _STAGES - 1 - count
-            solved = solve(on_found[i])
-            weights = kernel(lambda: jnp.where(start.replaced, 0.0, solved))
-            on_flux, state = back.on_fluxes(weights), kernel(lambda: y + weighted(row(_A, i), found[:-1]))
-            on_state, on_k = back.pull(state, span.coefficients(span.drive, row(_NODES, i)), on_flux)
-            on_found += row(_A, i)[:, None, None] * on_state
-            on_found += row(_C, i)[:, None, None] * (system.mass * weights / span.h)
-            on_drive = span.added(on_drive, to_drive(row(_NODES, i), on_k))
-            return on_drive, on_start + on_state, on_found, with_row(on_fluxes, i, on_flux)
+        def pull_stage(count: Counter, later: _Pulled) -> _Pulled:
+            i = _STAGES - 1 - count
+            solved = solve(later.on_increments[i])
+            on_source = kernel(lambda: jnp.where(start.replaced, 0.0, solved))
+            on_flux = backwards.on_fluxes(on_source)
+            state = kernel(lambda: y + weighted(row(_A, i), increments[:-1]))
+            on_state, on_k = backwards.pull(state, span.coefficients(span.drive, row(_NODES, i)), on_flux)
+            on_increments = later.on_increments + row(_A, i)[:, None, None] * on_state
+            on_increments += row(_C, i)[:, None, None] * (system.mass * on_source / span.h)
+            return _Pulled(
+                on_drive=span.added(later.on_drive, to_drive(row(_NODES, i), on_k)),
+                on_y=later.on_y + on_state,
+                on_increments=on_increments,
+                on_fluxes=with_row(later.on_fluxes, i, on_flux),
+            )
 
-        on_found = _RESULT[:, None, None] * on_y + _SLOPE[:, None, None] * (on_slope / span.h)
-        carry = on_drive, on_y, on_found, jnp.zeros((_STAGES, system.flux_count, len(span.h)))
-        on_drive, on_start, _, on_fluxes = jax.lax.fori_loop(0, _STAGES, stage, carry)
-        bent, on_k = back.pull_jacobian(y, start.k, on_fluxes, found)
-        on_start, on_drive = on_start + bent, span.added(on_drive, to_drive(0.0, on_k))
-        if span.scheme.schedule is not None:
+        last = _Pulled(
+            on_drive=on_end.drive,
+            on_y=on_end.y,
+            on_increments=_RESULT[:, None, None] * on_end.y + _SLOPE[:, None, None] * (on_end.slope / span.h),
+            on_fluxes=jnp.zeros((_STAGES, system.flux_count, len(span.h))),
+        )
+        pulled = jax.lax.fori_loop(0, _STAGES, pull_stage, last)
 
-            def drifting(y: jax.Array, drive: Any) -> jax.Array:
-                at_start = (span.coefficients(drive, 0.0),), (_drift(span, drive),)
-                return jax.jvp(partial(system.plain_fluxes, y), *at_start)[1]
-
-            moved, more = jax.vjp(drifting, y, span.drive)[1](weighted(_GAMMAS, on_fluxes))
-            on_start, on_drive = on_start + moved, span.added(on_drive, more)
-        return on_drive, on_start, jnp.zeros_like(on_slope)
+        # The Jacobian on the left of each stage's equation depends on the start too.
+        more_on_y, on_k = backwards.pull_jacobian(y, start.k, pulled.on_fluxes, increments)
+        on_y = pulled.on_y + more_on_y
+        on_drive = span.added(pulled.on_drive, to_drive(0.0, on_k))
+        if span.schedule.varies:
+            more_on_y, more_on_drive = _pulled_through_drift(span, y, pulled.on_fluxes)
+            on_y += more_on_y
+            on_drive = span.added(on_drive, more_on_drive)
+        return Point(drive=on_drive, y=on_y, slope=jnp.zeros_like(on_end.slope))

@@ -1,30 +1,38 @@
-"""Sparse sums as gathers. XLA vectorises these over the lanes, and scatters it does not."""
+"""Sparse sums as gathers. XLA vectorises these over the lanes, but it does not vectorise scatters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from .target import on_accelerator
+from .arrays import Indices, PerLane
+from .device import on_accelerator
 
 _WIDTH = 8  # terms added in one kernel
+_KERNEL_COST = 200  # of calling one more kernel, in terms
 _ONE_REDUCTION = 12_000  # terms and padding, up to which an accelerator sums in one kernel
 _LONGEST_REDUCTION = 31  # from the width of a warp on, XLA stores the terms to transpose them
-Terms = Callable[[np.ndarray], jax.Array]  # positions in a list of terms -> their values, one row each
+_PADDING = -1  # in a table of terms
+
+Terms = Callable[[Indices], jax.Array]  # from positions in a list of terms to their values, one row each
 
 
-def take(values: jax.Array, rows: np.ndarray) -> jax.Array:
-    numbers = jax.lax.GatherDimensionNumbers(tuple(range(1, values.ndim)), (0,), (0,))
+def take(values: jax.Array, rows: Indices) -> jax.Array:
+    """values[rows], without a check of the bounds."""
+    numbers = jax.lax.GatherDimensionNumbers(
+        offset_dims=tuple(range(1, values.ndim)), collapsed_slice_dims=(0,), start_index_map=(0,)
+    )
     index = np.asarray(rows, dtype=np.uint32)[:, None]  # unsigned, which XLA clamps in one instruction
-    return jax.lax.gather(values, index, numbers, (1, *values.shape[1:]), mode="promise_in_bounds")
+    return jax.lax.gather(values, index, numbers, slice_sizes=(1, *values.shape[1:]), mode="promise_in_bounds")
 
 
 def kernel(compute: Callable[[], jax.Array]) -> jax.Array:
     """Have XLA store `compute()` rather than recompute it, unvectorised, inside every gather that reads it.
 
     The CPU backend drops `optimization_barrier` before it fuses, but keeps a call that may not be inlined.
+    `compute` is called at once, so it may read the variables of a loop.
     """
     if on_accelerator():
         return jax.lax.optimization_barrier(compute())
@@ -37,75 +45,123 @@ def appended(head: jax.Array, compute: Callable[[], jax.Array]) -> jax.Array:
     return kernel(lambda: jnp.concatenate([head, tail]))
 
 
-def _padded(groups: list[np.ndarray], width: int) -> np.ndarray:
-    table = np.full((len(groups), width), -1)
+def added_up(terms: Sequence[jax.Array]) -> jax.Array:
+    """Their sum, without the leading zero of Python's `sum`."""
+    first, *others = terms
+    return sum(others, first)
+
+
+def _padded(groups: Sequence[Indices], width: int) -> np.ndarray:
+    """A table with a row for each group."""
+    table = np.full((len(groups), width), _PADDING)
     for row, group in zip(table, groups):
         row[: len(group)] = group
     return table
 
 
+def _weights_in(table: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    return (table != _PADDING) * (1.0 if weights is None else weights[table])
+
+
+def _add_by_reduction(table: np.ndarray, terms: Terms, weights: np.ndarray | None) -> jax.Array:
+    """For long rows on an accelerator, whose compiler would not fuse a gather for each column."""
+    part_count = -(-table.shape[1] // _LONGEST_REDUCTION)
+    padded = np.pad(table, ((0, 0), (0, -table.shape[1] % part_count)), constant_values=_PADDING)
+    first_terms = np.maximum(table[:, :1], 0)
+    values = []
+    for part in np.split(padded, part_count, axis=1):
+        found = terms(np.where(part != _PADDING, part, first_terms).ravel())
+        values.append(found.reshape(*part.shape, found.shape[-1]) * _weights_in(part, weights)[..., None])
+    return jnp.sum(added_up(values), axis=1)
+
+
 def _add(table: np.ndarray, terms: Terms, weights: np.ndarray | None = None) -> jax.Array:
-    if table.shape[1] > _WIDTH:  # on an accelerator, whose compiler would not fuse so many gathers
-        count = -(-table.shape[1] // _LONGEST_REDUCTION)
-        parts = np.split(np.pad(table, ((0, 0), (0, -table.shape[1] % count)), constant_values=-1), count, axis=1)
-        values = []
-        for part in parts:
-            found = terms(np.where(part >= 0, part, np.maximum(table[:, :1], 0)).ravel())
-            factors = (part >= 0) * (1.0 if weights is None else weights[part])
-            values.append(found.reshape(*part.shape, found.shape[-1]) * factors[..., None])
-        return jnp.sum(sum(values[1:], values[0]), axis=1)
+    """The weighted sum of the terms that each row of `table` lists."""
+    if table.shape[1] > _WIDTH:
+        return _add_by_reduction(table, terms, weights)
+    # Padding repeats a term of the same row, with weight zero, so that it reads from the cache.
+    first_terms = np.maximum(table[:, 0], 0)
     values = []
     for column in table.T:
-        factor = (column >= 0) * (1.0 if weights is None else weights[column])
-        # Padding repeats a term of the same row, with weight zero, so that it reads from cache.
-        term = terms(np.where(column >= 0, column, np.maximum(table[:, 0], 0)))
+        factor = _weights_in(column, weights)
+        term = terms(np.where(column != _PADDING, column, first_terms))
         values.append(term if np.all(factor == 1) else term * factor[:, None])
-    return sum(values[1:], values[0])
+    return added_up(values)
+
+
+def _cheapest_width(lengths: np.ndarray) -> int:
+    """How many terms of every row to add in the last kernel."""
+
+    def cost(width: int) -> float:
+        padded_terms = len(lengths) * width
+        pieces = np.ceil(np.maximum(lengths - width, 0) / _WIDTH).sum()
+        if not pieces:
+            return padded_terms
+        return padded_terms + pieces * (_WIDTH + 2) + len(lengths) + _KERNEL_COST
+
+    return min(range(1, _WIDTH + 1), key=cost)
+
+
+class _Overflow:
+    """The terms of long rows beyond the first `width`. They are added in pieces, and the pieces as a tree."""
+
+    def __init__(self, groups: list[Indices], width: int) -> None:
+        long_rows = [row for row, group in enumerate(groups) if len(group) > width]
+        tails = [groups[row][width:] for row in long_rows]
+        pieces_by_row = [np.split(tail, range(_WIDTH, len(tail), _WIDTH)) for tail in tails]
+        pieces = [piece for of_row in pieces_by_row for piece in of_row]
+        self._pieces = _padded(pieces, min(_WIDTH, max(map(len, tails))))
+        self._to_rows = None
+        if len(pieces) > len(long_rows):
+            row_of_piece = np.repeat(np.arange(len(long_rows)), [len(of_row) for of_row in pieces_by_row])
+            self._to_rows = RowSum(row_of_piece, len(long_rows))
+        self.slots = np.full((len(groups), 1), _PADDING)  # where each row finds its sum
+        self.slots[long_rows, 0] = np.arange(len(long_rows))
+
+    def sums(self, terms: Terms, weights: np.ndarray | None) -> jax.Array:
+        pieces = kernel(lambda: _add(self._pieces, terms, weights))
+        if self._to_rows is None:
+            return pieces
+        return self._to_rows(lambda positions: take(pieces, positions))
 
 
 class RowSum:
-    """Adds term i, times `weights[i]`, to row `rows[i]`. Long rows are summed as a tree."""
+    """Adds term i, times `weights[i]`, to row `rows[i]`."""
 
-    def __init__(self, rows: np.ndarray, size: int, weights: np.ndarray | None = None) -> None:
+    def __init__(self, rows: Indices, size: int, weights: np.ndarray | None = None) -> None:
         lengths = np.bincount(np.asarray(rows, dtype=int), minlength=size)
         groups = np.split(np.argsort(rows, kind="stable"), np.cumsum(lengths)[:-1])
-
-        def cost(width: int) -> float:
-            pieces = np.ceil(np.maximum(lengths - width, 0) / _WIDTH).sum()
-            return size * width + (pieces * (_WIDTH + 2) + size + 200 if pieces else 0)
-
-        width = min(range(1, _WIDTH + 1), key=cost)
-        self._weights, self._empty = weights, not len(rows)
+        longest = lengths.max(initial=0)
+        width = _cheapest_width(lengths)
+        self._weights = weights
+        self._is_empty = not len(rows)
         self._head = _padded([group[:width] for group in groups], width)
-        short = 0 < size * lengths.max(initial=0) <= _ONE_REDUCTION
-        self._whole = _padded(groups, lengths.max()) if short else None
-        long = np.flatnonzero(lengths > width)
-        self._rest: RowSum | None = None
-        if len(long):
-            pieces = [np.split(groups[row][width:], range(_WIDTH, lengths[row] - width, _WIDTH)) for row in long]
-            self._pieces = _padded([piece for row in pieces for piece in row], min(_WIDTH, lengths.max() - width))
-            self._rest = RowSum(np.repeat(np.arange(len(long)), [len(row) for row in pieces]), len(long))
-            self._slot = np.full((size, 1), -1)
-            self._slot[long, 0] = np.arange(len(long))
+        self._overflow = _Overflow(groups, width) if longest > width else None
+        self._whole = _padded(groups, longest) if 0 < size * longest <= _ONE_REDUCTION else None
 
     def __call__(self, terms: Terms, finish: Callable[[jax.Array], jax.Array] = lambda total: total) -> jax.Array:
         """The sums, passed through `finish` in the same kernel."""
-        if self._empty:
+        if self._is_empty:
             return kernel(lambda: finish(jnp.zeros(())))
-        if on_accelerator() and self._whole is not None:
-            return kernel(lambda: finish(_add(self._whole, terms, self._weights)))  # type: ignore[arg-type]
-        if self._rest is None:
+        whole = self._whole
+        if on_accelerator() and whole is not None:
+            return kernel(lambda: finish(_add(whole, terms, self._weights)))
+        overflow = self._overflow
+        if overflow is None:
             return kernel(lambda: finish(_add(self._head, terms, self._weights)))
-        pieces = kernel(lambda: _add(self._pieces, terms, self._weights))
-        rest = pieces if len(pieces) == self._slot.max() + 1 else self._rest(lambda i: take(pieces, i))
-        return kernel(
-            lambda: finish(_add(self._head, terms, self._weights) + _add(self._slot, lambda i: take(rest, i)))
-        )
+        rest = overflow.sums(terms, self._weights)
+
+        def total() -> jax.Array:
+            head = _add(self._head, terms, self._weights)
+            return head + _add(overflow.slots, lambda positions: take(rest, positions))
+
+        return kernel(lambda: finish(total()))
 
 
-def mean_of_rows(compute: Callable[[], jax.Array]) -> jax.Array:
+def mean_of_rows(compute: Callable[[], jax.Array]) -> PerLane:
     """On a CPU, XLA hands its own reductions to a library that is slow for so few values."""
     if on_accelerator():
         return jnp.mean(compute(), axis=0)
     values = kernel(compute)
-    return RowSum(np.zeros(len(values), int), 1)(lambda i: take(values, i))[0] / len(values)
+    into_one_row = RowSum(np.zeros(len(values), int), 1)
+    return into_one_row(lambda positions: take(values, positions))[0] / len(values)

@@ -1,190 +1,216 @@
 """The right-hand side f = S flux(k, y), and its analytic Jacobian."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..memo import Memo
+from ..memo import KeepsMemo
+from .arrays import Coefficients, Entries, Factors, Fluxes, Indices, PerLane, RowFlags, State
 from .conservation import Laws
-from .equations import Equations
+from .device import if_any
+from .equations import Equations, Nonlinear
 from .linear import SparseLU
 from .sums import RowSum, appended, kernel, take
-from .target import if_any
 
 
 class Links(NamedTuple):
-    """One for each variable that a factor of a flux depends on. `first` and `second` are the other two factors."""
+    """One for each variable that a factor of a flux depends on."""
 
-    flux: np.ndarray
-    variable: np.ndarray
-    slope: np.ndarray
-    first: np.ndarray
-    second: np.ndarray
+    flux: Indices
+    variable: Indices
+    slope: Indices  # of the factor in the variable, in the result of `System.chain`
+    first: Indices  # of the flux's other two factors
+    second: Indices
 
 
 def _links(equations: Equations) -> Links:
-    sources: list[Any] = [[variable] for variable in range(len(equations.differential))]
-    sources += [factor.sources for factor in equations.nonlinear] + [[]]
-    starts = np.cumsum([0, *map(len, sources)])
+    of_variables = [[variable] for variable in range(len(equations.differential))]
+    of_nonlinear = [list(factor.sources) for factor in equations.nonlinear]
+    sources = [*of_variables, *of_nonlinear, []]  # of each factor; the last is the constant 1
+    first_slope = np.cumsum([0, *map(len, sources)])
     rows = [
-        (flux, variable, starts[factors[slot]] + n, factors[slot - 2], factors[slot - 1])
+        (flux, variable, first_slope[factors[slot]] + number, factors[slot - 2], factors[slot - 1])
         for flux, factors in enumerate(equations.factors)
         for slot in range(3)
-        for n, variable in enumerate(sources[factors[slot]])
+        for number, variable in enumerate(sources[factors[slot]])
     ]
-    return Links(*np.array(rows).T)
+    flux, variable, slope, first, second = np.array(rows).T
+    return Links(flux=flux, variable=variable, slope=slope, first=first, second=second)
 
 
-class System:
-    """Arrays are (variable, lane) or (coefficient, lane). `safe` factors the whole matrix with pivoting."""
+def _jacobian_terms(equations: Equations, links: Links) -> tuple[Indices, Indices]:
+    """For each term of the Jacobian, its link and its entry of S."""
+    first_entry = np.searchsorted(equations.columns, np.arange(len(equations.factors) + 1))
+    terms = [
+        (link, entry)
+        for link, flux in enumerate(links.flux)
+        for entry in range(first_entry[flux], first_entry[flux + 1])
+    ]
+    link, entry = np.array(terms).T
+    return link, entry
+
+
+def _arguments(factor: Nonlinear, y: State, k: Coefficients) -> tuple[list[PerLane], list[PerLane]]:
+    return [y[i] for i in factor.sources], [k[i] for i in range(factor.constants.start, factor.constants.stop)]
+
+
+class Pattern(NamedTuple):
+    """Of the entries that the Jacobian, the diagonal or a conservation law can fill."""
+
+    rows: Indices
+    columns: Indices
+
+
+class System(KeepsMemo):
+    """`safe` factors the whole matrix with pivoting."""
 
     def __init__(self, equations: Equations, safe: bool) -> None:
-        self.equations, self.safe, self.size = equations, safe, len(equations.differential)
-        self.mass = equations.differential.astype(float)[:, None]
+        self.equations = equations
+        self.safe = safe
+        self.size = size = len(equations.differential)
         self.flux_count = len(equations.factors)
-        self._memo = Memo()
-        self._to_rows = RowSum(equations.rows, self.size, equations.counts.astype(float))
-        self._sizes_to_rows = RowSum(equations.rows, self.size, np.abs(equations.counts).astype(float))
+        self.mass = equations.differential.astype(float)[:, None]  # the diagonal of E, as (variable, 1)
+        self.links = _links(equations)
+        self.laws = Laws(equations.composition, np.bincount(equations.rows, minlength=size))
+        counts = equations.counts.astype(float)
+        self._to_rows = RowSum(equations.rows, size, counts)
+        self._sizes_to_rows = RowSum(equations.rows, size, np.abs(counts))
 
-        self.links = links = _links(equations)
-        variable, flux_of = links.variable, links.flux
-        first = np.searchsorted(equations.columns, np.arange(self.flux_count + 1))
-        terms = [(p, e) for p, flux in enumerate(flux_of) for e in range(first[flux], first[flux + 1])]
-        self._partial, entry = np.array(terms).T
-        keys = equations.rows[entry] * self.size + variable[self._partial]
-        diagonal = np.arange(self.size) * (self.size + 1)
-        self.laws = Laws(equations.composition, np.bincount(equations.rows, minlength=self.size))
-        pattern, where = np.unique(
-            np.concatenate([diagonal, keys, np.flatnonzero(self.laws.stand_ins)]), return_inverse=True
-        )
-        self.pattern = np.divmod(pattern, self.size)
-        self._diagonal = where[: self.size]
-        self._to_entries = RowSum(
-            where[self.size :][: len(keys)], len(pattern) + 1, -equations.counts[entry].astype(float)
-        )
+        # An entry of the matrix is known by its place in the flattened dense one.
+        self._link_of_term, entry_of_term = _jacobian_terms(equations, self.links)
+        of_diagonal = np.arange(size) * (size + 1)
+        of_terms = equations.rows[entry_of_term] * size + self.links.variable[self._link_of_term]
+        places = np.unique(np.concatenate([of_diagonal, of_terms, np.flatnonzero(self.laws.stand_ins)]))
+        self.pattern = Pattern(rows=places // size, columns=places % size)
+        self._diagonal = np.searchsorted(places, of_diagonal)
+        self._to_entries = RowSum(np.searchsorted(places, of_terms), len(places) + 1, -counts[entry_of_term])
 
     @cached_property
     def lu(self) -> SparseLU:
-        return SparseLU(*self.pattern, self.size, self.safe)
+        return SparseLU(self.pattern.rows, self.pattern.columns, self.size, self.safe)
 
     @cached_property
     def transposed_lu(self) -> SparseLU:
-        return SparseLU(*self.pattern[::-1], self.size, self.safe)
+        return SparseLU(self.pattern.columns, self.pattern.rows, self.size, self.safe)
 
-    def _modifier_arguments(self, y: jax.Array, k: jax.Array) -> Iterator[tuple[Any, list[jax.Array], list[jax.Array]]]:
-        for function, sources, constants in self.equations.nonlinear:
-            yield function, [y[i] for i in sources], [k[i] for i in range(constants.start, constants.stop)]
-
-    def modifiers(self, y: jax.Array, k: jax.Array) -> jax.Array:
-        """The factors that follow the variables: each modifier, and then 1."""
-        values = [function(*arguments) for function, *arguments in self._modifier_arguments(y, k)]
+    def modifiers(self, y: State, k: Coefficients) -> jax.Array:
+        """The factors that follow the variables: each nonlinear one, and then 1."""
+        values = [factor.function(*_arguments(factor, y, k)) for factor in self.equations.nonlinear]
         return jnp.stack([*values, jnp.ones_like(y[0])])
 
-    def modifier_slopes(self, y: jax.Array, k: jax.Array) -> jax.Array:
-        """Of each modifier in each of its sources, and then 0."""
+    def modifier_slopes(self, y: State, k: Coefficients) -> jax.Array:
+        """Of each nonlinear factor in each of its sources, and then 0."""
         ones = jnp.ones_like(y[0])
-        slopes = [jax.vjp(function, *arguments)[1](ones)[0] for function, *arguments in self._modifier_arguments(y, k)]
-        return jnp.stack([*jax.tree.leaves(slopes), 0 * ones])
+        slopes = []
+        for factor in self.equations.nonlinear:
+            _, pull = jax.vjp(factor.function, *_arguments(factor, y, k))
+            in_sources, _ = pull(ones)
+            slopes += in_sources
+        return jnp.stack([*slopes, 0 * ones])
 
-    def factors(self, y: jax.Array, k: jax.Array) -> jax.Array:
+    def factors(self, y: State, k: Coefficients) -> Factors:
         return appended(y, lambda: self.modifiers(y, k))
 
-    def chain(self, y: jax.Array, k: jax.Array) -> jax.Array:
+    def chain(self, y: State, k: Coefficients) -> jax.Array:
         """The slope of each factor in each of its variables, in the order of `Links.slope`."""
         return appended(jnp.ones_like(y), lambda: self.modifier_slopes(y, k))
 
-    def product(self, x: jax.Array) -> jax.Array:
-        a, b, c = (take(x, column) for column in self.equations.factors.T)
-        return a * b * c
+    def product(self, x: Factors) -> Fluxes:
+        first, second, third = (take(x, column) for column in self.equations.factors.T)
+        return first * second * third
 
-    def times(self, k: jax.Array, x: jax.Array) -> jax.Array:
+    def times(self, k: Coefficients, x: Factors) -> Fluxes:
         return k[: self.flux_count] * self.product(x)
 
-    def plain_fluxes(self, y: jax.Array, k: jax.Array) -> jax.Array:
+    def plain_fluxes(self, y: State, k: Coefficients) -> Fluxes:
         """The fluxes in ordinary JAX operations, which any transformation can pass through."""
         return self.times(k, jnp.concatenate([y, self.modifiers(y, k)]))
 
-    def plain_rhs(self, y: jax.Array, k: jax.Array) -> jax.Array:
+    def plain_rhs(self, y: State, k: Coefficients) -> State:
         terms = self.plain_fluxes(y, k)[self.equations.columns] * self.equations.counts[:, None].astype(float)
         return jax.ops.segment_sum(terms, self.equations.rows, self.size)
 
-    def fluxes(self, y: jax.Array, k: jax.Array) -> jax.Array:
+    def fluxes(self, y: State, k: Coefficients) -> Fluxes:
         x = self.factors(y, k)
         return kernel(lambda: self.times(k, x))
 
-    def sizes(self, flux: jax.Array) -> jax.Array:
+    def sizes(self, flux: Fluxes) -> State:
         """The sum of the sizes of each row's terms."""
-        return self._sizes_to_rows(lambda i: jnp.abs(take(flux, self.equations.columns[i])))
+        return self._sizes_to_rows(lambda terms: jnp.abs(take(flux, self.equations.columns[terms])))
 
-    def _compensated(self, flux: jax.Array, grid: jax.Array) -> jax.Array:
+    def plain_sum(self, flux: Fluxes) -> State:
+        return self._to_rows(lambda terms: take(flux, self.equations.columns[terms]))
+
+    def _compensated_sum(self, flux: Fluxes, grid: State) -> State:
         """Adding and subtracting `grid` rounds each term to a common unit, so those parts add exactly."""
 
-        def term(i: np.ndarray) -> jax.Array:
-            return take(flux, self.equations.columns[i])
+        def whole(terms: Indices) -> jax.Array:
+            return take(flux, self.equations.columns[terms])
 
-        def coarse(i: np.ndarray) -> jax.Array:
-            unit = take(grid, self.equations.rows[i])
-            return (term(i) + unit) - unit
+        def coarse(terms: Indices) -> jax.Array:
+            unit = take(grid, self.equations.rows[terms])
+            return (whole(terms) + unit) - unit
 
-        return self._to_rows(coarse) + self._to_rows(lambda i: term(i) - coarse(i))
+        return self._to_rows(coarse) + self._to_rows(lambda terms: whole(terms) - coarse(terms))
 
-    def net(self, flux: jax.Array, grid: jax.Array) -> jax.Array:
+    def net(self, flux: Fluxes, grid: State) -> State:
         """S flux, without rounding loss in the rows and lanes where `grid` exceeds the terms; 0 sums plainly."""
-        return if_any(grid > 0, lambda: self._compensated(flux, grid), lambda: self.plain_sum(flux))
+        return if_any(grid > 0, lambda: self._compensated_sum(flux, grid), lambda: self.plain_sum(flux))
 
-    def exact_net(self, flux: jax.Array) -> jax.Array:
+    def exact_net(self, flux: Fluxes) -> State:
         sizes = self.sizes(flux)
-        return self._compensated(flux, kernel(lambda: 1e3 * sizes))
+        return self._compensated_sum(flux, kernel(lambda: 1e3 * sizes))
 
-    def rhs(self, y: jax.Array, k: jax.Array, grid: jax.Array) -> jax.Array:
+    def rhs(self, y: State, k: Coefficients, grid: State) -> State:
         return self.net(self.fluxes(y, k), grid)
 
-    def turnover(self, y: jax.Array, k: jax.Array) -> jax.Array:
+    def turnover(self, y: State, k: Coefficients) -> State:
         return self.sizes(self.fluxes(y, k))
 
-    def matrix(self, y: jax.Array, k: jax.Array, shift: jax.Array, replaced: jax.Array) -> jax.Array:
-        """The entries of shift E - J in the order of `pattern`, then a 0. Laws stand in for `replaced` rows."""
+    def matrix(self, y: State, k: Coefficients, shift: PerLane, replaced: RowFlags) -> Entries:
+        """The entries of shift E - J, in the order of `pattern`. Conservation laws stand in for `replaced` rows."""
         x = self.factors(y, k)
-        chain, links = self.chain(y, k), self.links
+        chain = self.chain(y, k)
+        links = self.links
         partials = kernel(
             lambda: take(k, links.flux) * take(x, links.first) * take(x, links.second) * take(chain, links.slope)
         )
-        shifted, law = np.zeros((2, len(self.pattern[0]) + 1, 1))
-        shifted[self._diagonal], law[:-1, 0] = self.mass, self.laws.stand_ins[self.pattern]
-        swap, rows = kernel(lambda: replaced.astype(float)), np.append(self.pattern[0], 0)
+        row_of_entry = np.append(self.pattern.rows, 0)
+        mass = np.zeros((len(row_of_entry), 1))
+        mass[self._diagonal] = self.mass
+        stand_ins = np.append(self.laws.stand_ins[self.pattern], 0.0)[:, None]
+        is_replaced = kernel(lambda: replaced.astype(float))
         return self._to_entries(
-            lambda i: take(partials, self._partial[i]),
-            lambda total: jnp.where(take(swap, rows) > 0, law, total + shifted * shift),
+            lambda terms: take(partials, self._link_of_term[terms]),
+            finish=lambda total: jnp.where(take(is_replaced, row_of_entry) > 0, stand_ins, total + mass * shift),
         )
 
-    def consistent(self, change: jax.Array, matrix: jax.Array) -> jax.Array:
+    def consistent(self, change: State, matrix: Entries) -> State:
         """`change`, with that of the algebraic variables added which their rows of `matrix` demand."""
         rows, columns = self.pattern
-        entries = np.flatnonzero(~self.equations.differential[rows])
+        is_algebraic = ~self.equations.differential
+        entries = np.flatnonzero(is_algebraic[rows])
         pivots = jnp.where(self.mass > 0, 1.0, take(matrix, self._diagonal))
         to_rows = RowSum(rows[entries], self.size)
 
-        def sweep(change: jax.Array) -> jax.Array:
+        def sweep(change: State) -> State:
             return to_rows(
-                lambda i: take(matrix, entries[i]) * take(change, columns[entries[i]]),
-                lambda total: change - total / pivots,
+                lambda terms: take(matrix, entries[terms]) * take(change, columns[entries[terms]]),
+                finish=lambda total: change - total / pivots,
             )
 
         # Such a row may read other algebraic variables, but those read none.
-        nested = np.any(~self.equations.differential[columns[entries]] & (columns != rows)[entries])
-        return sweep(sweep(change)) if nested else sweep(change)
+        is_nested = np.any(is_algebraic[columns[entries]] & (columns != rows)[entries])
+        return sweep(sweep(change)) if is_nested else sweep(change)
 
-    def dense_jacobian(self, y: jax.Array, k: jax.Array) -> jax.Array:
-        entries = -self.matrix(y, k, jnp.zeros(y.shape[1]), jnp.zeros(y.shape, bool))[:-1]
-        return jnp.zeros((self.size, *y.shape)).at[self.pattern].set(entries)
-
-    def plain_sum(self, flux: jax.Array) -> jax.Array:
-        return self._to_rows(lambda i: take(flux, self.equations.columns[i]))
+    def dense_jacobian(self, y: State, k: Coefficients) -> jax.Array:
+        """Shaped (row, column, lane)."""
+        entries = -self.matrix(y, k, shift=jnp.zeros(y.shape[1]), replaced=jnp.zeros(y.shape, bool))[:-1]
+        return jnp.zeros((self.size, *y.shape)).at[self.pattern.rows, self.pattern.columns].set(entries)
 
 
 _in_use: WeakValueDictionary[tuple[str, bool], System] = WeakValueDictionary()
@@ -193,4 +219,7 @@ _in_use: WeakValueDictionary[tuple[str, bool], System] = WeakValueDictionary()
 def system_of(equations: Equations, safe: bool) -> System:
     """The same object for equal equations while any is in use, as it holds their compiled code."""
     key = equations.name, safe
-    return _in_use.get(key) or _in_use.setdefault(key, System(equations, safe))
+    system = _in_use.get(key)
+    if system is None:
+        system = _in_use.setdefault(key, System(equations, safe))
+    return system

@@ -1,40 +1,50 @@
 """The stages of the latest steps, for the reverse sweep, and the states from which earlier ones are redone."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from .control import step_limit
-from .problem import Problem, Scheme
-from .target import on_accelerator
+from .arrays import Counter, Stages, State
+from .device import on_accelerator
+from .point import Motion
 
-_STORED_VALUES = dict(cpu=450_000, accelerator=36_000)  # of stages, for each lane
+# Values of stages that are kept for each lane.
+_STORED_ON_CPU = 450_000
+_STORED_ON_ACCELERATOR = 36_000
+_FEWEST_STEPS = 30
+_MOST_STEPS = 384
 
 
 class Tape(NamedTuple):
     """Step n has the slot n % `capacity`, and each round of the slots starts from a checkpoint."""
 
-    stages: jax.Array
-    checkpoints: jax.Array  # y and, if the solver reads it, the slope
+    stages: jax.Array  # (slot, stage, variable, lane)
+    checkpoints: jax.Array  # (round, 1 or 2, variable, lane): y and, if the solver reads it, the slope
 
     @classmethod
-    def blank(cls, scheme: Scheme, problem: Problem, more_stages: int = 0) -> "Tape":
-        one_step = scheme.solver.stage_count + more_stages, *problem.y0.shape
-        fitting = _STORED_VALUES["accelerator" if on_accelerator() else "cpu"] // math.prod(one_step[:2])
-        capacity = min(max(fitting, 30), 384)
-        rounds = step_limit(scheme, problem) // capacity + 1
+    def blank(cls, y0: State, stage_count: int, step_limit: int, keeps_slope: bool) -> "Tape":
+        stored_values = _STORED_ON_ACCELERATOR if on_accelerator() else _STORED_ON_CPU
+        fitting = stored_values // (stage_count * len(y0))
+        capacity = min(max(fitting, _FEWEST_STEPS), _MOST_STEPS)
+        rounds = step_limit // capacity + 1
         return cls(
-            jnp.zeros((capacity, *one_step)), jnp.zeros((rounds, 1 + scheme.solver.reads_slope, *problem.y0.shape))
+            stages=jnp.zeros((capacity, stage_count, *y0.shape)),
+            checkpoints=jnp.zeros((rounds, 2 if keeps_slope else 1, *y0.shape)),
         )
 
     @property
     def capacity(self) -> int:
         return len(self.stages)
 
-    def with_step(self, n: Any, y: jax.Array, slope: jax.Array, stages: Any) -> "Tape":
-        """`y` and `slope` are those at its start. The last write to a checkpoint is that of its round's first step."""
-        state = jnp.stack([y, slope][: self.checkpoints.shape[1]])
-        checkpoints = self.checkpoints.at[-(-n // self.capacity)].set(state, mode="drop")
-        return Tape(self.stages.at[n % self.capacity].set(stages), checkpoints)
+    def start_of_round(self, number: Counter) -> Motion:
+        """A solver that does not read the slope gets y in its place."""
+        state = self.checkpoints[number]
+        return Motion(y=state[0], slope=state[-1])
+
+    def with_step(self, n: Counter, start: Motion, stages: Stages | float) -> "Tape":
+        """Every step writes the next checkpoint, so the last to write one is the first step of its round."""
+        state = jnp.stack(start[: self.checkpoints.shape[1]])
+        next_round = -(-n // self.capacity)
+        checkpoints = self.checkpoints.at[next_round].set(state, mode="drop")
+        return Tape(stages=self.stages.at[n % self.capacity].set(stages), checkpoints=checkpoints)

@@ -10,11 +10,11 @@ from scipy.integrate import quad
 
 import jaxchem as jc
 from jaxchem.analysis.explain import rate_coefficients
+from jaxchem.calculations.equations import system_for
 from jaxchem.chemistry import gas
 from jaxchem.chemistry.kinetics import kinetics_of
-from jaxchem.inputs.parameters import OPTIONAL_PARAMETERS
+from jaxchem.inputs.declarations import OPTIONAL_PARAMETERS
 from jaxchem.io.settings import apply_edits
-from jaxchem.runtime.readouts import system_for
 from tests.support.close import approx, assert_allclose
 from tests.support.workloads import coefficients_and_start, corners, envelope, violations
 

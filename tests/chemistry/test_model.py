@@ -6,12 +6,12 @@ import pytest
 
 import jaxchem as jc
 from jaxchem.analysis.explain import rate_coefficients
+from jaxchem.calculations.equations import system_for
 from jaxchem.chemistry.kinetics import kinetics_of
-from jaxchem.chemistry.model import MODELS
 from jaxchem.chemistry.switches import CHOICES, PRINTED_FORMS
+from jaxchem.chemistry.thi.builder import MODELS
 from jaxchem.chemistry.usage import inputs_read
 from jaxchem.physics.constants import YEAR
-from jaxchem.runtime.readouts import system_for
 from tests.support.close import assert_allclose
 from tests.support.workloads import CELL
 

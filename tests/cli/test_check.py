@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from jaxchem.analysis import trial
-from jaxchem.analysis.trial import Trial
+from jaxchem.analysis import self_test
+from jaxchem.analysis.self_test import Trial
 from jaxchem.cli import check, main
 
 
@@ -17,7 +17,7 @@ def solved(platform, speed=10.0, abundance=1e-4, slope=0.5):
 def checked(monkeypatch, capsys):
     def run(devices, option=None):
         trials = dict(devices=devices, reference=solved("cpu"), option=option)
-        monkeypatch.setattr(trial, "run_trial", lambda network, role, environment: trials[role])
+        monkeypatch.setattr(self_test, "run_trial", lambda network, role, environment: trials[role])
         return main(["check"]), capsys.readouterr().out
 
     return run

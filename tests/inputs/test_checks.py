@@ -7,11 +7,10 @@ import pytest
 import xarray as xr
 
 import jaxchem as jc
-from jaxchem.chemistry.switches import MAX_SITE_POPULATIONS, SWITCHES, SwitchKeywords
+from jaxchem.chemistry.switches import SWITCHES, SwitchKeywords
 from jaxchem.inputs.conditions import CONDITIONS
-from jaxchem.inputs.keywords import ConditionKeywords, ParameterKeywords
+from jaxchem.inputs.keywords import ConditionKeywords
 from jaxchem.inputs.options import OptionKeywords, Options
-from jaxchem.inputs.parameters import OPTIONAL_PARAMETERS, PARAMETERS, SITE_PARAMETER
 from tests.support.close import assert_allclose
 from tests.support.workloads import CELL
 
@@ -86,8 +85,6 @@ def test_what_cannot_be_meant_is_refused(small, call, message):
 
 
 def test_the_typed_keywords_are_the_catalogues():
-    sites = {name for name in ParameterKeywords.__annotations__ if SITE_PARAMETER.fullmatch(name)}
-    assert ParameterKeywords.__annotations__.keys() - sites == (PARAMETERS | OPTIONAL_PARAMETERS).keys()
-    assert len(sites) == 3 * MAX_SITE_POPULATIONS and ConditionKeywords.__annotations__.keys() == CONDITIONS.keys()
+    assert ConditionKeywords.__annotations__.keys() == CONDITIONS.keys()
     assert tuple(SwitchKeywords.__annotations__) == SWITCHES
     assert [*OptionKeywords.__annotations__] == [option.name for option in fields(Options)]

@@ -93,5 +93,5 @@ def test_a_column_for_a_parameter_of_one_model_is_not_passed_over(saved, tmp_pat
 
 
 def test_what_follows_from_a_value_of_a_folder_follows_its_change(tmp_path):
-    cells = jc.read_nautilus(write_folder(tmp_path, **COLUMN), n_H=1e7)._structure.cells
+    cells = jc.read_nautilus(write_folder(tmp_path, **COLUMN), n_H=1e7)._folder.structure.cells
     assert_allclose(cells.n_H / cells.n_dust, 4e11)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import jaxchem as jc
-from jaxchem.runtime import identity
-from jaxchem.runtime.checkpoint import Checkpoint
-from jaxchem.runtime.request import make_request
+from jaxchem.calls.request import make_request
+from jaxchem.jobs import identity
+from jaxchem.jobs.checkpoint import Checkpoint
 from tests.support.kinds import umist_file
 from tests.support.workloads import CELL
 

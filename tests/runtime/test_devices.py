@@ -12,7 +12,7 @@ import jaxchem as jc
 from jaxchem.runtime import devices
 from jaxchem.runtime.compilation import Program
 from jaxchem.runtime.lanes import Queue
-from jaxchem.solver.target import ACCELERATOR
+from jaxchem.solver.device import ACCELERATOR
 
 CELLS = np.arange(3000.0)
 
@@ -35,9 +35,10 @@ def widths(monkeypatch):
             ran.append(len(batch))
             return call(program, batch)
 
+        work = devices.Work(traced=spread, on_host=spread)
         monkeypatch.setattr(Program, "__call__", limited)
         with ACCELERATOR(True):
-            found = devices.map_concrete(spread, length, CELLS, np.arange(3000)[::-1], Queue(), lambda count: None)
+            found = devices.map_concrete(work, length, CELLS, np.arange(3000)[::-1], Queue(), lambda count: None)
         np.testing.assert_array_equal(found["values"], spread(length, CELLS)["values"])
         return ran
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxchem.runtime.differentiable import solve
+from jaxchem.autodiff.rules import solve
 from jaxchem.solver.equations import Equations, Nonlinear
 from jaxchem.solver.problem import Problem, Scheme
 from jaxchem.solver.system import system_of

@@ -7,8 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import jaxchem as jc
+from jaxchem.solver.device import ACCELERATOR
 from jaxchem.solver.method import Kinetic
-from jaxchem.solver.target import ACCELERATOR
+from jaxchem.solver.span import Arguments
 from tests.solver.test_textbook import posed, rhs
 from tests.support.close import assert_allclose
 from tests.support.workloads import envelope, violations, worst_errors
@@ -24,8 +25,11 @@ def test_diffrax_can_drive_the_solver_and_it_has_order_five(method):
 
     @jax.jit
     def error(h):
-        args = problem.drive, problem.accuracy(scheme)._replace(rtol=np.array([1e-9]), atol=np.array([1e-9]))
-        found = diffrax.diffeqsolve(Kinetic(scheme), scheme.solver, 0.0, 2.0, h, problem.y0, args, max_steps=64)
+        accuracy = problem.accuracy(scheme)._replace(rtol=np.array([1e-9]), atol=np.array([1e-9]))
+        args = Arguments(drive=problem.drive, accuracy=accuracy)
+        found = diffrax.diffeqsolve(
+            Kinetic(scheme.system, scheme.schedule), scheme.solver, 0.0, 2.0, h, problem.y0, args, max_steps=64
+        )
         return abs(found.ys[0, :, 0] - exact).max()
 
     assert np.log2(error(1 / 4) / error(1 / 8)) > 4.5

@@ -5,8 +5,8 @@ import jax
 import numpy as np
 import pytest
 
+from jaxchem.calculations.equations import system_for
 from jaxchem.chemistry.kinetics import kinetics_of
-from jaxchem.runtime.readouts import system_for
 from jaxchem.solver.tableau import tableau_of
 from tests.support.close import assert_allclose
 from tests.support.workloads import cloud, coefficients_and_start
@@ -23,7 +23,7 @@ def test_the_jacobian_equals_autodiffs(full):
 @pytest.mark.parametrize("safe", [False, True])
 def test_the_sparse_solver_agrees_with_lapack(small, safe):
     system, random = system_for(kinetics_of(small, False), safe), np.random.default_rng(1)
-    values = random.normal(size=len(system.pattern[0])) + 20 * np.equal(*system.pattern)
+    values = random.normal(size=len(system.pattern.rows)) + 20 * np.equal(*system.pattern)
     dense, vector = np.zeros((system.size, system.size)), random.normal(size=(system.size, 1))
     dense[system.pattern] = values
     found = jax.jit(lambda m, b: system.lu.solve(system.lu.factor(m, 1 + b**2), b))(

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxchem.calculations.equations import system_for
 from jaxchem.chemistry.kinetics import kinetics_of
 from jaxchem.io.nautilus.lines import species_name
-from jaxchem.runtime.readouts import system_for
 
 from .small_folder import assignments
 from .workloads import coefficients_and_start

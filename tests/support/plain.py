@@ -35,7 +35,7 @@ class PlainODE:
     """It takes jaxchem's variables and vector k, but builds its own stoichiometry from the reactions."""
 
     def __init__(self, model: jc.Model) -> None:
-        kinetics = self.kinetics = kinetics_of(model, False)
+        kinetics = self.kinetics = kinetics_of(model)
         self.size, count = len(kinetics.variables), len(model.reactions)
         position, entries = {name: i for i, name in enumerate(kinetics.variables)}, defaultdict(float)
         for column, reaction in enumerate(model.reactions):

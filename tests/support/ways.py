@@ -125,7 +125,7 @@ def with_the_cache(case, change):
 
 
 def without_the_cache(case, change):
-    with mock.patch.dict(os.environ, JAXCHEM_CACHE=""), mock.patch("jaxchem.chemistry.model.shared_memo", Memo):
+    with mock.patch.dict(os.environ, JAXCHEM_CACHE=""), mock.patch("jaxchem.memo.shared_memo", Memo):
         return _with_changed_file(case, change)
 
 

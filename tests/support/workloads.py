@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 import jaxchem as jc
+from jaxchem.calculations.readouts import Readout
+from jaxchem.calculations.stages import prepare
+from jaxchem.calls.request import make_request
 from jaxchem.network.species import parse
-from jaxchem.runtime.devices import map_concrete
+from jaxchem.runtime.devices import Work, map_concrete
 from jaxchem.runtime.lanes import Queue
-from jaxchem.runtime.readouts import Readout
-from jaxchem.runtime.request import make_request
-from jaxchem.runtime.stages import prepare
 
 TIMES_YR = dict(cloud=[1e4, 1e5, 1e6, 1e7], envelope=[1e3, 1e6])
 CELL = jc.Conditions(2e4, 100.0)
@@ -43,13 +43,16 @@ def corners() -> jc.Conditions:
 
 
 def _start(readout: Readout, inputs: Any) -> Any:
-    return prepare(readout, inputs)[:2]
+    problem = prepare(readout, inputs)
+    return problem.drive, problem.y0
 
 
 def coefficients_and_start(model: jc.Model, cells: jc.Conditions) -> tuple[np.ndarray, np.ndarray]:
     """k and y0, each with a row per cell, for a peer to solve."""
     request, readout = make_request(model, cells, None, [1.0], {}), Readout(model, "kvaerno5", 4096, False)
-    found: Any = map_concrete(_start, readout, request.arrays, np.arange(request.size), Queue(), lambda count: None)
+    found: Any = map_concrete(
+        Work(_start, _start), readout, request.arrays, np.arange(request.size), Queue(), lambda count: None
+    )
     return found[0].T, found[1].T
 
 

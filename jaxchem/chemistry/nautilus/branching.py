@@ -4,19 +4,20 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..diffusion import Channel, label_of
-from .inputs import Adsorbate, Line
+from ...network.species import Phase, adsorbed, parse
+from ..surfaces.encounters import label_of
+from .inputs import Line, SurfaceEntry
 
 _KELVIN_PER_KCAL = 503.26  # per mol
-ENCOUNTER = ("H2#", "H2#"), ("H2#", "H2")
+_ENCOUNTER_DESORPTION = ("H2#", "H2#"), ("H2#", "H2")
 # Shares that the program holds itself, by reactants and first product. Their pair's other lines get 1.
-_ANYWHERE = {
+_ANYWHERE: dict[tuple[str, ...], dict[str, float]] = {
     ("H", "C3"): {"l-C3H": 0.4, "c-C3H": 0.6},
     ("H", "l-C3H"): {"l-C3H2": 0.2, "c-C3H2": 0.8},
     ("H", "c-C3H"): {"l-C3H2": 0.2, "c-C3H2": 0.8},
     ("O", "CH3CHCH2"): {"c-C3H6O": 0.6, "C2H5CHO": 0.4},
 }
-_ON_SURFACE = _ANYWHERE | {
+_ONLY_ON_SURFACE: dict[tuple[str, ...], dict[str, float]] = {
     ("H", "HOCO"): {"HCOOH": 0.1, "H2 CO2": 0.7, "H2O CO": 0.2},
     ("N", "HCO"): {"HNCO": 0.8, "HOCN": 0.2},
     ("NH2CS", "H"): {"NH2CHS": 0.5, "NH3 CS": 0.3, "HNCS H2": 0.2},
@@ -27,30 +28,51 @@ _ON_SURFACE = _ANYWHERE | {
 
 
 class Branch(NamedTuple):
+    """A line that has a rate."""
+
     line: Line
-    channel: Channel
     share: float
-    desorbing: bool
+    barrier: str | None  # the name of its parameter
+    desorbs: bool
+    ejectable: str | None = None  # the product that the heat of its formation may eject
+    heat: float = 0.0  # K
 
 
-def _bare(names: Sequence[str]) -> tuple[str, ...]:
-    return tuple(name.rstrip("#") for name in names)
+class Branches(NamedTuple):
+    active: list[Branch]
+    idle: list[Line]  # to which Nautilus gives no share
+    barriers: dict[str, float]  # K, by the names of their parameters
+
+
+def in_mantle(line: Line) -> bool:
+    return parse(line.reactants[0]).phase is Phase.MANTLE
+
+
+def is_encounter_desorption(line: Line) -> bool:
+    return (line.reactants, line.products) == _ENCOUNTER_DESORPTION
+
+
+def _formulas(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(parse(name).formula for name in names)
 
 
 def _stays(line: Line) -> bool:
-    return all(name.endswith("#") for name in line.products) or (line.reactants, line.products) == ENCOUNTER
+    return all(parse(name).is_adsorbed for name in line.products) or is_encounter_desorption(line)
 
 
-def _share(line: Line, paths: int) -> float:
-    fixed = (_ANYWHERE if line.reactants[0].endswith("##") else _ON_SURFACE).get(_bare(line.reactants))  # type: ignore[arg-type]
-    products = _bare(line.products)
-    share = 1 / paths if fixed is None else fixed.get(products[0]) or fixed.get(" ".join(products[:2]), 1.0)
-    return share / 2 if line.reactants[0] == line.reactants[1] else share
+def _share(line: Line, path_count: int) -> float:
+    tables = _ANYWHERE if in_mantle(line) else _ANYWHERE | _ONLY_ON_SURFACE
+    fixed = tables.get(_formulas(line.reactants))
+    products = _formulas(line.products)
+    share = 1 / path_count if fixed is None else fixed.get(products[0]) or fixed.get(" ".join(products[:2]), 1.0)
+    return share / 2 if len(set(line.reactants)) == 1 else share
 
 
-def _heat(line: Line, adsorbates: Mapping[str, Adsorbate]) -> float:
-    first, second, product = (adsorbates[name].enthalpy for name in line.species)
-    return 0.0 if first is None or second is None or product is None else _KELVIN_PER_KCAL * (first + second - product)
+def _heat(line: Line, entries: Mapping[str, SurfaceEntry]) -> float:
+    first, second, product = (entries[name].enthalpy for name in line.species)
+    if first is None or second is None or product is None:
+        return 0.0
+    return _KELVIN_PER_KCAL * (first + second - product)
 
 
 def _barrier_name(line: Line, barriers: dict[str, float]) -> str | None:
@@ -58,28 +80,43 @@ def _barrier_name(line: Line, barriers: dict[str, float]) -> str | None:
     if line.C <= 0:
         return None
     stem = f"E_act_{label_of(line.reactants, line.products)}"
-    names = [stem, *[f"{stem}_mantle"] * line.reactants[0].endswith("##"), f"{stem}_{line.id}"]
-    return next(name for name in names if barriers.setdefault(name, line.C) == line.C or name == names[-1])
+    for name in [stem, f"{stem}_mantle"] if in_mantle(line) else [stem]:
+        if barriers.setdefault(name, line.C) == line.C:
+            return name
+    barriers.setdefault(f"{stem}_{line.id}", line.C)
+    return f"{stem}_{line.id}"
 
 
-def branches(
-    lines: Sequence[Line], adsorbates: Mapping[str, Adsorbate], ejecting: bool
-) -> tuple[list[Branch], list[Line], dict[str, float]]:
-    """The lines that have a rate, those that have none, and the barriers by name."""
+def branches(lines: Sequence[Line], entries: Mapping[str, SurfaceEntry], ejecting: bool) -> Branches:
+    """`ejecting` says whether there is reactive desorption."""
     paths = Counter(frozenset(line.reactants) for line in lines if _stays(line._replace(products=line.products[:2])))
-    single = {(line.reactants, line.products[0]): line for line in lines if len(line.products) == 1}
-    found, idle, barriers = [], [], dict[str, float]()
-    for line in sorted(lines, key=lambda line: line.reactants[0].endswith("##")):
-        on_top, product = not line.reactants[0].endswith("##"), line.products[0].rstrip("#")
-        twins = [single.get((line.reactants, name)) for name in (f"{product}#", product)]
-        kept = twins[0] if ejecting and on_top and len(line.products) == 1 and all(twins) else None
+    with_one_product = {(line.reactants, line.products[0]): line for line in lines if len(line.products) == 1}
+
+    def staying_twin(line: Line) -> Line | None:
+        """Of a single product that the network lets both stay and leave, the line on which it stays."""
+        if not ejecting or in_mantle(line) or len(line.products) != 1:
+            return None
+        formula = parse(line.products[0]).formula
+        can_leave = (line.reactants, formula) in with_one_product
+        return with_one_product.get((line.reactants, adsorbed(formula))) if can_leave else None
+
+    found = Branches(active=[], idle=[], barriers={})
+    for line in sorted(lines, key=in_mantle):
+        twin = staying_twin(line)
         # Without reactive desorption, the program also stills the mantle and ends encounter desorption.
-        active = _stays(line) and (ejecting or on_top and (line.reactants, line.products) != ENCOUNTER)
-        if not (active or kept) or not (count := paths[frozenset(line.reactants)]):
-            idle.append(line)
+        is_plain = not in_mantle(line) and not is_encounter_desorption(line)
+        runs = twin is not None or (_stays(line) and (ejecting or is_plain))
+        path_count = paths[frozenset(line.reactants)]
+        if not runs or not path_count:
+            found.idle.append(line)
             continue
-        channel = Channel(*line.reactants, barrier=_barrier_name(line, barriers))  # type: ignore[misc,arg-type]
-        if kept:
-            channel = channel._replace(product=kept.products[0], heat=_heat(kept, adsorbates) - kept.C + line.C)
-        found.append(Branch(line, channel, _share(line, count), not _stays(line)))
-    return found, idle, barriers
+        branch = Branch(
+            line=line,
+            share=_share(line, path_count),
+            barrier=_barrier_name(line, found.barriers),
+            desorbs=not _stays(line),
+        )
+        if twin is not None:
+            branch = branch._replace(ejectable=twin.products[0], heat=_heat(twin, entries) - twin.C + line.C)
+        found.active.append(branch)
+    return found

@@ -29,17 +29,19 @@ class Line(NamedTuple):
         return f"{' + '.join(self.reactants)} -> {' + '.join(self.products)}"
 
 
-class Adsorbate(NamedTuple):
-    mass: float
-    binding: float
-    barrier: float  # to hopping; 0 stands for a share of the binding energy
+class SurfaceEntry(NamedTuple):
+    """A line of `surface_parameters.in`."""
+
+    mass: float  # amu
+    binding: float  # K
+    barrier: float  # K, to hopping; 0 stands for a share of the binding energy
     enthalpy: float | None  # kcal/mol
 
 
 class Network(NamedTuple):
     masses: Mapping[str, float]  # of every species
     lines: tuple[Line, ...]
-    adsorbates: Mapping[str, Adsorbate]
+    adsorbates: Mapping[str, SurfaceEntry]
 
 
 class Choices(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from ...chemistry.nautilus.inputs import Adsorbate, Line, Network
+from ...chemistry.nautilus.inputs import Line, Network, SurfaceEntry
 from ...errors import InputError, unknown
 from ...network.species import is_formula, parse
 from ...receipt import Receipt
@@ -69,8 +69,8 @@ def _reactions(path: Path, species: Mapping[str, float]) -> Iterator[Line]:
         yield Line(place, sides[0], sides[1], *numbers, spread if spread and spread > 1 else None)
 
 
-def _adsorbates(path: Path, species: Mapping[str, float]) -> dict[str, Adsorbate]:
-    found, overridden = dict[str, Adsorbate](), []
+def _adsorbates(path: Path, species: Mapping[str, float]) -> dict[str, SurfaceEntry]:
+    found, overridden = dict[str, SurfaceEntry](), []
     for place, text in lines_of(path):
         name = species_name(text[:11].strip())
         columns = {"the mass": (11, 15), "E_D": (15, 24), "E_b": (24, 30), "the enthalpy": (59, 67)}
@@ -80,7 +80,7 @@ def _adsorbates(path: Path, species: Mapping[str, float]) -> dict[str, Adsorbate
             raise InputError(f"{place}: the enthalpy must lie within columns 60 to 67, as in Nautilus 2.1")
         if mass <= 0 or min(binding, barrier) < 0:
             raise InputError(f"{place}: {name} needs a positive mass, and energies of zero or more")
-        one = Adsorbate(mass, binding, barrier, enthalpy if enthalpy > _UNKNOWN_ENTHALPY else None)
+        one = SurfaceEntry(mass, binding, barrier, enthalpy if enthalpy > _UNKNOWN_ENTHALPY else None)
         overridden += [name] * (found.get(name, one) != one)
         found[name] = one
     Receipt(path, (f"the earlier line of {name}" for name in overridden), "Nautilus takes the last").close()

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from ...errors import InputError
@@ -14,7 +13,7 @@ from ...inputs.conditions import Conditions
 from ...inputs.ties import Tie, Ties, tied, ties_of
 from ...inputs.times import doubt_of_unit
 from ...inputs.trajectory import Trajectory
-from ...inputs.values import is_traced
+from ...inputs.values import numpy_for
 from ...physics.constants import MICRON, Quantity
 from ...receipt import Receipt, counted
 from ..text import number
@@ -59,13 +58,13 @@ def _table(path: Path, titles: Sequence[str], least: int) -> dict[str, np.ndarra
 
 def _hocuk_temperature(A_V: Quantity, chi: Quantity) -> Quantity:
     """T_dust = (11 + 5.7 tanh(0.61 - log10 A_V)) chi^(1/5.9), in K (Hocuk et al. 2017)."""
-    xp: Any = jnp if is_traced((A_V, chi)) else np
+    xp = numpy_for(A_V, chi)
     return (11 + 5.7 * xp.tanh(0.61 - xp.log10(xp.maximum(A_V, 1e-30)))) * chi ** (1 / 5.9)
 
 
 def _clement_zeta(A_V: Quantity) -> Quantity:
     """zeta = 10^-15.6 A_V^-0.7 in 1/s, and a constant below A_V = 0.5 (Clément et al. 2023)."""
-    xp: Any = jnp if is_traced(A_V) else np
+    xp = numpy_for(A_V)
     return xp.where(A_V < 0.5, 4.22e-16, 10**-15.6 * xp.maximum(A_V, 0.5) ** -0.7)
 
 

@@ -1,0 +1,1 @@
+"""The rules that tell JAX how to differentiate a solve."""

@@ -1,0 +1,151 @@
+"""The readout of H2 and HD formation: when atomic gas turns molecular, how fast, and by which routes."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..chemistry.kinetics import Kinetics, kinetics_of
+from ..chemistry.model import Model
+from ..errors import InputError
+from ..inputs.options import OptionKeywords
+from ..inputs.trajectory import Cells, require_constant
+from ..inputs.values import numpy_for
+from ..network.reaction import ROUTES
+from ..physics.constants import YEAR, Quantity
+from ..solver.arrays import States, Times
+from ..solver.problem import Outcome, Problem
+from .found import LEAST_DIVISOR, Flags
+from .readouts import Reading, Readout
+
+_ONSET = 0.005  # H2 abundance at which instantaneous rates are read: the surface has settled, the gas is still atomic
+# The places of the marks. A model without deuterium lacks the last.
+_AT_ONSET = 0
+_AT_H2 = 1
+_AT_HD = 2
+
+
+class QuantityInfo(NamedTuple):
+    unit: str
+    meaning: str
+    needs: str | None = None  # the field of `Flags` without which it is undefined
+    otherwise: float = np.nan  # its value then
+
+
+QUANTITIES = dict(
+    t_H2_yr=QuantityInfo("yr", "time at which n(H2) first equals n(H)", needs="molecular", otherwise=np.inf),
+    R=QuantityInfo("cm3 s-1", "H2 formation rate coefficient, ln3/(2 n_H t_H2)", needs="molecular"),
+    R_paper=QuantityInfo("cm3 s-1", "1/(n_H t_H2), as in Thi et al.", needs="molecular"),
+    t_HD_yr=QuantityInfo("yr", "time at which n(HD) first equals n(D)", needs="deuterated", otherwise=np.inf),
+    R_HD=QuantityInfo("cm3 s-1", "HD formation rate coefficient, ln2/(n_H t_HD)", needs="deuterated"),
+    R_instant=QuantityInfo("cm3 s-1", "H2 formed per time over n_H n(H), at 1 % conversion"),
+    efficiency=QuantityInfo(
+        "1", "atoms that leave grains in H2 per atom that the sticking law gives, at 1 % conversion"
+    ),
+    **{
+        f"share_{route}": QuantityInfo("1", f"share of the H2 made until t_H2 by the route {route}") for route in ROUTES
+    },
+)
+
+
+def _ratio(numerator: jax.Array, denominator: jax.Array) -> jax.Array:
+    usable = denominator > LEAST_DIVISOR
+    return jnp.where(usable, numerator / jnp.where(usable, denominator, 1.0), 0.0)
+
+
+class _Crossings(NamedTuple):
+    y: States
+    t: Times
+    reached: jax.Array  # (mark, lane)
+
+
+class FormationReadout(Readout):
+    """It reads (quantity, lane). A time that never comes is given as the end, which keeps a fit's residual finite."""
+
+    @property
+    def kinetics(self) -> Kinetics:
+        return kinetics_of(self.model, tallies=True)
+
+    @property
+    def names(self) -> Iterable[str]:
+        return QUANTITIES
+
+    @property
+    def marks(self) -> dict[tuple[float, ...], float]:
+        variables = self.kinetics.variables
+        crossings = [(dict(H2=1.0), _ONSET), (dict(H2=1.0, H=-1.0), 0.0), (dict(HD=1.0, D=-1.0), 0.0)]
+        return {
+            tuple(weights.get(name, 0.0) for name in variables): level
+            for weights, level in crossings
+            if weights.keys() <= set(variables)
+        }
+
+    def _crossings(self, problem: Problem, outcome: Outcome) -> _Crossings:
+        """One Newton step on each crossing, from a fixed time. Its derivative is the implicit one."""
+        marks = np.array(list(self.marks))[..., None]
+        slope = jax.lax.stop_gradient(outcome.slope)
+        speed = jnp.sum(marks * slope, axis=1)
+        ahead = problem.levels - jnp.sum(marks * outcome.y, axis=1)
+        reached = outcome.reached & (outcome.times > 0)
+        delay = jnp.where(reached, _ratio(ahead, speed), 0.0)
+        return _Crossings(
+            y=outcome.y + slope * delay[:, None],
+            t=jnp.where(reached, outcome.times + delay, problem.times[-1]),
+            reached=reached,
+        )
+
+    def read(self, problem: Problem, outcome: Outcome) -> Reading:
+        crossings = self._crossings(problem, outcome)
+        has_deuterium = len(crossings.t) > _AT_HD
+        t_H2 = crossings.t[_AT_H2]
+        t_HD = crossings.t[-1]
+        n_H = problem.scales.n_H
+
+        routes = self.kinetics.routes
+        tallies = np.array([self.kinetics.variables.index(route) for route in routes])
+        at_onset = crossings.y[_AT_ONSET]
+        atoms = at_onset[self.model.index("H")]
+        rates = self.scheme.system.plain_rhs(at_onset, problem.drive)[tallies]
+        on_grains = rates[np.array([route not in ("pah", "gas") for route in routes])].sum(0)
+        made = crossings.y[_AT_H2, tallies]
+        shares = dict(zip(routes, _ratio(made, made.sum(0))))
+
+        values = dict(
+            t_H2_yr=t_H2 / YEAR,
+            R=np.log(3) / (2 * n_H * t_H2),
+            R_paper=1 / (n_H * t_H2),
+            t_HD_yr=t_HD / YEAR,
+            R_HD=np.log(2) / (n_H * t_HD),
+            R_instant=_ratio(rates.sum(0), n_H * atoms),
+            efficiency=_ratio(2 * on_grains, problem.scales.sticking_rate * atoms),
+            **{f"share_{route}": shares.get(route, 0 * n_H) for route in ROUTES},
+        )
+        return Reading(
+            values=jnp.stack([values[name] for name in QUANTITIES]),
+            flags=Flags(molecular=crossings.reached[_AT_H2], deuterated=crossings.reached[-1] & has_deuterium),
+        )
+
+
+def quantity_in(values: Quantity, name: str, flags: Flags) -> Quantity:
+    """From (*grid, quantity). It is infinite for a time that never comes, and NaN for the rate that follows from it."""
+    info = QUANTITIES[name]
+    value = values[..., list(QUANTITIES).index(name)]
+    if info.needs is None:
+        return value
+    is_defined = getattr(flags, info.needs)
+    xp = numpy_for(value, is_defined)
+    return xp.where(is_defined | xp.isnan(value), value, info.otherwise)
+
+
+def require_defined(model: Model) -> None:
+    if isinstance(model, Model) and model.conventions.hydrogen_sticking is None:
+        raise InputError("formation rates are defined for the paper's models; from this one, ask for abundances")
+
+
+def check_formation(model: Model, cells: Cells, options: OptionKeywords) -> None:
+    require_constant(cells, "a formation rate")
+    if options.get("initial") is not None:
+        raise InputError("formation rates are defined from a start of atoms, so initial cannot be given")
+    require_defined(model)

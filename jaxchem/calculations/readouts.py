@@ -1,0 +1,126 @@
+"""What is read off an integration: abundances, or the steady state."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from ..calls.request import Request
+from ..chemistry.kinetics import Kinetics, kinetics_of
+from ..chemistry.model import Model
+from ..chemistry.validity import Moment, Surroundings, applicable, judged
+from ..memo import KeepsMemo, Memo, memo_of
+from ..network.groups import groups_of
+from ..runtime.compilation import Compiled
+from ..runtime.lanes import lane_count, map_in_batches
+from ..solver.arrays import LaneCounts, PerLane, State
+from ..solver.equilibrium import Root, polish
+from ..solver.problem import Outcome, Problem, Scheme, Status
+from ..solver.schedule import ConstantRates
+from .equations import AlongHistory, system_for
+from .found import Flags
+
+
+class Scales(NamedTuple):
+    """What a readout needs of a cell besides its state. They travel in `Problem.scales`."""
+
+    n_H: PerLane
+    sticking_rate: PerLane  # of an H atom, in 1/s
+    surroundings: Surroundings
+
+
+class Reading(NamedTuple):
+    values: jax.Array  # (..., lane); these are differentiable
+    flags: Flags = Flags()
+
+
+@dataclass(frozen=True)
+class Readout(KeepsMemo):
+    """The side of a calculation that is compiled. This one reads abundances, as (time, column, lane)."""
+
+    model: Model
+    solver: str
+    max_steps: int
+    varying: bool = False  # whether the cells follow a trajectory
+    safe: bool = False  # whether the solver pivots, as it does in a retry
+
+    @classmethod
+    def for_request(cls, request: Request) -> Self:
+        return cls(
+            model=request.model,
+            solver=request.options.solver,
+            max_steps=int(request.options.max_steps),
+            varying=request.arrays.knots_yr is not None,
+        )
+
+    @property
+    def _memo(self) -> Memo:
+        return memo_of(self.model)
+
+    @property
+    def kinetics(self) -> Kinetics:
+        return kinetics_of(self.model)
+
+    @property
+    def marks(self) -> dict[tuple[float, ...], float]:
+        """Rows of `Scheme.marks`, each with its level."""
+        return {}
+
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(
+            system=system_for(self.kinetics, self.safe),
+            method=self.solver,
+            max_steps=self.max_steps,
+            schedule=AlongHistory(self.kinetics) if self.varying else ConstantRates(),
+            marks=tuple(self.marks),
+        )
+
+    @property
+    def names(self) -> Iterable[str]:
+        """Of what it reads."""
+        return self.model.species
+
+    def read(self, problem: Problem, outcome: Outcome) -> Reading:
+        return Reading(values=groups_of(self.model.species).table(outcome.y))
+
+    def caveats(self, problem: Problem, outcome: Outcome) -> LaneCounts:
+        """For each cell, the bits of `validity.CAVEATS` that hold at any of the outcome's times."""
+        if not applicable(self.model, self.names):
+            return jnp.zeros(outcome.y.shape[-1], jnp.int8)
+        problem, states, times = jax.lax.stop_gradient((problem, outcome.y, outcome.times))
+        scheme = self.scheme
+
+        def at(state_and_time: tuple[State, PerLane]) -> LaneCounts:
+            y, t = state_and_time
+            surroundings = problem.scales.surroundings
+            if self.varying:
+                surroundings = AlongHistory(self.kinetics).surroundings(problem.drive, t)
+            fluxes = scheme.system.plain_fluxes(y, scheme.coefficients(problem.drive, t))
+            return judged(Moment(model=self.model, abundances=y, fluxes=fluxes, surroundings=surroundings), self.names)
+
+        found = jnp.bitwise_or.reduce(jax.lax.map(at, (states, times)), axis=0)
+        return jnp.where(outcome.status == Status.OK, found, 0)
+
+
+@Compiled
+def _polished(scheme: Scheme, problem: Problem, y: State) -> Root:
+    system = scheme.system
+    totals = system.equations.composition @ problem.y0
+    age = problem.times[-1]
+    arguments = y, problem.drive, totals, age, problem.rtol, problem.atol
+    return map_in_batches(partial(polish, system), lane_count(system), *arguments)
+
+
+class SteadyReadout(Readout):
+    """It reads (column, lane). A cell that finds no steady state keeps its abundances at the last time."""
+
+    def read(self, problem: Problem, outcome: Outcome) -> Reading:
+        last = outcome.y[-1]
+        root = _polished(self.scheme, problem, last)
+        steady = root.found & (outcome.status == Status.OK)
+        values = groups_of(self.model.species).table(jnp.where(steady, root.y, last))
+        return Reading(values=values, flags=Flags(steady=steady))

@@ -1,0 +1,117 @@
+"""Targets that one call solves. Those with the same inputs share a cell, each in a slot of it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, cast
+
+import jax
+import numpy as np
+
+from ..calculations.found import Selection
+from ..calls.setting import Setting
+from ..inputs.options import OptionKeywords
+from ..inputs.values import is_traced
+from ..observables.methods import InSteadyState, Method, ThroughSlab
+from ..observables.outputs import Output, selection_of
+from ..physics.constants import Quantity
+from .placement import Placed
+
+_SLOT_COST = 0.12  # of a further gradient in a cell, over that of the first with its solve
+
+Members = list[list[int]]  # for each cell, the rows of its targets
+
+
+class Group(NamedTuple):
+    method: Method
+    setting: Setting  # of its cells
+    cells: np.ndarray  # (cell,): the first row of each
+    # These have an entry for each of its targets.
+    rows: np.ndarray
+    cell_of: np.ndarray
+    slot_of: np.ndarray
+    outputs: list[Output]
+    selection: Selection
+
+    @property
+    def selection_by_cell(self) -> Selection:
+        """As (cell, slot). A slot that no target needs repeats the first."""
+
+        def in_slots(of_targets: np.ndarray) -> np.ndarray:
+            table = np.full((len(self.cells), self.slot_of.max() + 1), of_targets[0])
+            table[self.cell_of, self.slot_of] = of_targets
+            return table
+
+        return jax.tree.map(in_slots, self.selection)
+
+
+def _of_rows(setting: Setting, rows: np.ndarray, target_count: int) -> Setting:
+    """Whatever has a value for each target is cut down to these rows."""
+
+    def cut(value: Quantity, axes: int = 1) -> Quantity:
+        if isinstance(value, list | tuple) and not is_traced(value):
+            value = np.asarray(value)
+        return value[rows] if np.ndim(value) == axes and len(value) == target_count else value
+
+    def cut_option(given: Quantity) -> Quantity:
+        if isinstance(given, Mapping):
+            return {key: cut(value) for key, value in given.items()}
+        return cut(given, axes=2)
+
+    return setting._replace(
+        cells=jax.tree.map(lambda values: values[rows], setting.cells),
+        params=jax.tree.map(cut, setting.params),
+        options=cast(OptionKeywords, {name: cut_option(given) for name, given in setting.options.items()}),
+        time_yr=cut(setting.time_yr),
+    )
+
+
+def group_of(method: Method, members: Members, setting: Setting, outputs: Sequence[Output]) -> Group:
+    """`setting` and `outputs` are those of all the targets."""
+    listed = [(row, cell, slot) for cell, rows in enumerate(members) for slot, row in enumerate(rows)]
+    rows, cell_of, slot_of = np.array(listed).T
+    cells = np.array([own[0] for own in members])
+    own_outputs = [outputs[row] for row in rows]
+    own_setting = _of_rows(setting, cells, len(outputs))
+    return Group(
+        method=method,
+        setting=own_setting if method.has_age else own_setting._replace(time_yr=None),
+        cells=cells,
+        rows=rows,
+        cell_of=cell_of,
+        slot_of=slot_of,
+        outputs=own_outputs,
+        selection=selection_of(setting.model, own_outputs),
+    )
+
+
+def _in_slots(members: Members) -> Members:
+    """Every cell pays for as many slots as the fullest has, so one with far more targets than the rest is repeated."""
+    counts = np.array([len(rows) for rows in members])
+
+    def cost(width: int) -> float:
+        return np.ceil(counts / width).sum() * (1 + _SLOT_COST * (width - 1))
+
+    width = min(np.unique(counts), key=cost)
+    return [rows[first : first + width] for rows in members for first in range(0, len(rows), width)]
+
+
+def sharing_cells(method: Method, methods: Sequence[Method], setting: Setting, placed: Sequence[Placed]) -> Members:
+    """The targets of one of the `methods`, by the cell that they can share."""
+    of_options: list[Quantity] = [
+        value
+        for given in setting.options.values()
+        for value in (given.values() if isinstance(given, Mapping) else [given])
+    ]
+    inputs = [*jax.tree.leaves((setting.cells, setting.params)), *of_options]
+    by_target = [values for values in inputs if np.shape(values)[:1] == (len(methods),)]
+    by_target += [one.rows for one in placed]
+    if method.has_age:
+        by_target.append(setting.time_yr)
+
+    can_compare = not is_traced(by_target)
+    members: dict[object, list[int]] = {}
+    for row, its_method in enumerate(methods):
+        if its_method == method:
+            key = tuple(np.asarray(values)[row].tobytes() for values in by_target) if can_compare else row
+            members.setdefault(key, []).append(row)
+    has_cheap_slots = isinstance(method, InSteadyState | ThroughSlab)
+    return list(members.values()) if has_cheap_slots else _in_slots(list(members.values()))

@@ -1,0 +1,1 @@
+"""The arguments of a call: which inputs can vary, and how the checked arguments are laid out for JAX."""

@@ -1,0 +1,1 @@
+"""Reactions in the ices, which extend the chemistry of Thi et al."""

@@ -1,0 +1,56 @@
+"""What the surface laws need to know of a species."""
+
+from typing import NamedTuple, TypeAlias
+
+from ...physics import surface as formulas
+from ...physics.constants import Quantity
+from ..environment import Environment
+from ..laws import Term, shared, values_of
+from .surface import Surface
+
+
+class Escapes(NamedTuple):
+    """The weight with which each kind of desorption ends an encounter."""
+
+    thermal: float = 1.0
+    heating: float = 0.0  # by cosmic rays
+    light: float = 0.0
+    cosmic_ray_light: float = 0.0
+
+
+class Adsorbate(NamedTuple):
+    """A species in one kind of site. A law reads only the terms that it needs, so no other parameter must exist."""
+
+    mass: Term  # amu
+    binding: Term = 0.0  # K
+    # The barrier to hopping is `hop_barrier` in K, plus `diffusion_ratio` times the binding energy.
+    hop_barrier: Term = 0.0
+    diffusion_ratio: Term = 0.0
+    tunnels: bool = True  # as it hops
+    sticking: Term | None = None  # None stands for the law that the switch `sticking` chooses
+    photodesorption_yield: Term = 1.0
+    escapes: Escapes = Escapes()
+
+
+Adsorbates: TypeAlias = tuple[Adsorbate, ...]
+
+
+def binding_parameter(formula: str) -> str:
+    return f"E_bind_{formula.replace('-', '_')}"
+
+
+@shared
+def masses(cell: Environment, adsorbates: Adsorbates) -> Quantity:
+    return values_of(cell, [one.mass for one in adsorbates])
+
+
+@shared
+def binding_energies(cell: Environment, adsorbates: Adsorbates) -> Quantity:
+    return values_of(cell, [one.binding for one in adsorbates])
+
+
+@shared
+def frequencies(cell: Environment, surface: Surface, adsorbates: Adsorbates) -> Quantity:
+    """nu = sqrt(2 N_surf E/(pi^2 m)) in 1/s: how often each tries to hop or to leave (Hasegawa et al. 1992)."""
+    binding = binding_energies(cell, adsorbates)
+    return formulas.attempt_frequency(binding, masses(cell, adsorbates), surface.site_density(cell))

@@ -1,0 +1,40 @@
+"""Moving from one site of a surface to the next."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from ...physics.constants import Quantity
+from ..environment import Environment
+from ..laws import value_of, values_of
+from .adsorbates import Adsorbates, binding_energies, masses
+from .options import SurfaceOptions
+from .surface import Surface
+
+
+def barriers(cell: Environment, adsorbates: Adsorbates) -> Quantity:
+    """In K."""
+    fixed = values_of(cell, [one.hop_barrier for one in adsorbates])
+    ratios = values_of(cell, [one.diffusion_ratio for one in adsorbates])
+    return fixed + ratios * binding_energies(cell, adsorbates)
+
+
+def chances(cell: Environment, surface: Surface, options: SurfaceOptions, adsorbates: Adsorbates) -> Quantity:
+    """The chance of a hop per attempt: Q(T_dust), plus f Q(T_spike) if the hops after a cosmic ray count.
+
+    Q is the option `crossing` for a species that tunnels, and exp(-E_diff/T) for one that does not.
+    """
+    barrier = barriers(cell, adsorbates)
+    tunnels = np.array([one.tunnels for one in adsorbates])
+
+    def at(temperature: Quantity) -> Quantity:
+        if not tunnels.any():
+            return jnp.exp(-barrier / temperature)
+        either_way = options.crossing.chance(barrier, cell.params.width_diff, masses(cell, adsorbates), temperature)
+        if tunnels.all():
+            return either_way
+        return jnp.where(tunnels, either_way, jnp.exp(-barrier / temperature))
+
+    chance = at(surface.temperature(cell))
+    if options.hops_in_spikes:
+        chance += cell.spike_fraction * at(value_of(cell, options.spike_temperature))
+    return chance

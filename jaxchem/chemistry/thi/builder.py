@@ -1,0 +1,156 @@
+"""The chemistry of Thi et al., put together around a gas network."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError, require_known, warn
+from ...inputs.catalogue import Catalogue
+from ...inputs.conditions import warn_outside_paper
+from ...inputs.declarations import PARAMETERS, ParameterInfo, describe
+from ...inputs.values import is_traced
+from ...network.reaction import Reaction
+from ...network.species import adsorbed, parse
+from .. import gas, joining
+from ..building import Builder, Call, Chemistry, Conventions, Start
+from ..database import GasNetwork
+from ..edits import Edits
+from ..laws import Law
+from ..surfaces import charge
+from ..surfaces.adsorbates import Adsorbate
+from ..surfaces.surface import Surface, site_populations
+from ..switches import Switches
+from . import analytic, grains, pah_charge, pah_hydrogen, physisorption
+
+MODELS = ("phys-chem-pah", "phys-chem", "phys-pah", "phys", "cazaux", "jura")
+
+
+def needs_bare_grain(reaction: Reaction) -> bool:
+    """Whether an adsorbed atom must get down to a chemisorption site."""
+    return reaction.modifier == "active" and any(parse(name).site for name in reaction.species)
+
+
+def _on_top(reaction: Reaction) -> Reaction:
+    """Above a mantle the whole surface is active. Only the way down to the chemisorption sites is still barred."""
+    is_unhindered = reaction.modifier == "active" and not needs_bare_grain(reaction)
+    return replace(reaction, modifier=None) if is_unhindered else reaction
+
+
+class Draft:
+    """The parts of one model while it is being built. `IcesBuilder` adds to them between the steps."""
+
+    def __init__(self, builder: "PaperBuilder", switches: Switches, edits: Edits) -> None:
+        self._name = builder.name
+        self._network = builder.network
+        self._switches = switches
+        self._chosen_ices = edits.ices
+        sites = site_populations(switches.sites)
+        self.surfaces = tuple(replace(surface, chemisorption_sites=sites) for surface in builder.surfaces)
+        self.gas_species = self._gas_species(edits)
+        self._in_network = set(self.gas_species)
+        self._pahs = [load.name for load in pah_hydrogen.loads(switches)] if "pah" in self._name else ["PAH"]
+        self.parameters: dict[str, ParameterInfo] = dict(PARAMETERS)
+        self.reactions: list[Reaction] = []
+        self._replaced: tuple[str, ...] = ()
+
+    def _gas_species(self, edits: Edits) -> list[str]:
+        heavy_water = ["HDO"] if "H2O" in self._network.species else []
+        added = [parse(name) for reaction in edits.added for name in sorted(reaction.species)]
+        added_gas = [one.name for one in added if one.in_gas and not one.is_pah]
+        return list(dict.fromkeys([*gas.HYDROGEN_SPECIES, *self._network.species, *heavy_water, *added_gas]))
+
+    def _can_exist(self, name: str) -> bool:
+        species = parse(name)
+        if "D" in species.elements and not self._switches.deuterium:
+            return False
+        return name in self._in_network or not species.in_gas or species.is_pah
+
+    def possible(self, reactions: Iterable[Reaction]) -> list[Reaction]:
+        return [reaction for reaction in reactions if all(map(self._can_exist, reaction.species))]
+
+    def declare(self, names: Iterable[str]) -> None:
+        """Add some of the optional parameters, unless the user has given them other defaults."""
+        for name in names:
+            self.parameters.setdefault(name, describe(name))
+
+    def freezing(self, more: Sequence[str] = ()) -> list[str]:
+        """The species that adsorb: the paper's, `more`, and the user's."""
+        neutrals = [name for name in self.gas_species + self._pahs if not parse(name).charge]
+        for name in self._chosen_ices:
+            require_known("gas species to freeze", name, neutrals)
+            if name in ("H", "D"):
+                raise InputError(f"{adsorbed(name)} is no ice; set the parameter E_bind_phys instead")
+        atoms = ["H", "D"] if "phys" in self._name else []
+        usual = []
+        if self._network.name != "hydrogen":
+            usual = [name for name in physisorption.MOLECULAR_ICES if name in self._in_network] + self._pahs
+        removed = [name for name, energy in self._chosen_ices.items() if energy is None]
+        names = dict.fromkeys([*atoms, *usual, *more, *self._chosen_ices])
+        return [name for name in names if name not in removed and self._can_exist(name)]
+
+    def _papers_reactions(self, adsorbates: Mapping[str, Adsorbate]) -> Iterator[Reaction]:
+        switches = self._switches
+        for surface in self.surfaces:
+            yield from physisorption.freezing(adsorbates, surface, switches)
+            if "phys" in self._name:
+                yield from grains.in_physisorption_sites(surface, switches)
+            if "chem" in self._name:
+                yield from grains.in_chemisorption_sites(surface, switches)
+        if "phys" not in self._name:
+            yield from analytic.formation(self._name, self.surfaces)
+        if "pah" in self._name:
+            yield from pah_hydrogen.hydrogenation(switches)
+        yield from pah_charge.charging(self._pahs, self.gas_species, switches)
+        yield from gas.additions()
+
+    def add_paper_and_network(self, adsorbates: Mapping[str, Adsorbate]) -> None:
+        own = self.possible(self._papers_reactions(adsorbates))
+        self.reactions, self._replaced = joining.with_database(own, self.possible(self._network.reactions))
+
+    def finished(self, adsorbates: Mapping[str, Adsorbate]) -> Chemistry:
+        """With the charges of the grains and the mantle, if the switches ask for them."""
+        if self._switches.charged_grains:
+            self.declare(charge.PARAMETERS)
+            for surface in self.surfaces:
+                self.reactions += self.possible(charge.charging(surface, self.gas_species))
+        has_ice = any(parse(adsorbed(formula)).is_ice for formula in adsorbates)
+        if has_ice and self._switches.phases == 3:
+            self.declare(["diffusion_ratio_mantle"])
+            self.reactions = [_on_top(reaction) for reaction in self.reactions]
+            for surface in self.surfaces:
+                self.reactions += physisorption.transfers(adsorbates, surface)
+        return Chemistry(
+            species=tuple(filter(self._can_exist, self.gas_species)),
+            reactions=tuple(self.reactions),
+            surfaces=self.surfaces,
+            catalogue=Catalogue(self.parameters),
+            start=Start(),
+            conventions=Conventions(hydrogen_sticking=Law(analytic.sticking_rate, self.surfaces, self._name, "H")),
+            replaced=self._replaced,
+        )
+
+
+def binding_energies_in(edits: Edits) -> dict[str, float]:
+    return {name: energy for name, energy in edits.ices.items() if energy is not None}
+
+
+@dataclass(frozen=True)
+class PaperBuilder(Builder):
+    """`name` is one of `MODELS`. Every surface gets all the reactions on grains."""
+
+    name: str
+    network: GasNetwork
+    surfaces: tuple[Surface, ...] = (Surface(),)
+
+    def build(self, switches: Switches, edits: Edits) -> Chemistry:
+        draft = Draft(self, switches, edits)
+        adsorbates = physisorption.adsorbates_of(draft.freezing(), binding_energies_in(edits))
+        draft.add_paper_and_network(adsorbates)
+        return draft.finished(adsorbates)
+
+    def check_call(self, call: Call) -> None:
+        sticking = call.params.sticking_jura
+        if self.name == "jura" and not is_traced(sticking) and np.any(sticking > 1):
+            warn("sticking_jura is above 1, so more atoms stick to the grains than hit them")
+        warn_outside_paper(call.cells)

@@ -1,0 +1,1 @@
+"""Long jobs: blocks of cells, checkpoints and locks."""

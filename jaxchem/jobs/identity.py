@@ -1,0 +1,58 @@
+"""Tells one run from another, so that stored work is taken up only by the run that did it."""
+
+import hashlib
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from ..calls.request import Request
+from ..chemistry.kinetics import kinetics_of
+from ..digests import program_digest
+from .unfinished import Identity
+
+_PACKAGE = Path(__file__).parents[1]
+_SHAPING_NO_RESULT = ("cli", "paper")
+
+
+def _digest(settings: object, arrays: object = ()) -> str:
+    digest = hashlib.sha256(repr(settings).encode())
+    for path, leaf in jax.tree.leaves_with_path(arrays):
+        digest.update(repr((jax.tree_util.keystr(path), np.shape(leaf))).encode())
+        digest.update(np.ascontiguousarray(leaf, float).data)
+    return digest.hexdigest()
+
+
+def _asked(request: Request) -> str:
+    """Only what the user gave, so that it stays the same when a release adds a parameter or a reaction."""
+    model = request.model
+    arrays = request.arrays
+    chosen_parameters = {*model.catalogue.changed(arrays.params), *model.own_parameters}
+    scaled = np.flatnonzero(np.any(arrays.multipliers != 1, axis=-1))
+    values = arrays._asdict() | dict(
+        conditions=arrays.conditions.as_dict(),
+        params={name: getattr(arrays.params, name) for name in chosen_parameters},
+        multipliers={model.reactions[i].label: arrays.multipliers[i] for i in scaled},
+    )
+    options = request.options
+    chosen_model = model.name, model.network, model.changed_switches, model.edits
+    return _digest((chosen_model, options.solver, int(options.max_steps), options.retry, request.shape), values)
+
+
+def _physics(request: Request) -> str:
+    """The rate laws as they are really traced, users' own included, and the files of all else that shapes a result."""
+    kinetics = kinetics_of(request.model)
+    one_cell = jax.tree.map(lambda x: np.ones(()), (request.arrays.conditions, request.arrays.params))
+    laws = jax.jit(lambda cell, params: kinetics.coefficients(cell, params, None), keep_unused=True).lower(*one_cell)
+    files = sorted(path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".csv", ".json"))
+    sources = [path.read_bytes() for path in files if path.parent.name not in _SHAPING_NO_RESULT]
+    settings = program_digest(laws), kinetics.structure, request.model.species, sources
+    return _digest(settings, request.arrays.params.as_dict())
+
+
+def identity_of(requests: list[Request], wanted: object) -> Identity:
+    """`wanted` is whatever else the user chose, such as the outputs."""
+    return Identity(
+        inputs=_digest(([_asked(request) for request in requests], wanted)),
+        physics=_digest([_physics(request) for request in requests]),
+    )

@@ -1,0 +1,109 @@
+"""How an output is solved for. The outputs that have one method share a solve."""
+
+import abc
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from ..calculations.formation import FormationReadout, check_formation
+from ..calculations.implicit import ColumnReadout, RootReadout
+from ..calculations.readouts import Readout
+from ..calculations.slab import SHIELDING, checked_slab
+from ..calls.inputs import Input, Kind
+from ..calls.request import Request, make_request
+from ..calls.setting import Setting
+from ..inputs.times import MAX_TIME_YR, one_time
+from ..inputs.trajectory import Cells, require_constant
+from .outputs import Column, Output, Rate
+
+
+@dataclass(frozen=True)
+class Method(abc.ABC):
+    @abc.abstractmethod
+    def readout(self, request: Request) -> Readout: ...
+
+    @abc.abstractmethod
+    def checked_cells(self, setting: Setting, cells: Cells) -> Cells:
+        """Refuses the cells, or the rest of the setting, if the method cannot solve them."""
+
+    @property
+    def has_age(self) -> bool:
+        return False
+
+    def depends_on(self, one: Input) -> bool:
+        """Whether the input can affect its outputs at all."""
+        return self.has_age or one.kind is not Kind.AGE
+
+    def request(self, setting: Setting, audit: bool = True) -> Request:
+        """Without a time in the `setting`, it integrates for as long as a conversion or a steady state may take."""
+        assert setting.cells is not None
+        cells = self.checked_cells(setting, setting.cells)
+        until = MAX_TIME_YR if setting.time_yr is None else setting.time_yr
+        return make_request(setting.model, cells, setting.params, one_time(until), setting.options, audit)
+
+
+class AtTime(Method):
+    """Abundances at a time."""
+
+    def readout(self, request: Request) -> Readout:
+        return Readout.for_request(request)
+
+    def checked_cells(self, setting: Setting, cells: Cells) -> Cells:
+        return cells
+
+    @property
+    def has_age(self) -> bool:
+        return True
+
+
+class FromAtoms(Method):
+    """The quantities of `formation`."""
+
+    def readout(self, request: Request) -> Readout:
+        return FormationReadout.for_request(request)
+
+    def checked_cells(self, setting: Setting, cells: Cells) -> Cells:
+        check_formation(setting.model, cells, setting.options)
+        return cells
+
+
+class InSteadyState(Method):
+    """Abundances in the steady state."""
+
+    def readout(self, request: Request) -> Readout:
+        return RootReadout.for_request(request)
+
+    def checked_cells(self, setting: Setting, cells: Cells) -> Cells:
+        return require_constant(cells, "a steady state")
+
+
+@dataclass(frozen=True)
+class ThroughSlab(Method):
+    """Columns through a slab of so many depths."""
+
+    points: int
+
+    def readout(self, request: Request) -> Readout:
+        return replace(ColumnReadout.for_request(request), points=int(self.points))
+
+    def checked_cells(self, setting: Setting, cells: Cells) -> Cells:
+        return checked_slab(cells, self.points)
+
+    def depends_on(self, one: Input) -> bool:
+        """A slab finds its own shielding."""
+        return super().depends_on(one) and one.name not in SHIELDING
+
+
+def method_for(output: Output, steady: bool, slab_points: int) -> Method:
+    """`steady` says whether abundances are wanted in the steady state."""
+    if output.is_of(Rate):
+        return FromAtoms()
+    if output.is_of(Column):
+        return ThroughSlab(slab_points)
+    return InSteadyState() if steady else AtTime()
+
+
+def by_method(outputs: Iterable[Output], steady: bool, slab_points: int) -> dict[Method, list[Output]]:
+    groups: dict[Method, list[Output]] = {}
+    for output in dict.fromkeys(outputs):
+        groups.setdefault(method_for(output, steady, slab_points), []).append(output)
+    return groups

@@ -1,0 +1,1 @@
+"""What all the results of solving cells share."""

@@ -19,7 +19,7 @@ from hypothesis import Phase, given, settings
 import jaxchem as jc
 from tests.support import notations, ways
 from tests.support.close import assert_allclose
-from tests.support.kinds import Folder, Table, umist_file
+from tests.support.kinds import ICE_RATES, Folder, Table, umist_file
 from tests.support.small_folder import CASES
 
 
@@ -32,11 +32,6 @@ class Row(NamedTuple):
     examples: int = 2
 
 
-ICE_RATES = """1:CP:H2:CRP:H2+:e-:::1:1.2e-17:0:0:10:41000:L:C:"":"":
-2:NN:CO:OH:CO2:H:::1:2.8e-13:0:176.0:10:3150:L:C:"":"":
-3:PH:H2O:PHOTON:O:H2:::1:8.0e-10:0:2.2:10:41000:L:C:"":"":
-4:RA:C:O:CO:PHOTON:::1:1.0e-13:0:0:10:300:L:C:"":"":
-"""
 EDITS = """remove = ["H + e- -> H-"]
 [parameters]
 k_mine = {k_mine:.3e}
@@ -44,6 +39,9 @@ k_mine = {k_mine:.3e}
 equation = "H + H -> H2"
 alpha = "k_mine"
 beta = 0.5
+[[add]]
+equation = "-> CO"
+alpha = 2.0e-15
 """
 ICY = dict(outputs=("H2O$", "CO2$", "H"), name="phys-chem", rates=ICE_RATES, parameter=("E_bind_O", 1660.0))
 ON_ICE = dict(ice_chemistry=True, deuterium=False)
@@ -55,7 +53,9 @@ COLUMNS = {
     "ices, two phases": Table(**ICY, switches=ON_ICE),
     "ices, three phases": Table(**ICY, switches=ON_ICE | dict(phases=3)),
     "rate file": Table(("H3+", "OH", "H"), "phys-chem", dict(deuterium=False), umist_file("H", "He", "O")),
-    "edited": Table(("H2", "H", "H+"), "jura", dict(deuterium=False), edits=EDITS, parameter=("k_mine", 3e-17)),
+    "edited, with a source": Table(
+        ("H2", "H", "H+", "CO"), "jura", dict(deuterium=False), edits=EDITS, parameter=("k_mine", 3e-17)
+    ),
     "Nautilus cell": Folder(FOLLOWING, ("n_H", "A_V", "chi", "dust_to_gas")),
     "Nautilus column": Folder(CASES["column"] | dict(is_3_phase=0), ("chi",)),
     "Nautilus history": Folder(CASES["history"] | dict(is_3_phase=0), ("zeta", "dust_to_gas")),
@@ -69,6 +69,7 @@ ROWS = {
     "grad": Row(ways.other_values, ways.slopes_by_differences, ways.slopes_by_grad, rtol=1e-3, atol=1e-4),
     "--set": Row(ways.other_values, ways.in_a_file, ways.by_set),
     "sweep": Row(ways.other_values, ways.in_a_file, ways.in_a_sweep),
+    "ratio": Row(ways.other_values, ways.divided_by_hand, ways.as_a_ratio_in_a_sweep),
     "fit": Row(ways.other_values, ways.in_a_file_as_a_fit_sees_it, ways.as_a_fits_input),
     "Python": Row(ways.other_values, ways.in_a_file, ways.in_python),
     "notation": Row(notations.a_measurement, notations.by_formula, notations.from_a_table, examples=40),
@@ -78,6 +79,8 @@ ROWS = {
 REASONS = {
     ("sweep", "Nautilus column"): "column or history is only for run",
     ("sweep", "Nautilus history"): "column or history is only for run",
+    ("ratio", "Nautilus column"): "column or history is only for run",
+    ("ratio", "Nautilus history"): "column or history is only for run",
     ("fit", "Nautilus column"): "shielding by the cells above .* does not follow chi",
     ("Python", "Nautilus column"): "shielding by the cells above .* does not follow chi",
 }

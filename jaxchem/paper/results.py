@@ -1,15 +1,15 @@
 """The paper's figures of cloud models."""
 
-from typing import Any
-
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..analysis.evolve import Solution
 from ..physics import analytic, pah, sticking, surface
 from ..physics.constants import MASS_H
+from ..plot import labels
 from ..plot.abundance import curves
-from .laws import chart
+from .laws import DUST_TEMPERATURE, RATE_UNIT, chart
 from .runs import (
     CLOUD_TEMPERATURES,
     CROSS_SECTIONS,
@@ -21,16 +21,17 @@ from .runs import (
     Runs,
 )
 
-_RATE = "R_paper = 1/(n_H t_H2) [cm3/s]"
+_RATE = rf"$R_\mathrm{{paper}} = 1/(n_\mathrm{{H}}\,t_\mathrm{{H_2}})$ [{RATE_UNIT}]"
+_TEMPERATURE = r"$T_\mathrm{gas} = T_\mathrm{dust}$ [K]"
 
 
-def _lines(solution: Any, cell: int) -> tuple[Any, dict[str, Any]]:
+def _lines(solution: Solution, cell: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     names = "H", "H2", "D", "HD", "H#", "*H#", "*", "HDO#"
-    return TIMES, {name: solution[name][cell] for name in names if name in solution.model.species}
+    return TIMES, {name: np.asarray(solution[name][cell]) for name in names if name in solution.model.species}
 
 
 def efficiency(runs: Runs) -> Figure:
-    figure, ax = chart("temperature [K]", "efficiency, without Eley-Rideal", yscale="linear", ylim=(0, 1.1))
+    figure, ax = chart(_TEMPERATURE, "efficiency, without Eley-Rideal", yscale="linear", ylim=(0, 1.1))
     T = np.geomspace(10, 1000, 300)
     flux = DENSITY * surface.impact_speed(MASS_H, T) * sticking.physisorption(T, T) / 1.5e15
     ax.plot(T, analytic.thi_efficiency(T, flux), label="analytic, Thi et al.")
@@ -58,23 +59,25 @@ def formation_rate(runs: Runs) -> Figure:
         "1000 K barrier": runs.rates(eley_rideal=False, chemisorption="1000K"),
         "400 K, with Eley-Rideal": runs.rates(),
         "the same, no competition": runs.rates(competition=False),
-        "T-dependent, with Eley-Rideal": runs.rates(chemisorption="temperature"),
+        "$T$-dependent, with Eley-Rideal": runs.rates(chemisorption="temperature"),
     }
     for label, rates in models.items():
         left.loglog(TEMPERATURES, rates.R_paper, ".--" if "same" in label else ".-", label=label)
-    left.set(xlabel="temperature [K]", ylabel=_RATE, ylim=(1e-21, 2e-16))
+    left.set(xlabel=_TEMPERATURE, ylabel=_RATE, ylim=(1e-21, 2e-16))
     left.legend(fontsize=8, loc="center", bbox_to_anchor=(0.58, 0.5))
     for T_gas in GAS_TEMPERATURES:
-        right.plot(DUST_TEMPERATURES, runs.unequal(T_gas).R_paper, ".-", label=f"T_gas = {T_gas:g} K")
-    right.set(xlabel="dust temperature [K]", ylabel=_RATE, ylim=(0, None))
+        right.plot(
+            DUST_TEMPERATURES, runs.unequal(T_gas).R_paper, ".-", label=labels.equation("T_gas", labels.number(T_gas))
+        )
+    right.set(xlabel=DUST_TEMPERATURE, ylabel=_RATE, ylim=(0, None))
     right.legend(fontsize=8, loc="lower center", ncols=3)
     return figure
 
 
 def multi_hydrogenated(runs: Runs) -> Figure:
-    figure, ax = chart("temperature [K]", "R [cm3/s]")
+    figure, ax = chart(_TEMPERATURE, f"$R$ [{RATE_UNIT}]")
     for sigma in CROSS_SECTIONS:
-        ax.plot(TEMPERATURES, runs.multi_hydrogenated(sigma).R, ".-", label=f"up to PAH-H18, {sigma:g} Å²")
+        ax.plot(TEMPERATURES, runs.multi_hydrogenated(sigma).R, ".-", label=f"up to PAH-H$_{{18}}$, {sigma:g} Å²")
     ax.plot(TEMPERATURES, runs.rates().R, "k", label="with chemisorption on silicate")
     for printed, style, label in (False, "k--", "maximum for 6 Å²"), (True, "k:", "that maximum as printed"):
         ax.plot(TEMPERATURES, pah.maximum_formation_rate(6.0, TEMPERATURES, 18, as_printed=printed), style, label=label)

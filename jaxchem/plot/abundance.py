@@ -1,69 +1,93 @@
 """Abundances against time and depth."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..inputs.conditions import CONDITIONS
+from ..inputs.conditions import Conditions, input_info
+from ..network.species import canonical, is_formula, parse
+from . import labels
 from .style import panel_grid
 
+if TYPE_CHECKING:
+    from ..analysis.evolve import Solution
+    from ..analysis.slab import Slab
+
 _HYDROGEN = ("H", "H2", "D", "HD", "H#", "*H#", "*")
+_TRANSITIONS = (("H", "H2"), ("D", "HD"), ("C+", "C", "CO"))
+_ABUNDANCE = "abundance per H nucleus"
 
 
-def curves(panels: Mapping[str, tuple[Any, Mapping[str, Any]]], floor: float = 1e-17) -> Figure:
+def _is_on_grains(name: str) -> bool:
+    is_whole_ice = name.endswith("$")
+    return is_whole_ice or (is_formula(name) and not parse(canonical(name)).in_gas)
+
+
+def curves(panels: Mapping[str, tuple[ArrayLike, Mapping[str, ArrayLike]]], floor: float = 1e-17) -> Figure:
     """A panel of abundances against time for each title, from (times, abundances by species)."""
     figure, axes = panel_grid(len(panels), sharey=True)
     order = list(dict.fromkeys(name for _, lines in panels.values() for name in lines))
     handles = {}
     for ax, (title, (times, lines)) in zip(axes, panels.items()):
         for name, values in lines.items():
-            style = "--" if name.endswith(("#", "$")) or name.startswith("*") else "-"
+            style = "--" if _is_on_grains(name) else "-"
             (handles[name],) = ax.loglog(times, np.maximum(values, floor / 100), style, color=f"C{order.index(name)}")
-        ax.set(title=title, xlabel="time [yr]", ylim=(floor, 3))
+        ax.set(title=title, xlabel=labels.TIME, ylim=(floor, 3))
     for ax in axes[::3]:
-        ax.set_ylabel("abundance per H nucleus")
-    figure.legend(handles.values(), handles.keys(), loc="outside right upper")
+        ax.set_ylabel(_ABUNDANCE)
+    figure.legend(handles.values(), map(labels.species, handles), loc="outside right upper")
     return figure
 
 
-def abundances(solution: Any, species: Iterable[str] | None = None) -> Figure:
+def _titles(solution: "Solution") -> list[str]:
+    """Of each cell, from the first two inputs that differ between the cells."""
+    cells = solution.record.cells
+    given = (cells.as_dict() if isinstance(cells, Conditions) else {}) | solution.record.params.as_dict()
+    varied = [name for name, values in given.items() if np.size(values) > 1 and np.ptp(values) > 0]
+    equations = []
+    for name in varied[:2]:
+        numbers = labels.distinct_numbers(np.broadcast_to(given[name], solution.shape).ravel().tolist())
+        catalogue = solution.model.catalogue
+        unit = (catalogue.info(name) if catalogue.accepts(name) else input_info(name)).unit
+        equations.append([labels.equation(name, number, unit) for number in numbers])
+    titles: list[str] = []
+    for cell in range(np.prod(solution.shape, dtype=int)):
+        title = ", ".join(of_input[cell] for of_input in equations) or f"cell {cell}"
+        titles.append(f"{title} (cell {cell})" if title in titles else title)
+    return titles
+
+
+def abundances(solution: "Solution", species: Iterable[str] | None = None) -> Figure:
     """Abundances against time, with a panel for each of up to 12 cells."""
     names = list(species or (name for name in _HYDROGEN if name in solution.model.species))
     if np.prod(solution.shape) > 12:
         raise InputError(f"abundances draws up to 12 cells, but the grid is {solution.shape}")
-    given = getattr(solution.record.cells, "as_dict", dict)() | solution.record.params.as_dict()
-    varied = {name: np.broadcast_to(x, solution.shape) for name, x in given.items() if np.size(x) > 1 and np.ptp(x) > 0}
-    times, panels = np.broadcast_to(solution.times_yr, np.shape(solution[names[0]])), {}
-    for flat, cell in enumerate(np.ndindex(solution.shape)):
-        parts = [
-            f"{n} = {x[cell]:g} {CONDITIONS[n].unit.removeprefix('1') if n in CONDITIONS else ''}"
-            for n, x in varied.items()
-        ]
-        title = ", ".join(part.strip() for part in parts[:2]) or f"cell {flat}"
-        panels[title if title not in panels else f"{title} (cell {flat})"] = (
-            times[cell],
-            {name: solution[name][cell] for name in names},
-        )
+    times = np.broadcast_to(solution.times_yr, np.shape(solution[names[0]]))
+    panels = {}
+    for title, cell in zip(_titles(solution), np.ndindex(solution.shape)):
+        panels[title] = (times[cell], {name: solution[name][cell] for name in names})
     return curves(panels)
 
 
-def slab(result: Any) -> Figure:
+def slab(result: "Slab") -> Figure:
     """The H/H2 and D/HD transitions, and that of carbon if the network has it, in the first slab."""
-    groups = [g for g in (("H", "H2"), ("D", "HD"), ("C+", "C", "CO")) if set(g) <= set(result.model.species)]
-    figure, axes = panel_grid(len(groups))
+    transitions = [names for names in _TRANSITIONS if set(names) <= set(result.model.species)]
+    figure, axes = panel_grid(len(transitions))
     first = (0,) * (len(result.shape) - 1)
-    for ax, names in zip(axes, groups):
+    columns = result.N_H[first]
+    for ax, names in zip(axes, transitions):
         for name in names:
-            ax.loglog(result.N_H[first], np.maximum(result[name][first], 1e-30), label=name)
+            ax.loglog(columns, np.maximum(result[name][first], 1e-30), label=labels.species(name))
         top = max(np.nanmax(result[name][first]) for name in names)
         ax.set(
-            xlabel="column of H nuclei [cm-2]",
-            ylabel="abundance",
+            xlabel=f"column of H nuclei [{labels.unit('cm-2')}]",
+            ylabel=_ABUNDANCE,
             ylim=(top * 1e-6, top * 3),
-            xlim=(min(1e17, result.N_H[first][-1] / 100), result.N_H[first][-1]),
+            xlim=(min(1e17, columns[-1] / 100), columns[-1]),
         )
         ax.legend()
     return figure

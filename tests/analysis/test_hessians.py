@@ -28,7 +28,7 @@ def assert_hessian_matches(function):
 
 @pytest.mark.slow
 def test_formation_and_the_steady_state():
-    """Abundances at a time are in tests/runtime/test_differentiable.py."""
+    """Abundances at a time are in tests/autodiff/test_rules.py."""
     model = jc.Model("phys", "hydrogen", deuterium=False)
 
     def product(T, zeta, energy):

@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 
+import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -88,3 +89,9 @@ def test_the_typed_keywords_are_the_catalogues():
     assert ConditionKeywords.__annotations__.keys() == CONDITIONS.keys()
     assert tuple(SwitchKeywords.__annotations__) == SWITCHES
     assert [*OptionKeywords.__annotations__] == [option.name for option in fields(Options)]
+
+
+def test_parameters_remember_what_was_given_even_at_its_default():
+    params = jax.tree.map(np.asarray, jc.Parameters(E_act_pah=324.0))
+    with pytest.warns(jc.JaxchemWarning, match="E_act_pah"):
+        jc.evolve(jc.Model("jura", "hydrogen", deuterium=False), jc.Conditions(1e4, 50.0), 1e5, params)

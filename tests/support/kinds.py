@@ -11,6 +11,11 @@ from jaxchem.io.settings import apply_edits
 from tests.support import small_folder
 
 END_YR = 1e5
+ICE_RATES = """1:CP:H2:CRP:H2+:e-:::1:1.2e-17:0:0:10:41000:L:C:"":"":
+2:NN:CO:OH:CO2:H:::1:2.8e-13:0:176.0:10:3150:L:C:"":"":
+3:PH:H2O:PHOTON:O:H2:::1:8.0e-10:0:2.2:10:41000:L:C:"":"":
+4:RA:C:O:CO:PHOTON:::1:1.0e-13:0:0:10:300:L:C:"":"":
+"""
 
 
 class Loaded(NamedTuple):

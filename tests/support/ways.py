@@ -140,13 +140,13 @@ def _command(case, arguments, output=None):
     if status == 2:
         raise jc.InputError(told.getvalue().rpartition("error: ")[2])
     warnings.warn(told.getvalue(), jc.JaxchemWarning, stacklevel=1)
-    return jc.load(output).abundance
+    return jc.load(output)
 
 
 def _run(case, folder, *more, time_yr=END_YR):
     outputs = case.kind.outputs
     found = _command(case, [*case.kind.run_command(folder), "--times", time_yr, "--species", ",".join(outputs), *more])
-    return found.values.reshape(-1, len(outputs))
+    return found.abundance.values.reshape(-1, len(outputs))
 
 
 def in_a_file(case, values):
@@ -161,10 +161,24 @@ def in_python(case, values):
     return case.outputs(case.solved(values))
 
 
-def in_a_sweep(case, values):
-    wanted = ["--times", END_YR, "--outputs", ",".join(case.kind.outputs)]
+def _sweep(case, values, outputs):
+    wanted = ["--times", END_YR, "--outputs", ",".join(outputs)]
     axes = [f"{name}={x}" for name, x in values.items()]
-    return _command(case, [*case.kind.sweep_command(case.folder), *axes, *wanted]).values.reshape(1, -1)
+    return _command(case, [*case.kind.sweep_command(case.folder), *axes, *wanted])
+
+
+def in_a_sweep(case, values):
+    return _sweep(case, values, case.kind.outputs).abundance.values.reshape(1, -1)
+
+
+def divided_by_hand(case, values):
+    abundances = in_a_file(case, values)
+    return abundances[:, 0] / abundances[:, 1]
+
+
+def as_a_ratio_in_a_sweep(case, values):
+    ratio = "/".join(case.kind.outputs[:2])
+    return _sweep(case, values, [ratio])[ratio].values.ravel()
 
 
 def as_a_fits_input(case, values):

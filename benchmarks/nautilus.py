@@ -1,4 +1,4 @@
-"""jaxchem beside Nautilus on one network: abundances, gradients, speed, and lost cells."""
+"""jaxchem beside Nautilus on one network: abundances, gradients, speed, and failed cells."""
 
 import argparse
 import os
@@ -49,7 +49,7 @@ def _cases() -> dict[str, dict[str, Any]]:
         "40 K": _at(40),
         "n_H = 1e7": dict(initial_gas_density=1e7),
         "warm-up": dict(files=history, is_structure_evolution=1, grain_temperature_type="table_evolv"),
-        "lit column": dict(
+        "irradiated column": dict(
             files=column,
             structure_type="1D_no_diff",
             spatial_resolution=5,

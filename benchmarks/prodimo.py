@@ -48,8 +48,8 @@ def compare_rates(disk: Any, conditions: dict[str, np.ndarray]) -> None:
         warm = cells["T_dust"] < 700
         print(f"H2 formation below 700 K, {form}:", _spread(np.log10(formation / theirs["H2_formation"].ravel())[warm]))
     dissociation, wanted = found[:, model.find(85)[0]], theirs["H2_photodissociation"].ravel()
-    lit = wanted > 1e-14
-    print("H2 photodissociation above 1e-14 /s:", _spread(np.log10(dissociation[lit] / wanted[lit])))
+    irradiated = wanted > 1e-14
+    print("H2 photodissociation above 1e-14 /s:", _spread(np.log10(dissociation[irradiated] / wanted[irradiated])))
 
 
 def main(path: str) -> None:
@@ -58,8 +58,11 @@ def main(path: str) -> None:
     theirs, r = disk["abundances"], disk["columns"]["x_au"]
     conditions = {name: np.broadcast_to(x, r.shape) for name, x in (disk["conditions"] | dict(f_PAH=0)).items()}
     compare_rates(disk, conditions)
-    dark, lit, midplane = conditions["chi"] < 0.1, conditions["zeta_X"] >= 2e-18, disk["columns"]["z_au"] == 0
-    groups = {"shielded": dark & ~lit, "lit by X-rays": (conditions["chi"] < 10) & (conditions["zeta_X"] > 1e-16)}
+    dark, irradiated, midplane = conditions["chi"] < 0.1, conditions["zeta_X"] >= 2e-18, disk["columns"]["z_au"] == 0
+    groups = {
+        "shielded": dark & ~irradiated,
+        "irradiated by X-rays": (conditions["chi"] < 10) & (conditions["zeta_X"] > 1e-16),
+    }
 
     def solve(model: jc.Model, where: np.ndarray) -> Any:
         return jc.steady_state(model, jc.Conditions(**{name: x[where] for name, x in conditions.items()}))

@@ -17,6 +17,8 @@ SECTIONS = {
     "Files": "read_cells Grid read_initial read_rates GasNetwork read_targets read_nautilus NautilusRun load",
     "Errors": "InputError JaxchemWarning",
 }
+_INTRODUCTION = """`python docs/make_reference.py` makes this page from the docstrings, so `help()` shows the same text.
+"The paper" is Thi et al., "Warm dust surface chemistry: H2 and HD formation"."""
 _LISTED = re.compile(r"^- `(\w+)`", re.MULTILINE)
 
 
@@ -40,7 +42,7 @@ def _members(target: type, seen: set[Any]) -> Iterator[str]:
 
 
 def page() -> str:
-    parts = ["# Reference", "Made from the docstrings by `python docs/make_reference.py`; `help()` shows the same."]
+    parts = ["# Reference", _INTRODUCTION]
     seen: set[Any] = set()
     for title, names in SECTIONS.items():
         parts += [f"## {title}"] + ["`Solution` lists what all results of cells share."] * (title == "Results")

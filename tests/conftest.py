@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 from pathlib import Path
 
 import jax
@@ -13,7 +15,24 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Tracing makes millions of objects that live on, and by default Python would search them for cycles again and again.
+gc.set_threshold(200_000, 50, 1000)
+
 import jaxchem as jc  # noqa: E402 (after the environment is set)
+from tests.support.memory import Releaser  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def releaser():
+    return Releaser()
+
+
+@pytest.fixture(autouse=True)
+def _tidy_up(releaser):
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+    releaser.release_if_grown()
 
 
 @pytest.fixture(scope="session")

@@ -27,7 +27,7 @@ jc.formation(jc.Model(), jc.Conditions(1e4, 10)).RR
 @pytest.mark.parametrize("checker", ["mypy --follow-imports=silent", f"pyright --pythonpath {sys.executable}"])
 def test_a_type_checker_accepts_the_manual_and_rejects_slips(checker, tmp_path):
     for name, page in ("readme", "README.md"), ("usage", "docs/usage.md"), ("fits", "docs/calibration.md"):
-        (tmp_path / f"{name}.py").write_text("\n".join(blocks(page, "python") + blocks(page, "py")))
+        (tmp_path / f"{name}.py").write_text("\n".join(blocks(page, "python")))
     (tmp_path / "slips.py").write_text(SLIPS)
     command = [sys.executable, "-m", *checker.split(), "readme.py", "usage.py", "fits.py", "slips.py"]
     report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

@@ -1,6 +1,7 @@
 """The reactions that form and destroy a species."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -52,20 +53,29 @@ class _Cell(NamedTuple):
     abundances: np.ndarray  # (time, species)
 
 
+def _fluxes_at(model: Model, cell: _Cell, t: Quantity, abundances: Quantity, delay_yr: Quantity = 0.0) -> jax.Array:
+    """Of every reaction, with the conditions that hold `delay_yr` after the time t."""
+    kinetics = kinetics_of(model)
+    conditions = cell.conditions
+    if cell.knots_yr is not None:
+        conditions = interpolate(cell.knots_yr, conditions, t + delay_yr, t)  # type: ignore[arg-type]
+    k = kinetics.coefficients(conditions, cell.params, cell.multipliers, cell.captured)
+    y = kinetics.complete(abundances, k)
+    return system_for(kinetics).plain_fluxes(y[:, None], k[:, None])[: len(model.reactions), 0]
+
+
 @quickly_compiled
 def _fluxes(model: Model, cell: _Cell, delay_yr: np.ndarray) -> jax.Array:
-    """As (time, reaction), with the conditions that hold so much later."""
-    kinetics = kinetics_of(model)
+    """As (time, reaction)."""
+    return jax.vmap(partial(_fluxes_at, model, cell, delay_yr=delay_yr))(cell.times_yr, cell.abundances)
 
-    def at(t: jax.Array, abundances: jax.Array) -> tuple[jax.Array, jax.Array]:
-        conditions = cell.conditions
-        if cell.knots_yr is not None:
-            conditions = interpolate(cell.knots_yr, conditions, t + delay_yr, t)  # type: ignore[arg-type]
-        k = kinetics.coefficients(conditions, cell.params, cell.multipliers, cell.captured)
-        return kinetics.complete(abundances, k), k
 
-    y, k = jax.vmap(at, out_axes=-1)(cell.times_yr, cell.abundances)  # type: ignore[arg-type]
-    return system_for(kinetics).plain_fluxes(y, k)[: len(model.reactions)].T
+@quickly_compiled
+def _slopes(model: Model, cell: _Cell, time: np.ndarray, weights: np.ndarray) -> jax.Array:
+    """Of weighted sums of the fluxes in the abundances, at the output time of this number."""
+    _, pull = jax.vjp(partial(_fluxes_at, model, cell, cell.times_yr[time]), cell.abundances[time])
+    (slopes,) = jax.vmap(pull)(weights)
+    return slopes
 
 
 @dataclass(frozen=True, repr=False)
@@ -180,8 +190,15 @@ def _netted(result: Solution | SteadyState, cell: _Cell, fluxes: np.ndarray, cou
     is_paired = netting.is_paired[counts != 0]
     if is_paired.all() or not is_paired.any():
         return None
-    moments = zip(cell.abundances, fluxes, _drift(result.model, cell, fluxes))
-    return np.array([netting.net_fluxes(Fluxes(abundances=y, fluxes=now, drift=drift)) for y, now, drift in moments])
+    drift = _drift(result.model, cell, fluxes)
+
+    def at(time: int) -> Fluxes:
+        def slopes_of(weights: np.ndarray) -> np.ndarray:
+            return np.asarray(_slopes(result.model, cell, np.asarray(time), weights))
+
+        return Fluxes(fluxes=fluxes[time], drift=drift[time], slopes_of=slopes_of)
+
+    return np.array([netting.net_fluxes(at(time)) for time in range(len(fluxes))])
 
 
 def explain(

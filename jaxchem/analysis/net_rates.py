@@ -4,7 +4,7 @@ Reactions form a pair if each undoes the other, and they either move a species b
 adsorption and desorption, or are both collisions. Dissociation by light and formation are not a pair.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..network.reaction import Reaction, driver_of
 from ..network.species import Role, parse
 
 _RESOLVED = 10  # in units of rtol: a smaller share of a pair's flux is lost in the error of the solution
-_LEAST_ABUNDANCE = 1e-25
+_LEAST_FLUX = 1e-100  # in 1/s; the inverse of a smaller one could overflow
 
 
 def _is_transfer(reaction: Reaction) -> bool:
@@ -48,23 +48,24 @@ def pairs_of(reactions: Sequence[Reaction]) -> list[Pair]:
 class Fluxes(NamedTuple):
     """One cell at one time."""
 
-    abundances: np.ndarray  # (species,)
     fluxes: np.ndarray  # (reaction,)
     drift: np.ndarray  # (reaction,): how fast the fluxes change with the conditions alone, in 1/s2
+    slopes_of: Callable[[np.ndarray], np.ndarray]  # of sums of fluxes: (sum, reaction) weights give (sum, species)
 
 
-def _in_partial_equilibrium(changes: np.ndarray, others: np.ndarray, y: np.ndarray, drift: np.ndarray) -> np.ndarray:
+def _in_partial_equilibrium(
+    changes: np.ndarray, others: np.ndarray, slopes: np.ndarray, drift: np.ndarray
+) -> np.ndarray:
     """The net fluxes u that keep these pairs in equilibrium while the `others` change the species.
 
-    With the pairs' `changes` N, equilibrium lasts if N^T (others + N u)/y equals the `drift` of the logarithm of each
-    equilibrium constant. Those are the normal equations of the least-squares problem that is solved here.
+    The logarithm of each pair's forward over its backward flux has the `slopes` L in the abundances, and a `drift`.
+    With the pairs' `changes` N, it stays at zero if L (others + N u) + drift = 0.
     """
-    relative_change, *_ = np.linalg.lstsq(changes.T, drift)
-    weights = 1 / np.sqrt(y)
-    matrix = changes * weights[:, None]
-    sizes = np.linalg.norm(matrix, axis=0)
-    scaled, *_ = np.linalg.lstsq(matrix / sizes, (y * relative_change - others) * weights)
-    return scaled / sizes
+    matrix = slopes @ changes
+    scales = 1 / np.sqrt(np.abs(np.diag(matrix)) + np.finfo(float).tiny)
+    # Pairs that form a cycle make the matrix singular.
+    scaled, *_ = np.linalg.lstsq(scales[:, None] * matrix * scales, -scales * (slopes @ others + drift))
+    return scales * scaled
 
 
 class Netting:
@@ -95,18 +96,20 @@ class Netting:
         forward, backward = self._by_direction(now.fluxes)
         nets = forward - backward
         is_noise = np.abs(nets) < _RESOLVED * self._rtol * np.minimum(forward, backward)
+        is_noise &= forward > _LEAST_FLUX
         if not is_noise.any():
             return nets
         unpaired = (now.fluxes * ~self.is_paired)[self._reactions] * self._counts
-        others = np.bincount(self._species, unpaired, len(now.abundances)) + self._pair_changes @ (nets * ~is_noise)
-        forward_drift, backward_drift = self._by_direction(now.drift)
-        drift = forward_drift[is_noise] / forward[is_noise] - backward_drift[is_noise] / backward[is_noise]
-        involved = self._pair_changes[:, is_noise].any(axis=1)
+        others = np.bincount(self._species, unpaired, len(self._pair_changes)) + self._pair_changes @ (nets * ~is_noise)
+        weights = np.zeros((len(self.pairs), len(now.fluxes)))
+        for row in np.flatnonzero(is_noise):
+            weights[row, self.pairs[row].forward] = 1 / forward[row]
+            weights[row, self.pairs[row].backward] = -1 / backward[row]
         nets[is_noise] = _in_partial_equilibrium(
-            changes=self._pair_changes[np.ix_(involved, is_noise)],
-            others=others[involved],
-            y=np.maximum(now.abundances[involved], _LEAST_ABUNDANCE),
-            drift=drift,
+            changes=self._pair_changes[:, is_noise],
+            others=others,
+            slopes=now.slopes_of(weights)[is_noise],
+            drift=weights[is_noise] @ now.drift,
         )
         return nets
 

@@ -1,5 +1,6 @@
 """The ranked reactions add up to the rate of change."""
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 
@@ -21,7 +22,7 @@ def test_fluxes_sum_to_the_rate_of_change(small):
 
 def test_a_fast_exchange_does_not_hide_the_routes_in_a_midplane(full):
     """Here CO freezes and desorbs many times a year, and reacts once in a million years."""
-    solution = jc.evolve(full, jc.Conditions(1e11, 30.0, A_V=50.0), [0.99e5, 1e5, 1.01e5], rtol=1e-9)
+    solution = jc.evolve(full, jc.Conditions(1e11, 30.0, A_V=50.0), [0.99e5, 1e5, 1.01e5])
     gross = jc.explain(solution, "CO", net=False).table(1e5)
     assert "desorption" in gross.reaction[0] and gross.share[0] > 0.9999
 
@@ -33,6 +34,16 @@ def test_a_fast_exchange_does_not_hide_the_routes_in_a_midplane(full):
     assert_allclose(netted.net_rates[:, ~is_exchange], netted.rates[:, ~is_exchange])
 
 
+def test_a_difference_that_is_lost_in_the_solvers_error_is_inferred(full):
+    solution = jc.evolve(full, jc.Conditions(1e11, 30.0, A_V=50.0), [0.99e5, 1e5, 1.01e5])
+    errors = 1 + 1e-6 * np.random.default_rng(0).standard_normal(solution.abundances.shape)
+    noisy = jc.explain(eqx.tree_at(lambda one: one.abundances, solution, solution.abundances * errors), "CO")
+    slope = (solution["CO"][2] - solution["CO"][0]) / (2e3 * YEAR)
+    assert abs(noisy.rates[1].sum() / slope - 1) > 1
+    assert_allclose(noisy.net_rates[1].sum(), slope, rtol=1e-2)
+
+
+@pytest.mark.slow
 def test_netting_follows_a_warming_ice(full):
     """The ice is in equilibrium with the gas, so the net desorption is all due to the rise of the temperature."""
     warming = jc.Trajectory([0, 1e4], n_H=1e11, T_gas=[22.0, 28.0], A_V=50.0)

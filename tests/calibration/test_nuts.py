@@ -5,10 +5,13 @@ import copy
 import blackjax
 import jax
 import numpy as np
+import pytest
 from scipy import stats
 
 from jaxchem.calibration.nuts import MAX_DOUBLINGS, STATISTICS, Chains, Density, sample
 from tests.support.close import assert_allclose
+
+pytestmark = pytest.mark.sensitive
 
 COVARIANCE = np.array([[4.0, 1.9], [1.9, 1.0]])
 PRECISION = np.linalg.inv(COVARIANCE)

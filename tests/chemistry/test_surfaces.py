@@ -67,9 +67,13 @@ def test_a_source_fills_surfaces_by_their_area_and_temperature():
     supplied = 2e-17 * times * YEAR / 1e6
     assert_allclose(found["CO"] + found["CO$"], supplied, rtol=1e-6)
     # Far below a monolayer, each surface holds what balances its own adsorption and thermal desorption.
-    assert_allclose(found["CO#"] / found["CO#@warm"], 0.25 / 0.75 * np.exp(1150 / 30 - 1150 / 33), rtol=1e-3)
+    T_dust = np.array([30.0, 33.0])
+    sticking = 1 / (1 + 0.04 * np.sqrt(30 + T_dust) + 2e-3 * 30 + 8e-6 * 30**2)
+    cold, warm = np.array([0.25, 0.75]) * sticking * np.exp(1150 / T_dust)
+    assert_allclose(found["CO#"] / found["CO#@warm"], cold / warm, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_source_of_hydrogen_adds_to_its_nuclei():
     model = jc.Model("jura", "hydrogen", deuterium=False).edit(add=[jc.Reaction("-> H2", 1e-9)])
     found = jc.evolve(model, jc.Conditions(1e4, 50.0), 1e5)

@@ -91,7 +91,9 @@ def test_the_typed_keywords_are_the_catalogues():
     assert [*OptionKeywords.__annotations__] == [option.name for option in fields(Options)]
 
 
-def test_parameters_remember_what_was_given_even_at_its_default():
-    params = jax.tree.map(np.asarray, jc.Parameters(E_act_pah=324.0))
-    with pytest.warns(jc.JaxchemWarning, match="E_act_pah"):
-        jc.evolve(jc.Model("jura", "hydrogen", deuterium=False), jc.Conditions(1e4, 50.0), 1e5, params)
+def test_a_given_parameter_keeps_its_value_where_the_model_has_another_default():
+    """1150 K is also the usual default of this parameter, so its value cannot tell that it was given."""
+    model = jc.Model(network="ices").edit(ices={"CO": 855.0})
+    given = jax.tree.map(np.asarray, jc.Parameters(E_bind_CO=1150.0))
+    assert model.catalogue.completed(given).E_bind_CO == 1150
+    assert model.catalogue.completed(jax.tree.map(np.asarray, jc.Parameters())).E_bind_CO == 855

@@ -4,6 +4,8 @@ import pytest
 
 import jaxchem as jc
 
+pytestmark = pytest.mark.sensitive
+
 
 def test_lines_of_assignments_list_all_there_is(saved, full):
     text = "! a cloud\nH2 = 4.900000D-01 ! 5.000000D-01\nHE = 1.0D-01\nS+ = 8D-8\nJCO = 1e-6\nP+ = 2D-10\n"

@@ -8,6 +8,8 @@ from jaxchem.analysis.explain import rate_coefficients
 from tests.support.close import approx, assert_allclose
 from tests.support.small_folder import CASES, reaction_lines, table, write_folder
 
+pytestmark = pytest.mark.sensitive
+
 
 @pytest.fixture
 def folder(tmp_path):

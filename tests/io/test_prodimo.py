@@ -46,7 +46,7 @@ def test_rates_agree_with_those_in_the_file(outside):
     k = coefficients(model, cells)
     formation = k[:, model.find("H + H -> H2 [grains]")[0]] * cells.n_H.ravel()
     assert_allclose(formation, theirs["H2_formation"], rtol=0.01)
-    # On the lit rim, only the unshielded rates differ: ours is 5.7e-11 /s, and the file's 3.6e-11.
+    # On the irradiated rim, only the unshielded rates differ: ours is 5.7e-11 /s, and the file's 3.6e-11.
     rim = disk["rates"]["H2_photodissociation"][0]
     assert_allclose(k[:30, model.find(85)[0]], rim * 5.7 / 3.6, rtol=0.1)
     assert np.max(cells.zeta_X) > 1e-8

@@ -11,6 +11,8 @@ from jaxchem.cli import main
 from tests.support.close import assert_allclose
 from tests.support.small_folder import CASES, table, write_folder
 
+pytestmark = pytest.mark.sensitive
+
 COLUMN, HISTORY = CASES["column"], CASES["history"]
 DEPTHS = np.arange(1.0, 5.0)
 

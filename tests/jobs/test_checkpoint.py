@@ -10,6 +10,8 @@ from jaxchem.jobs.checkpoint import Checkpoint
 from tests.support.kinds import umist_file
 from tests.support.workloads import CELL
 
+pytestmark = pytest.mark.sensitive
+
 
 @pytest.fixture
 def job(small, tmp_path):

@@ -16,7 +16,8 @@ FINE = dict(rtol=1e-8)
 
 
 def at_a_time(model, cells, params):
-    return jc.evolve(model, cells, 1e5, params, **FINE)
+    result = jc.evolve(model, cells, 1e5, params, **FINE)
+    return {name: result[name][0] for name in ("HD", "H2")}
 
 
 def in_the_steady_state(model, cells, params):
@@ -64,7 +65,7 @@ KINDS = {
 }
 
 
-@pytest.fixture(params=KINDS)
+@pytest.fixture(params=[pytest.param(name, marks=[] if name == "at a time" else pytest.mark.slow) for name in KINDS])
 def kind(request):
     return KINDS[request.param]
 
@@ -99,6 +100,7 @@ def test_monte_carlo(small, kind):
     assert 0.005 < moves[:, 0].std() < 0.02
 
 
+@pytest.mark.parametrize("kind", ["at a time", pytest.param("steady", marks=pytest.mark.slow)], indirect=True)
 def test_sobol(small, kind):
     """Over narrow ranges, each input has the share of the variance that the square of its slope gives it."""
     cell = jc.Conditions(**CELL)
@@ -107,27 +109,28 @@ def test_sobol(small, kind):
     slopes = jc.sensitivity(small, cell, kind.outputs, time_yr=kind.time_yr, **kind.options)
     for name in kind.outputs:
         squares = np.array([slopes[name][one] for one in ranges]) ** 2
-        assert_allclose(tables[name].total_order, squares / squares.sum(), atol=0.06)
+        assert_allclose(tables[name].total_order[list(ranges)], squares / squares.sum(), atol=0.06)
 
 
 def test_a_likelihood(small, kind):
     cell = jc.Conditions(**CELL)
     for name, value in zip(kind.outputs, kind.expected(small)):
-        targets = jc.Targets(cell, name, 10 * value, error_dex=0.5, time_yr=kind.time_yr)
-        assert_allclose(jc.log_likelihood(small, targets, dict(E_act_chem=400.0), **kind.options), -2, rtol=1e-4)
+        targets = jc.Targets(cell, name, 10 * value, error_dex=0.5, time_yr=kind.time_yr, slab_points=POINTS)
+        assert_allclose(jc.log_likelihood(small, targets, dict(E_act_chem=400.0), **FINE), -2, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_outputs_of_all_kinds_in_one_call_and_one_command(small, tmp_path, capsys):
     kinds = [KINDS[name] for name in ("steady", "column", "rate")]
-    outputs = [kind.outputs[1] for kind in kinds]
+    outputs = [output for kind in kinds for output in kind.outputs]
     flags = ["--network=hydrogen", "--rtol=1e-8", f"--slab-points={POINTS}"]
     flags += [f"--set={name}={x}" for name, x in CELL.items()]
     files = ["-o", str(tmp_path / "slopes.nc"), "--plot", str(tmp_path / "slopes.png")]
     assert main(["sensitivity", "--of", ",".join(outputs), "--time", "steady", *flags, *files]) == 0
     data = jc.load(tmp_path / "slopes.nc").squeeze()
     assert data.output.values.tolist() == outputs
-    assert_allclose(data.value, [kind.expected(small)[1] for kind in kinds], rtol=1e-5)
-    slopes = [kind.expected_slopes(small)[1] for kind in kinds]
+    assert_allclose(data.value, np.ravel([kind.expected(small) for kind in kinds]), rtol=1e-5)
+    slopes = np.ravel([kind.expected_slopes(small) for kind in kinds])
     assert_allclose(data.sensitivity.sel(input="zeta"), slopes, rtol=2e-3, atol=2e-5)
     assert "d ln(HD/H2)/d ln(condition)" in capsys.readouterr().out
 
@@ -135,8 +138,11 @@ def test_outputs_of_all_kinds_in_one_call_and_one_command(small, tmp_path, capsy
 def test_a_ratio_without_a_divisor_is_undefined_and_told(small):
     cells = jc.Conditions(**CELL)
     with pytest.warns(jc.JaxchemWarning, match="H2/HD.*undefined"):
-        found = jc.sensitivity(small, cells, "H2/HD", time_yr=1e5, elements=dict(D=np.array([0.0, 1.5e-5])), **FINE)
-    assert np.isnan(found.value).tolist() == np.isnan(found["zeta"]).tolist() == [True, False]
+        found = jc.sensitivity(
+            small, cells, ["H2/HD", "H2"], time_yr=1e5, elements=dict(D=np.array([0.0, 1.5e-5])), **FINE
+        )
+    assert np.isnan(found["H2/HD"].value).tolist() == np.isnan(found["H2/HD"]["zeta"]).tolist() == [True, False]
+    assert np.isfinite(found["H2"]["zeta"]).all()
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ from jaxchem.inputs.declarations import PARAMETERS
 from jaxchem.plot import labels
 from tests.support.close import assert_allclose
 
+pytestmark = pytest.mark.sensitive
+
 
 @pytest.mark.parametrize(
     ("name", "printed"),

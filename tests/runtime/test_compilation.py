@@ -16,6 +16,8 @@ from jaxchem import digests
 from jaxchem.runtime.compilation import Compiled
 from tests.support.workloads import CELL, cloud
 
+pytestmark = pytest.mark.sensitive
+
 
 def test_new_values_do_not_recompile(small, compilations):
     jc.evolve(small, cloud(40), [1.0, 2.0])

@@ -14,6 +14,8 @@ from jaxchem.runtime.compilation import Program
 from jaxchem.runtime.lanes import Queue
 from jaxchem.solver.device import ACCELERATOR
 
+pytestmark = pytest.mark.sensitive
+
 CELLS = np.arange(3000.0)
 
 
@@ -81,7 +83,8 @@ from jaxchem.runtime import compilation, devices, lanes
 
 if os.listdir(os.environ["JAXCHEM_CACHE"]):
     compilation.Program._compiled = None
-found = devices.map_concrete(lambda n, x: n * x, 2, np.arange(99.0), np.arange(99), lanes.Queue(), lambda count: None)
+work = devices.Work(traced=lambda n, x: n * x, on_host=None)
+found = devices.map_concrete(work, 2, np.arange(99.0), np.arange(99), lanes.Queue(), lambda count: None)
 assert list(found) == list(range(0, 198, 2)) and os.listdir(os.environ["JAXCHEM_CACHE"])
 """
 

@@ -97,7 +97,7 @@ def cells():
     """Column by column, as the rows of one share its compiled code."""
     for column, row in itertools.product(COLUMNS, ROWS):
         is_quick = row in QUICK_ROWS or column in QUICK_COLUMNS
-        yield pytest.param(column, row, marks=[] if is_quick else [pytest.mark.slow])
+        yield pytest.param(column, row, marks=pytest.mark.sensitive if is_quick else pytest.mark.slow)
 
 
 @pytest.fixture(scope="module")

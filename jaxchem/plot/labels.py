@@ -4,6 +4,7 @@ import re
 
 from ..calculations.formation import QUANTITIES
 from ..inputs.conditions import CONDITIONS
+from ..inputs.declarations import is_parameter
 from ..network.species import is_formula
 from ..observables.outputs import COLUMN
 
@@ -115,7 +116,7 @@ def _parameter(name: str) -> str:
             if len(words) == 4 and words[2] == "to":
                 return f"{symbol}({reaction(f'{words[0]} + {words[1]} -> {words[3]}')})"
             return f"{symbol}({' '.join(map(species, words))})"
-    return literal(name)
+    return name.replace("_", " ") if is_parameter(name) else literal(name)
 
 
 def symbol(name: str) -> str:

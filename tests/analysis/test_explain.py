@@ -3,6 +3,7 @@
 import equinox as eqx
 import numpy as np
 import pandas as pd
+import pytest
 
 import jaxchem as jc
 from jaxchem.physics.constants import YEAR

@@ -8,6 +8,8 @@ from jaxchem.io.prodimo import area_radius, read_prodimo
 from tests.support.close import assert_allclose
 from tests.support.workloads import coefficients
 
+pytestmark = pytest.mark.sensitive
+
 
 def test_prodimo_gives_the_conditions_derived_from_it_independently(outside):
     grid, table = jc.read_cells(outside("ProDiMo.out")), jc.read_cells(outside("disk_cells.csv"))

@@ -9,6 +9,8 @@ from jaxchem.physics.constants import YEAR
 from tests.support.close import approx, assert_allclose
 from tests.support.kinds import umist_file
 
+pytestmark = pytest.mark.sensitive
+
 
 def rate(reaction, T=100.0):
     return float(FitTable([reaction.fits])(T, 2.0, 1.0, 1e-16, 0.6)[0])

@@ -12,7 +12,7 @@ from jaxchem.io.settings import apply_edits, read_toml
 from jaxchem.io.text import to_number
 from tests.support.close import assert_allclose
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be used", "ignore:.*not UTF-8")
+pytestmark = [pytest.mark.sensitive, pytest.mark.filterwarnings("ignore:.*cannot be used", "ignore:.*not UTF-8")]
 CLEAN = "n_H,T_gas,T_dust,A_V\n2.0e4,10.5,10,1e-100\n1e6,300,45.25,3\n"
 EXPECTED = dict(n_H=[2e4, 1e6], T_gas=[10.5, 300], T_dust=[10, 45.25], A_V=[1e-100, 3])
 HEADER, BODY = CLEAN.split("\n", 1)

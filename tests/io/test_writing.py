@@ -11,6 +11,8 @@ import pytest
 from jaxchem.cli import main
 from tests.support.workloads import RECIPE
 
+pytestmark = pytest.mark.sensitive
+
 
 @pytest.mark.parametrize("output", ["out.nc", "out.csv"])
 def test_a_file_that_outgrows_its_space_leaves_the_earlier_one(output, tmp_path):

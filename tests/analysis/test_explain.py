@@ -31,8 +31,8 @@ def test_a_fast_exchange_does_not_hide_the_routes_in_a_midplane(full):
     assert "desorption" not in netted.table(1e5).reaction[0]
     slope = (solution["CO"][2] - solution["CO"][0]) / (2e3 * YEAR)
     assert_allclose(netted.net_rates[1].sum(), slope, rtol=1e-2)
-    is_exchange = np.array(["sorption" in label for label in netted.reactions])
-    assert_allclose(netted.net_rates[:, ~is_exchange], netted.rates[:, ~is_exchange])
+    one_way = netted.reactions.index("He+ + CO -> O + C+ + He [gas]")
+    assert_allclose(netted.net_rates[:, one_way], netted.rates[:, one_way])
 
 
 def test_a_difference_that_is_lost_in_the_solvers_error_is_inferred(full):

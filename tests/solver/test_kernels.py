@@ -16,8 +16,9 @@ from tests.support.listing import Listing
 pytestmark = pytest.mark.sensitive
 
 
-@pytest.mark.parametrize(("solver", "counted"), [("kvaerno5", 1), ("rosenbrock", 1)])
+@pytest.mark.parametrize(("solver", "counted"), [("kvaerno5", 903), ("rosenbrock", 1344)])
 def test_the_kernels_of_a_step_on_a_cpu(full, solver, counted):
+    """These were counted with JAX 0.10.2, and for one turn of Newton's loop."""
     request = make_request(full, jc.Conditions(2e4, 10.0), None, 1e6, dict(solver=solver))
     readout = Readout.for_request(request)
     lanes = cpu_lanes(readout.scheme.system)

@@ -98,7 +98,7 @@ class Explanation(Summarised):
 
     @property
     def shares(self) -> np.ndarray:
-        """Each rate over all formation, or (negative) over all destruction, at its time."""
+        """Each rate as a share of all the formation at its time, or as a negative share of all the destruction."""
         rates = self._shown
         formed = np.maximum(rates, 0).sum(1, keepdims=True)
         destroyed = np.maximum(-rates, 0).sum(1, keepdims=True)

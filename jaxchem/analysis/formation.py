@@ -23,8 +23,8 @@ from ..results.variables import MOLECULAR, Description, Variables
 class Formation(Result):
     """Formation times, rates and routes, each shaped like the grid.
 
-    Where the gas never turns molecular, `molecular` is False, `t_H2_yr` infinite and `R` NaN. That is no failure,
-    and `R_instant`, `efficiency` and `shares` still hold.
+    Where the gas never turns molecular, `molecular` is False, `t_H2_yr` infinite and `R` NaN. The cell has not
+    failed, and `R_instant`, `efficiency` and `shares` still hold.
     """
 
     values: Array  # (*grid, quantity)
@@ -37,7 +37,7 @@ class Formation(Result):
 
     @property
     def t_H2_yr(self) -> Array:
-        """When n(H2) first equals n(H)."""
+        """The time at which n(H2) first equals n(H)."""
         return self["t_H2_yr"]
 
     @property
@@ -52,7 +52,7 @@ class Formation(Result):
 
     @property
     def t_HD_yr(self) -> Array:
-        """When n(HD) first equals n(D)."""
+        """The time at which n(HD) first equals n(D)."""
         return self["t_HD_yr"]
 
     @property

@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 class Sensitivity(Result):
     """d ln(output)/d ln(input) per cell. `result["R24"]` takes any input.
 
-    `parameters`, `conditions` and `elements` are by name, and `reactions` in the model's order. `age` is that to
-    `time_yr`, or None if the output has no time.
+    `parameters`, `conditions` and `elements` are by name, and `reactions` in the model's order. `age` is the
+    sensitivity to `time_yr`, or None if the output has no time.
     """
 
     output: str = eqx.field(static=True)

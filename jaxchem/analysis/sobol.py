@@ -105,8 +105,8 @@ def sobol(
     """First-order and total Sobol indices of ln(output) in one cell, with their 95 % bootstrap half-widths.
 
     Outputs are as for `sensitivity`, and a list gives a dict of tables. `ranges` maps inputs, as `sweep` takes them, to
-    `(low, high)` or `(low, high, "log")`. SciPy's `sobol_indices` samples and estimates. It solves `samples` (a power
-    of two) times two more than the number of ranges.
+    `(low, high)` or `(low, high, "log")`. SciPy's `sobol_indices` draws the samples and estimates the indices.
+    `samples` must be a power of two. With n ranges, the number of cells that are solved is `samples` (n + 2).
     """
     require_untraced("sobol", (cells, params, time_yr, options))
     require_constant(cells, "a Sobol analysis")

@@ -21,7 +21,7 @@ from ..results.variables import ABUNDANCE, STEADY, Variables, labels
 
 
 class SteadyState(Result):
-    """`state["H2"]` is an abundance, shaped like the grid. Where `steady` is False, it is that at `max_time_yr`."""
+    """`state["H2"]` is an abundance, shaped like the grid. Where `steady` is False, it is taken at `max_time_yr`."""
 
     abundances: Array  # (*grid, species)
     steady: Array  # (*grid,)

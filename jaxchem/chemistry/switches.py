@@ -57,7 +57,7 @@ class Switches:
     pah_dissociation: bool = _switch(False, "reactions 65-66")
     chemisorption_return: bool = _switch(False, "`*H# -> H# + *`")
     count_pairs_twice: bool = _switch(True, "the paper's counting of identical reactants")
-    deuterium: bool = _switch(True, "whether there is any")
+    deuterium: bool = _switch(True, "whether the model has deuterium")
     chemisorption: str = _switch("400K", "the barrier `E_act_chem`, `E_act_chem_high`, or one tied to `T_dust`")
     sticking: str = _switch("hollenbach-mckee", "the law for physisorption")
     transmission: str = _switch("bell", "the law for passing into a chemisorption site")

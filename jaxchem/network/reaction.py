@@ -106,12 +106,12 @@ class Reaction:
 
     @property
     def sides(self) -> tuple[tuple[str, ...], ...]:
-        """The same for every way of writing the equation."""
+        """The sorted reactants and products, which do not depend on how the equation is written."""
         return tuple(sorted(self.reactants)), tuple(sorted(self.products))
 
     @property
     def identity(self) -> tuple[tuple[tuple[str, ...], ...], str | None]:
-        """The same for two accounts of one process: the equation, and the radiation that drives it."""
+        """The equation and the radiation that drives it. Two accounts of one process have the same identity."""
         return self.sides, driver_of(self)
 
     @property

@@ -112,6 +112,10 @@ def whole_ice(formula: str) -> str:
     return f"{formula}$"
 
 
+def is_whole_ice(name: str) -> bool:
+    return name.endswith("$")
+
+
 def moved_to(name: str, surface: str) -> str:
     """A species of the main surface on another. One that has no surface stays as it is."""
     return on_surface(name, surface) if parse(name).surface == MAIN_SURFACE else name

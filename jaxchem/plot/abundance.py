@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..inputs.conditions import Conditions, input_info
-from ..network.species import canonical, is_formula, parse
+from ..network.species import canonical, is_formula, is_whole_ice, parse
 from . import labels
 from .style import panel_grid
 
@@ -23,8 +23,7 @@ _ABUNDANCE = "abundance per H nucleus"
 
 
 def _is_on_grains(name: str) -> bool:
-    is_whole_ice = name.endswith("$")
-    return is_whole_ice or (is_formula(name) and not parse(canonical(name)).in_gas)
+    return is_whole_ice(name) or (is_formula(name) and not parse(canonical(name)).in_gas)
 
 
 def curves(panels: Mapping[str, tuple[ArrayLike, Mapping[str, ArrayLike]]], floor: float = 1e-17) -> Figure:

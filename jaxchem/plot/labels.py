@@ -5,7 +5,7 @@ import re
 from ..calculations.formation import QUANTITIES
 from ..inputs.conditions import CONDITIONS
 from ..inputs.declarations import is_parameter
-from ..network.species import is_formula
+from ..network.species import formula_in, is_formula
 from ..observables.outputs import COLUMN
 
 TIME = "time [yr]"
@@ -79,7 +79,7 @@ def unit(text: str) -> str:
 
 
 def _is_species(name: str) -> bool:
-    return is_formula(name.removesuffix("$"))
+    return is_formula(formula_in(name))
 
 
 def species(name: str) -> str:

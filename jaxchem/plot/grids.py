@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..network.reaction import ROUTES
 from . import labels
-from .style import axis_scale, cell_edges, colour_norm, panel_grid
+from .style import axis_scale, cell_edges, colour_bar, colour_norm, panel_grid
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,7 +48,7 @@ def _set_axes(ax: Axes, x: "xr.DataArray", y: "xr.DataArray") -> None:
 
 def _draw_dots(ax: Axes, array: "xr.DataArray", x: "xr.DataArray", colour: "xr.DataArray") -> None:
     dots = ax.scatter(x, array, s=6, c=colour, norm=colour_norm(colour))
-    ax.figure.colorbar(dots, label=_label(colour))
+    colour_bar(ax, dots, label=_label(colour))
     _set_axes(ax, x, array)
 
 
@@ -56,7 +56,7 @@ def _draw_map(ax: Axes, array: "xr.DataArray", along: str, across: str) -> None:
     array = array.sortby([along, across]).transpose(across, along)
     edges = [cell_edges(array[dim].values, axis_scale(array[dim])) for dim in (along, across)]
     mesh = ax.pcolormesh(*edges, array, norm=colour_norm(array))
-    ax.figure.colorbar(mesh, label=_label(array))
+    colour_bar(ax, mesh, label=_label(array))
     _set_axes(ax, array[along], array[across])
 
 
@@ -104,7 +104,7 @@ def _draw_leading_route(ax: Axes, data: "xr.Dataset", routes: list[str], edges: 
     palette = colors.ListedColormap([f"C{i}" for i in range(len(routes))])
     mesh = ax.pcolormesh(*edges, leading, cmap=palette, vmin=-0.5, vmax=len(routes) - 0.5)
     names = [labels.route(route).replace(" + ", " +\n") for route in routes]
-    ax.figure.colorbar(mesh).set_ticks(range(len(routes)), labels=names, fontsize=8)
+    colour_bar(ax, mesh).set_ticks(range(len(routes)), labels=names, fontsize=8)
     ax.set_title(f"leading route to {labels.species('H2')}")
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..inputs.conditions import Conditions
 from . import labels
-from .style import panel_grid
+from .style import colour_bar, panel_grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,8 @@ def _draw_slopes(ax: Axes, result: "Sensitivity", table: "pd.DataFrame") -> None
         ticks = np.arange(0, len(order), np.ceil(len(order) / _MOST_TICKS), dtype=int)
         ax.set_xticks(ticks, labels.distinct_numbers(positions[order][ticks].tolist()))
         ax.set_xlabel(label)
-        ax.figure.colorbar(image, label=measure, ticks=np.array([-1, -0.2, 0, 0.2, 1]) * limit, format="%.2g")
+        levels = [share * limit for share in (-1, -0.2, 0, 0.2, 1)]
+        colour_bar(ax, image, measure).set_ticks(levels, labels=[labels.number(level, 2) for level in levels])
     ax.set_yticks(range(len(table)), [labels.symbol(name) for name in table.index], fontsize=8)
 
 

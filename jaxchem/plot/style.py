@@ -6,6 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import colors
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -30,6 +32,11 @@ def panel_grid(
     for unused in axes.ravel()[count:]:
         unused.remove()
     return figure, list(axes.ravel()[:count])
+
+
+def colour_bar(ax: Axes, drawn: ScalarMappable, label: str = "") -> Colorbar:
+    assert ax.figure is not None
+    return ax.figure.colorbar(drawn, label=label)
 
 
 def _finite(values: ArrayLike) -> np.ndarray:

@@ -9,7 +9,7 @@ import psutil
 
 from jaxchem import memo
 
-_MOST_GROWTH = 1.5e9  # bytes; releasing sooner would have more programs traced a second time
+_MOST_GROWTH = 2.5e9  # bytes; releasing sooner would have more programs traced a second time
 
 
 def _resident() -> int:

@@ -23,16 +23,26 @@ from tests.support.memory import Releaser  # noqa: E402
 
 
 @pytest.fixture(scope="session")
-def releaser():
-    return Releaser()
+def releaser(small):
+    return Releaser(common=[small])
 
 
 @pytest.fixture(autouse=True)
-def _tidy_up(releaser):
+def _tidy_up(releaser, request):
+    """The tests of a module, or of a column of the table of equivalences, share their compiled code."""
+    parameters = request.node.callspec.params if hasattr(request.node, "callspec") else {}
+    releaser.enter(group=(request.module, parameters.get("column")))
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
-    releaser.release_if_grown()
+
+
+@pytest.fixture
+def unoptimised(request):
+    """For longer tests that compile programs to run them briefly. The quick tests always run optimised code."""
+    jax.config.update("jax_disable_most_optimizations", bool(request.node.get_closest_marker("slow")))
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture(scope="session")

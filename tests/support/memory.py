@@ -9,7 +9,7 @@ import psutil
 
 from jaxchem import memo
 
-_MOST_GROWTH = 2.5e9  # bytes; releasing sooner would have more programs traced a second time
+_MOST_GROWTH = 2e9  # bytes; releasing sooner would have more programs traced a second time
 
 
 def _resident() -> int:
@@ -17,14 +17,22 @@ def _resident() -> int:
 
 
 class Releaser:
-    def __init__(self):
-        self._after_last = _resident()
+    """It keeps the code of the `common` models, which many tests share."""
 
-    def release_if_grown(self):
-        if _resident() - self._after_last < _MOST_GROWTH:
-            return
+    def __init__(self, common):
+        self._kept = [memo.memo_of(model) for model in common]
+        self._after_last = _resident()
+        self._group = None
+
+    def enter(self, group):
+        """Code is only released between groups of tests."""
+        if group != self._group and _resident() - self._after_last > _MOST_GROWTH:
+            self._release()
+        self._group = group
+
+    def _release(self):
         for alive in (reference() for reference in list(memo._by_owner.values())):
-            if alive is not None:
+            if alive is not None and alive not in self._kept:
                 alive._values.clear()
         jax.clear_caches()
         gc.collect()

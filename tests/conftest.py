@@ -37,14 +37,6 @@ def _tidy_up(releaser, request):
         pyplot.close("all")
 
 
-@pytest.fixture
-def unoptimised(request):
-    """For longer tests that compile programs to run them briefly. The quick tests always run optimised code."""
-    jax.config.update("jax_disable_most_optimizations", bool(request.node.get_closest_marker("slow")))
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
-
-
 @pytest.fixture(scope="session")
 def small():
     return jc.Model(network="hydrogen")

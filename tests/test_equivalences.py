@@ -22,8 +22,6 @@ from tests.support.close import assert_allclose
 from tests.support.kinds import ICE_RATES, Folder, Table, umist_file
 from tests.support.small_folder import CASES
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 class Row(NamedTuple):
     drawn: Callable

@@ -9,8 +9,6 @@ import jaxchem as jc
 from jaxchem.physics.constants import YEAR
 from tests.support.close import assert_allclose
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def test_fluxes_sum_to_the_rate_of_change(small):
     solution = jc.evolve(small, jc.Conditions(2e4, [10.0, 100]), [2.99e4, 3e4, 3.01e4], rtol=1e-8)

@@ -10,8 +10,6 @@ from jaxchem.physics.constants import MASS_H, YEAR
 from jaxchem.physics.tunnelling import crossover_temperature
 from tests.support.close import approx, assert_allclose
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 STEP = 3e-4
 # Cold, icy, warm, dense and irradiated.
 CELLS = jc.Conditions(

@@ -16,7 +16,7 @@ from tests.support.workloads import violations
 
 EXPECTED = pd.read_csv(Path(__file__).parents[1] / "support/small_folder.csv", skiprows=1, index_col=[0, 1, 2])
 QUICK = ("three phases", "lit")  # they share their compiled solver
-pytestmark = [pytest.mark.usefixtures("unoptimised"), pytest.mark.filterwarnings("ignore:.*is_chem_des = 0")]
+pytestmark = pytest.mark.filterwarnings("ignore:.*is_chem_des = 0")
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,6 @@ from jaxchem.solver.problem import Problem, Scheme
 from jaxchem.solver.system import system_of
 from tests.support.close import assert_allclose
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 SYSTEM = system_of(
     Equations(
         "saturated decay",

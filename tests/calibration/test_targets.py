@@ -11,8 +11,6 @@ from jaxchem.calibration.objective import Objective
 from jaxchem.calibration.recipe import read_recipe
 from tests.support.close import assert_allclose
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 CELL = jc.Conditions(2e4, 50.0)
 RATE = jc.Targets(CELL, "R", 1e-17, 1e-18)
 TWO = jc.Targets(jc.Conditions([1e4, 2e4], 50.0, f_PAH=0), "HD", 1e-5, error_dex=0.1, time_yr=math.inf)

@@ -16,8 +16,6 @@ from jaxchem.physics.constants import YEAR
 from tests.support.close import assert_allclose
 from tests.support.kinds import ICE_RATES
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 def scaled(cell, name, factor):
     return factor * getattr(cell, name)

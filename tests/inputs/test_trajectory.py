@@ -11,8 +11,6 @@ from jaxchem.physics.analytic import jura_rate
 from jaxchem.physics.constants import YEAR
 from tests.support.close import approx, assert_allclose
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 
 @pytest.mark.parametrize("solver", ["kvaerno5", pytest.param("rosenbrock", marks=pytest.mark.slow)])
 def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt(solver):

@@ -10,8 +10,6 @@ import jaxchem as jc
 from jaxchem.cli import main
 from tests.support.close import assert_allclose
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 CELL = dict(n_H=300.0, T_gas=60.0, A_V=1.0, zeta=2e-16)
 POINTS = 12
 FINE = dict(rtol=1e-8)

@@ -14,8 +14,6 @@ from tests.solver.test_textbook import posed, rhs
 from tests.support.close import assert_allclose
 from tests.support.workloads import envelope, violations, worst_errors
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 # A + B -> 2 B, B -> C and C -> A: smooth, nonlinear and not stiff.
 CYCLE = [(3.0, [0, 1], {0: -1, 1: 1}), (1.0, [1], {1: -1, 2: 1}), (0.5, [2], {2: -1, 0: 1})], [0.9, 0.1, 0], [1] * 3, 2
 

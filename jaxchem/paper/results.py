@@ -64,7 +64,7 @@ def formation_rate(runs: Runs) -> Figure:
     for label, rates in models.items():
         left.loglog(TEMPERATURES, rates.R_paper, ".--" if "same" in label else ".-", label=label)
     left.set(xlabel=_TEMPERATURE, ylabel=_RATE, ylim=(1e-21, 2e-16))
-    left.legend(fontsize=8, loc="center", bbox_to_anchor=(0.58, 0.56))
+    left.legend(fontsize=8, loc="center", bbox_to_anchor=(0.52, 0.54))
     for T_gas in GAS_TEMPERATURES:
         right.plot(
             DUST_TEMPERATURES, runs.unequal(T_gas).R_paper, ".-", label=labels.equation("T_gas", labels.number(T_gas))

@@ -116,8 +116,9 @@ class Explanation(Summarised):
         """The leading reactions of each kind, at one of the output times (by default the last)."""
         from ..frames import Frame
 
-        rates = self._shown[self._row_of(time_yr)]
-        shares = self.shares[self._row_of(time_yr)]
+        row = self._row_of(time_yr)
+        rates = self._shown[row]
+        shares = self.shares[row]
         rows = [
             (role, self.reactions[i], rates[i], abs(shares[i]))
             for role, sign in (("forms", 1), ("destroys", -1))

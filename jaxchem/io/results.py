@@ -22,7 +22,6 @@ from .text import to_number
 from .writing import atomically, check_target, write_netcdf
 
 FORMAT_VERSION = 1
-_OWN_AXES = ("time", "species")
 _BOOKKEEPING = ("steps", "rejected_steps")
 _RARE = ("retried", "caveats")  # columns only if some cell has them
 _CSV_BLOCK = 2000  # cells

@@ -18,7 +18,7 @@ from ..digests import digests_are_sound, program_digest
 from ..errors import warn
 
 _KEY_VERSION = 2  # the keys of version 1 left out large constants, so none of its entries may be found again
-_CACHED_FILES = 400
+_MOST_BYTES = 2e9  # of all the entries together
 _CHECKSUM = 32  # bytes
 
 Settings: TypeAlias = dict[str, str | int]  # XLA's, by name
@@ -64,6 +64,15 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
+def _remove_oldest(folder: Path) -> None:
+    """Entries differ a thousandfold in size, so it is their bytes that are limited, and not their number."""
+    kept_bytes = 0
+    for entry in sorted(folder.glob("*.xla"), key=os.path.getmtime, reverse=True):
+        kept_bytes += entry.stat().st_size
+        if kept_bytes > _MOST_BYTES:
+            entry.unlink()
+
+
 def store(path: Path, executable: stages.Compiled) -> None:
     with contextlib.suppress(Exception):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -72,8 +81,7 @@ def store(path: Path, executable: stages.Compiled) -> None:
             whole = Path(scratch) / path.name
             whole.write_bytes(_checksum(path, content) + content)
             os.replace(whole, path)
-        for old in sorted(path.parent.glob("*.xla"), key=os.path.getmtime)[:-_CACHED_FILES]:
-            old.unlink()
+        _remove_oldest(path.parent)
 
 
 def load(path: Path, lowered: stages.Lowered) -> stages.Compiled | None:

@@ -1,6 +1,7 @@
 """Code is compiled once, and stored code is never stale."""
 
 import gc
+import os
 import re
 import subprocess
 import sys
@@ -81,6 +82,24 @@ def test_stored_code_is_found_by_what_it_computes(tmp_path, monkeypatch):
     for damage in stored.read_bytes(), other.read_bytes()[:-100], b"":
         other.write_bytes(damage)
         np.testing.assert_array_equal(fresh(), 3 * x)
+
+
+def test_a_full_cache_drops_the_code_that_was_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCHEM_CACHE", str(tmp_path))
+
+    def new_entries(factor):
+        before = set(tmp_path.iterdir())
+        Compiled(lambda static, x: factor * x)(None, np.ones(1))
+        return set(tmp_path.iterdir()) - before
+
+    (first,) = new_entries(2.0)
+    (second,) = new_entries(3.0)
+    os.utime(first, (1, 1))
+    os.utime(second, (2, 2))
+    assert not new_entries(2.0)
+    monkeypatch.setattr("jaxchem.runtime.cache._MOST_BYTES", 2.5 * first.stat().st_size)
+    (third,) = new_entries(4.0)
+    assert set(tmp_path.iterdir()) == {first, third}
 
 
 def with_large_constant(last):

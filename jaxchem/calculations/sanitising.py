@@ -1,5 +1,7 @@
 """Harmless stand-ins for bad inputs, which cannot be refused when they are traced."""
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,18 +16,19 @@ _FOR_CONDITIONS = 100.0
 _FOR_PARAMETERS = 0.5
 _FOR_OTHERS = 1.0
 
+Arrays = TypeVar("Arrays", jax.Array, list[jax.Array])
+
 
 @jax.custom_jvp
-def _replaced(value: jax.Array, stand_in: jax.Array) -> jax.Array:
+def _replaced(value: Arrays, stand_in: Arrays) -> Arrays:
     """`stand_in`, with the derivative of `value`. The NaN of a failed cell must reach the input that caused it."""
     return stand_in
 
 
 @_replaced.defjvp
-def _replaced_jvp(primals: tuple[jax.Array, ...], tangents: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-    _, stand_in = primals
+def _replaced_jvp(primals: tuple[Arrays, Arrays], tangents: tuple[Arrays, Arrays]) -> tuple[Arrays, Arrays]:
     d_value, _ = tangents
-    return stand_in, d_value
+    return _replaced(*primals), d_value
 
 
 class _Mender:
@@ -46,12 +49,13 @@ class _Mender:
 
     def parameters(self, model: Model, params: Parameters) -> Parameters | PackedParameters:
         values = params.as_dict()
-        positive = [model.catalogue.info(name).positive for name in values]
+        positive = np.array([model.catalogue.info(name).positive for name in values])
+        packed = PackedParameters.of(params)  # checking each by itself would take longer to trace than most rate laws
         if model.conventions.packs_parameters:
-            packed = PackedParameters.of(params)
-            return PackedParameters(packed.names, self.mended(packed.values, np.array(positive), _FOR_PARAMETERS))
-        mended = [self.mended(x, is_positive, _FOR_PARAMETERS) for x, is_positive in zip(values.values(), positive)]
-        return Parameters.tree_unflatten(values, mended)
+            return PackedParameters(packed.names, self.mended(packed.values, positive, _FOR_PARAMETERS))
+        # The derivatives go round the packed array, which would make them slow to compile.
+        stand_ins = jnp.unstack(self.mended(jax.lax.stop_gradient(packed.values), positive, _FOR_PARAMETERS))
+        return Parameters.tree_unflatten(values, _replaced(list(values.values()), list(stand_ins)))
 
 
 def sanitised(model: Model, arrays: CellArrays) -> tuple[CellArrays, jax.Array]:

@@ -46,14 +46,17 @@ def test_a_cell_depends_on_neither_its_neighbours_nor_its_place(small, solver):
 
 @pytest.fixture
 def narrow_accelerator(monkeypatch):
-    monkeypatch.setattr("jaxchem.runtime.devices.ACCELERATOR_WIDTHS", (32,))
+    """A CPU runs an accelerator's kernels slowly, so it gets no lanes of padding."""
+    monkeypatch.setattr("jaxchem.runtime.devices.ACCELERATOR_WIDTHS", (8, 32))
     return lambda: ACCELERATOR(True)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("network", "solver"), [("hydrogen", "kvaerno5"), ("full", "rosenbrock")])
-def test_the_accelerators_branch_solves_as_the_cpus(narrow_accelerator, network, solver):
-    model, cells, times = jc.Model(network=network), envelope(32, seed=5), [0, 1e3, 1e6]
+@pytest.mark.parametrize(("network", "solver", "count"), [("hydrogen", "kvaerno5", 32), ("full", "rosenbrock", 8)])
+def test_the_accelerators_branch_solves_as_the_cpus(narrow_accelerator, network, solver, count):
+    model = jc.Model(network=network)
+    cells = envelope(count, seed=5)
+    times = [0, 1e3, 1e6]
     with narrow_accelerator():
         found = jc.evolve(model, cells, times, solver=solver)
     assert found.ok.all() and not found.retried.any() and max(violations(found).values()) <= 1

@@ -37,15 +37,21 @@ def _accepted(name: str, value: str | int) -> bool:
     return True
 
 
+def _is_optimisation_off() -> bool:
+    return bool(jax.config.values.get("jax_disable_most_optimizations"))
+
+
 def compiler_settings(quick_start: bool, one_cell: bool) -> Settings:
+    """They are part of the key of stored code. So they repeat JAX's own switch, or slow code would outlast it."""
+    unoptimised: Settings = {"xla_backend_optimization_level": 0} if _is_optimisation_off() else {}
     if jax.default_backend() != "cpu":
-        return CUDA_GRAPHS if os.getenv("JAXCHEM_CUDA_GRAPHS", "0") not in ("", "0") else {}
+        return unoptimised | (CUDA_GRAPHS if os.getenv("JAXCHEM_CUDA_GRAPHS", "0") not in ("", "0") else {})
     skipped = ["cpu-parallel-task-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
     if one_cell and not quick_start:
         skipped.append("small-while-loop-hoisting")  # on JAX 0.12 it saves 0.2 s a solve, but takes 20 s to compile
     if one_cell and quick_start and not _accepted(_NEWER_EMITTERS, False):
         skipped.append("fusion")  # the newer emitters are slow on many unlike kernels
-    settings: Settings = {_NEWER_EMITTERS: False, "xla_disable_hlo_passes": ",".join(skipped)}
+    settings: Settings = {_NEWER_EMITTERS: False, "xla_disable_hlo_passes": ",".join(skipped), **unoptimised}
     if quick_start:
         settings["xla_backend_optimization_level"] = 0
     else:
@@ -152,7 +158,8 @@ class Compiled(KeepsMemo, Generic[Static, Arrays, Results]):
             return _in_background(functools.partial(Program, lowered, settings, cache.folder()))
 
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        return self._memo_for(static).get((self, static, on_accelerator(), structure, shapes), begin)
+        is_optimised = not (self._quick_start or _is_optimisation_off())
+        return self._memo_for(static).get((self, static, on_accelerator(), is_optimised, structure, shapes), begin)
 
 
 def quickly_compiled(function: Callable[Concatenate[Static, Arrays], Results]) -> Compiled[Static, Arrays, Results]:

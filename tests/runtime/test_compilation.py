@@ -84,6 +84,16 @@ def test_stored_code_is_found_by_what_it_computes(tmp_path, monkeypatch):
         np.testing.assert_array_equal(fresh(), 3 * x)
 
 
+@pytest.mark.optimised
+def test_code_that_jax_was_told_not_to_optimise_is_not_used_afterwards(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCHEM_CACHE", str(tmp_path))
+    compiled = Compiled(lambda static, x: 2 * x)
+    for is_off in True, False, True:
+        jax.config.update("jax_disable_most_optimizations", is_off)
+        compiled(None, np.ones(1))
+    assert len(list(tmp_path.iterdir())) == 2
+
+
 def test_a_full_cache_drops_the_code_that_was_used_longest_ago(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXCHEM_CACHE", str(tmp_path))
 

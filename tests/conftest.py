@@ -2,6 +2,7 @@ import gc
 import os
 import sys
 from pathlib import Path
+from unittest import mock
 
 import jax
 import pytest
@@ -21,6 +22,11 @@ gc.set_threshold(200_000, 50, 1000)
 import jaxchem as jc  # noqa: E402 (after the environment is set)
 from tests.support.memory import Releaser  # noqa: E402
 
+# Beside other workers, XLA's idle threads would only spin. The processes that tests start keep all of theirs.
+if os.getenv("PYTEST_XDIST_WORKER"):
+    with mock.patch.dict(os.environ, PJRT_NPROC="1"):
+        jax.devices()
+
 
 @pytest.fixture(scope="session")
 def releaser(small):
@@ -35,6 +41,12 @@ def _tidy_up(releaser, request):
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _optimise_if_marked(request):
+    """Most tests compile for seconds and then solve for milliseconds, so optimising their code would not pay."""
+    jax.config.update("jax_disable_most_optimizations", not request.node.get_closest_marker("optimised"))
 
 
 @pytest.fixture(scope="session")

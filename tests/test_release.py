@@ -138,7 +138,8 @@ def test_a_fit_that_the_first_release_left_unfinished_goes_on(enter, small, caps
 
 @pytest.mark.slow
 @pytest.mark.parametrize("line", ["result.json", "sampled.json --posterior --draws 4 --chains 1"])
-def test_a_fit_that_the_second_release_left_unfinished_goes_on(enter, capsys, line):
+def test_a_fit_that_the_second_release_left_unfinished_goes_on(enter, capsys, monkeypatch, line):
+    monkeypatch.setattr("jaxchem.calibration.nuts.MAX_DOUBLINGS", 1)  # the stored warm-up is long, and no draw is read
     enter(SECOND)
     output = line.split()[0]
     assert main(["fit", "fit.toml", "-o", *line.split()]) == 0 and "only the start" in capsys.readouterr().err

@@ -13,6 +13,7 @@ TIMES = [0, 1e3, 1e6]
 
 @pytest.mark.parametrize("network", ["hydrogen", "full"])
 @pytest.mark.parametrize("cells", [[0], pytest.param([8, 26, 31], marks=pytest.mark.slow)], ids=["cold", "warm"])
+@pytest.mark.optimised
 def test_the_cloud_agrees_with_radau(network, cells):
     model, times = jc.Model(network=network), TIMES_YR["cloud"]
     found, (k, y0) = jc.evolve(model, cloud(32), times).abundances, coefficients_and_start(model, cloud(32))
@@ -25,6 +26,7 @@ def assert_sound(solution):
     assert max(violations(solution).values()) <= 1, violations(solution)
 
 
+@pytest.mark.optimised
 def test_the_envelope_and_its_corners(full):
     assert_sound(
         jc.evolve(
@@ -36,6 +38,7 @@ def test_the_envelope_and_its_corners(full):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_no_light_no_cosmic_rays_or_no_pahs(full):
     cells = jax.tree.map(lambda x: np.broadcast_to(x, (3, 21)), envelope(21, seed=2))
     without = {name: getattr(cells, name) * (1 - np.eye(3)[:, [i]]) for i, name in enumerate(["chi", "zeta", "f_PAH"])}
@@ -43,6 +46,7 @@ def test_no_light_no_cosmic_rays_or_no_pahs(full):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_sample_of_a_real_disk(full, outside):
     cells = jc.read_cells(outside("disk_cells.csv")).cells
     assert_sound(jc.evolve(full, jax.tree.map(lambda x: x[::15] if np.ndim(x) else x, cells), TIMES))
@@ -97,6 +101,7 @@ def test_the_lower_orders_follow_the_closed_form(solver):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_dense_gas_without_any_ionisation_is_not_lost(full):
     """Its ions lie twelve decades below atol."""
     cell = jc.Conditions(1.70449e14, 172.335, T_dust=35.1267, A_V=38.345, chi=193442, zeta=0)

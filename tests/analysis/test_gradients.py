@@ -46,6 +46,7 @@ def assert_match(found, expected):
 
 
 @pytest.mark.parametrize("solver", ["kvaerno5", pytest.param("rosenbrock", marks=pytest.mark.slow)])
+@pytest.mark.optimised
 def test_formation_rates_in_every_input(small, solver):
     names = [*CELLS.as_dict(), *jc.Parameters().as_dict(), 1, 24, 27, 85]
     names = [name for name in names if not str(name).startswith(("E_bind_C", "E_bind_N", "E_bind_S", "pah_potential"))]
@@ -54,12 +55,14 @@ def test_formation_rates_in_every_input(small, solver):
 
 
 @pytest.mark.parametrize("output", ["R", "efficiency", "share_pah"])
+@pytest.mark.optimised
 def test_the_other_formation_quantities(small, output):
     names = ["n_H", "T_dust", "E_act_chem", "width_reaction", "sigma_abstraction", 24]
     expected = differences(lambda *args, **options: jc.formation(small, *args, **options)[output], names)
     assert_match(slopes(jc.sensitivity(small, CELLS, output), names), expected)
 
 
+@pytest.mark.optimised
 def test_rounding_beside_fast_desorption_does_not_leak_into_the_slopes(small):
     """Hot dust under a strong field, where the gas stays atomic whatever the dust does, and the densest gas."""
     cells = jc.Conditions([1.8e7, 1.35e14], [5000, 24.6], T_dust=[1134.0, 19.2], A_V=[2, 0.14], chi=[1.25e6, 3.9e6])
@@ -85,6 +88,7 @@ def test_abundances_in_the_full_network(full):
         assert_match(slopes(jc.sensitivity(full, CELLS, name, time_yr=1e5), names), differences(abundance(name), names))
 
 
+@pytest.mark.optimised
 def test_the_awkward_points_are_finite(small):
     cells = jc.Conditions(
         2e4,

@@ -80,6 +80,7 @@ def test_the_default_parameters_cannot_be_traced_in_place_of_the_folders(cloud):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["gas_10K", "two_10K", "three_10K"])
+@pytest.mark.optimised
 def test_a_real_network_gives_nautiluss_rates_and_abundances(case, outside):
     run, expected = jc.read_nautilus(folder := outside(f"nautilus/{case}")), stored_abundances(folder)
     rates = rate_ratios(run, folder, 1e7)

@@ -1,12 +1,14 @@
 """Monte Carlo and Sobol indices."""
 
 import numpy as np
+import pytest
 
 import jaxchem as jc
 from tests.support.close import approx, assert_allclose
 from tests.support.workloads import CELL
 
 
+@pytest.mark.optimised
 def test_the_linear_error_bar_agrees_with_monte_carlo(small):
     linear = 0.1 * jc.sensitivity(small, CELL).relative_error()
     assert np.log(jc.monte_carlo(small, CELL, samples=512, scale=0.1)).std() == approx(linear, rel=0.1)

@@ -15,6 +15,7 @@ def test_the_steady_state_is_that_of_a_long_integration(small, solver):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_steady_state_of_the_full_network(full):
     cells = jc.Conditions([2e4, 1e6, 1e10, 1e5], [30.0, 300, 100, 200], A_V=[10, 10, 10, 0.5])
     state = jc.steady_state(full, cells)

@@ -22,19 +22,21 @@ R24 = { prior = 1, prior_sigma = 0.1 }
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_degenerate_posterior_is_that_of_a_grid():
     """The ridge is the same in every model, so the thousands of solves take the smallest."""
     model = jc.Model("jura", "hydrogen", deuterium=False)
     targets = grid.targets_of(model, grid.DEGENERATE)
     with pytest.warns(jc.JaxchemWarning, match="n_H reaches its min"):
-        result = jc.posterior(model, targets, grid.FREE, draws=150, warmup=50, chains=2, starts=1, steps=0)
-    assert result.samples["n_H"].shape == (2, 150) and min(result.effective_size.values()) > 40
+        result = jc.posterior(model, targets, grid.FREE, draws=16, warmup=20, chains=32, starts=1, steps=0)
+    assert result.samples["n_H"].shape == (32, 16) and min(result.effective_size.values()) > 40
     for name, gap in grid.largest_gaps(model, targets, result.samples).items():
         assert gap < 1.63 / result.effective_size[name] ** 0.5  # Kolmogorov's bound at 1 %
     assert np.std(np.log10(result.predicted / targets.value)) == approx(0.02, rel=0.2)
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_command_resumes_warns_and_writes_for_arviz(saved, tmp_path, capsys, monkeypatch):
     saved("n_H,T_gas,R,R_err_dex\n2e4,100,2.7e-17,0.05\n")
     command = ["fit", str(saved(RECIPE, "fit.toml")), "--posterior", "--draws", "10", "--chains", "2", "-o"]

@@ -101,7 +101,9 @@ def test_a_recipe_with_trajectories_and_fixed_inputs(saved):
 
 
 def assert_slopes_match(model, targets, free):
-    objective = Objective(model, targets, free, jc.Parameters(), dict(rtol=1e-7))
+    """The usual elements are given as `sensitivity` gives them, so that its compiled code serves here too."""
+    elements = {name: model.start.elements[name] for name in ("D", "He")}
+    objective = Objective(model, targets, free, jc.Parameters(), dict(rtol=1e-7, elements=elements))
     found, steps = objective.evaluate(objective.start[None]), 1e-3 * np.eye(len(objective.start))
     up, down = np.split(objective.evaluate(objective.start + np.vstack([steps, -steps])).residuals, 2)
     assert np.abs(found.jacobian[0]).max(0).min() > 0.1

@@ -164,6 +164,7 @@ def test_no_atom_reaches_a_chemisorption_site_under_thick_ice():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_dark_cloud_freezes_its_oxygen_as_water_and_no_cell_is_lost(ices):
     wide = envelope(28)
     first = dict(n_H=[2e4, 2e4, 1e13], T_gas=[10, 500, 20], T_dust=[10, 500, 20], A_V=[10, 10, 100], chi=[1, 1, 1])

@@ -83,6 +83,7 @@ def test_formation_and_the_status_of_failed_cells(run):
         ("network species", "PAH3+", []),
     ],
 )
+@pytest.mark.optimised
 def test_a_command_runs(run, capsys, line, expected, files):
     assert run(line) == 0
     assert expected in capsys.readouterr().out and all(Path(name).stat().st_size > 1000 for name in files)

@@ -13,6 +13,7 @@ from tests.support.close import approx, assert_allclose
 
 
 @pytest.mark.parametrize("solver", ["kvaerno5", pytest.param("rosenbrock", marks=pytest.mark.slow)])
+@pytest.mark.optimised
 def test_a_collapse_follows_its_closed_form_and_a_short_burst_is_felt(solver):
     model = jc.Model("jura", "hydrogen")
 
@@ -46,7 +47,8 @@ def test_the_sensitivity_to_a_condition_scales_it_at_all_times(saved, tmp_path):
     model, step = jc.Model("cazaux", "hydrogen", deuterium=False), 1e-3
 
     def track(factor):
-        return jc.Trajectory([0, 2e4, 4e4], n_H=2e4, T_gas=factor * np.array([20, 40, 28]))
+        """It has the columns of the table below, so that both share their compiled code."""
+        return jc.Trajectory([0, 2e4, 4e4], n_H=[2e4] * 3, T_gas=factor * np.array([20, 40, 28]))
 
     above, below = (jc.evolve(model, track(np.exp(x)), 4e4, rtol=1e-7)["H2"][0] for x in (step, -step))
     found = jc.sensitivity(model, track(1.0), "H2", time_yr=4e4, rtol=1e-7)["T_gas"]

@@ -33,6 +33,7 @@ def test_a_truncated_prodimo_model_is_refused(outside, saved):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_prodimo_model_keeps_its_shape_and_gets_maps(outside, tmp_path):
     from jaxchem.cli import main
 

@@ -88,6 +88,7 @@ def test_sweep_and_its_file(small, kind, tmp_path):
     assert_allclose(slopes, kind.expected_slopes(small), rtol=2e-3, atol=2e-5)
 
 
+@pytest.mark.optimised
 def test_monte_carlo(small, kind):
     """With one uncertain input, a small spread gives the slope as the ratio of the standard deviations."""
     cell = jc.Conditions(**CELL)
@@ -101,6 +102,7 @@ def test_monte_carlo(small, kind):
 
 
 @pytest.mark.parametrize("kind", ["at a time", pytest.param("steady", marks=pytest.mark.slow)], indirect=True)
+@pytest.mark.optimised
 def test_sobol(small, kind):
     """Over narrow ranges, each input has the share of the variance that the square of its slope gives it."""
     cell = jc.Conditions(**CELL)

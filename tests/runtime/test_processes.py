@@ -12,7 +12,7 @@ import xarray as xr
 import jaxchem as jc
 from jaxchem.cli import main
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 
 def sweep(count, output, *more):

@@ -36,6 +36,7 @@ def test_diffrax_can_drive_the_solver_and_it_has_order_five(method):
 
 
 @pytest.mark.parametrize("solver", ["kvaerno5", "rosenbrock"])
+@pytest.mark.optimised
 def test_a_cell_depends_on_neither_its_neighbours_nor_its_place(small, solver):
     cells, order = envelope(200, seed=4), np.random.default_rng(0).permutation(200)[:90]
     whole = jc.evolve(small, cells, [1e3, 1e6], solver=solver)

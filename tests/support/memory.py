@@ -10,10 +10,19 @@ import psutil
 from jaxchem import memo
 
 _MOST_GROWTH = 2e9  # bytes; releasing sooner would have more programs traced a second time
+_ALL_ARENAS = 4096  # jemalloc's number for them
 
 
 def _resident() -> int:
     return psutil.Process().memory_info().rss
+
+
+def _return_free_pages() -> None:
+    """glibc and jemalloc both keep freed memory until they are told."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).mallctl(f"arena.{_ALL_ARENAS}.purge".encode(), None, None, None, ctypes.c_size_t(0))
 
 
 class Releaser:
@@ -36,6 +45,5 @@ class Releaser:
                 alive._values.clear()
         jax.clear_caches()
         gc.collect()
-        with contextlib.suppress(AttributeError, OSError, TypeError):  # only glibc needs to be told
-            ctypes.CDLL(None).malloc_trim(0)
+        _return_free_pages()
         self._after_last = _resident()

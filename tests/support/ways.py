@@ -72,8 +72,7 @@ class Case:
             outputs, solution = self.continued(values, rtol=_FINE)
             return jnp.log(outputs).sum(), (outputs, solution)
 
-        batched = jax.vmap(jax.grad(log_of_outputs, has_aux=True))
-        return jax.jit(batched, compiler_options=dict(xla_backend_optimization_level=0))
+        return jax.jit(jax.vmap(jax.grad(log_of_outputs, has_aux=True)))
 
 
 def _changed(cells, changes):

@@ -72,6 +72,7 @@ def test_rounding_beside_fast_desorption_does_not_leak_into_the_slopes(small):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_abundances_in_the_full_network(full):
     names = ["n_H", "T_dust", "zeta", "E_bind_CO", "site_density", 1]
     solved = {}

@@ -184,6 +184,7 @@ def test_a_dark_cloud_freezes_its_oxygen_as_water_and_no_cell_is_lost(ices):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_methanol_forms_under_a_mantle_at_20_kelvin_and_no_corner_is_lost():
     """The model without chemisorption, phys-pah, makes 1.1e-5 of it."""
     model = jc.Model(network="ices", phases=3)

@@ -9,7 +9,8 @@ import psutil
 
 from jaxchem import memo
 
-_MOST_GROWTH = 2e9  # bytes; releasing sooner would have more programs traced a second time
+_MOST_GROWTH = 1.5e9  # bytes; releasing sooner would have more programs traced a second time
+_MOST_KEPT = 2e9  # bytes
 _ALL_ARENAS = 4096  # jemalloc's number for them
 
 
@@ -25,8 +26,17 @@ def _return_free_pages() -> None:
         ctypes.CDLL(None).mallctl(f"arena.{_ALL_ARENAS}.purge".encode(), None, None, None, ctypes.c_size_t(0))
 
 
+def _release(kept):
+    for alive in (reference() for reference in list(memo._by_owner.values())):
+        if alive is not None and alive not in kept:
+            alive._values.clear()
+    jax.clear_caches()
+    gc.collect()
+    _return_free_pages()
+
+
 class Releaser:
-    """It keeps the code of the `common` models, which many tests share."""
+    """It keeps the code of the `common` models, which many tests share, unless too much memory then stays in use."""
 
     def __init__(self, common):
         self._kept = [memo.memo_of(model) for model in common]
@@ -36,14 +46,8 @@ class Releaser:
     def enter(self, group):
         """Code is only released between groups of tests."""
         if group != self._group and _resident() - self._after_last > _MOST_GROWTH:
-            self._release()
+            _release(kept=self._kept)
+            if _resident() > _MOST_KEPT:
+                _release(kept=[])
+            self._after_last = _resident()
         self._group = group
-
-    def _release(self):
-        for alive in (reference() for reference in list(memo._by_owner.values())):
-            if alive is not None and alive not in self._kept:
-                alive._values.clear()
-        jax.clear_caches()
-        gc.collect()
-        _return_free_pages()
-        self._after_last = _resident()

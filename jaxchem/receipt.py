@@ -25,7 +25,9 @@ class Receipt:
     """
 
     def __init__(self, source: object, given: Iterable[str], otherwise: str, logged: bool = True) -> None:
-        self._source, self._otherwise, self._logged = source, otherwise, logged
+        self._source = source
+        self._otherwise = otherwise
+        self._logged = logged
         self._open = dict.fromkeys(given)
         self._read: list[str] = []
         self._carried: list[str] = []

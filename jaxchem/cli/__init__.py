@@ -37,7 +37,8 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 
 @contextmanager
 def _printing_receipts() -> Iterator[None]:
-    handler, level = logging.StreamHandler(sys.stdout), LOG.level
+    handler = logging.StreamHandler(sys.stdout)
+    level = LOG.level
     LOG.addHandler(handler)
     LOG.setLevel(logging.INFO)
     try:

@@ -37,7 +37,9 @@ def cloud(
     print(f"{shared.model}\nSolving; the first run also compiles, which takes about a minute.", flush=True)
     model = shared.model
     params = shared.params
-    formation, evolve = jc.formation, jc.evolve  # they are imported here, before a second thread could race for that
+    # These are imported here, before a second thread could race for that.
+    formation = jc.formation
+    evolve = jc.evolve
     with ThreadPoolExecutor(1) as pool:  # the two solvers compile side by side
         without_bar: Any = {**options, "progress": False}
         curves = pool.submit(evolve, model, cells, np.geomspace(1, 1e8, 97), params, **without_bar)

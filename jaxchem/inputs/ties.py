@@ -53,7 +53,8 @@ class TiedConditions(Conditions):
         if self._ties.column:
             tell_shielding_held(name for name in changes if self._ties.column == "irradiated" or name in _OF_LAYERS)
         changed = Conditions(**{**self._labelled(), **changes})
-        before, values = self._laid_out(changed._axes), changed.as_dict()
+        before = self._laid_out(changed._axes)
+        values = changed.as_dict()
         kept = tuple(tie for tie in self._ties.rules if tie.name not in changes)
         for tie in kept:
             if changes.keys() & set(tie.sources):

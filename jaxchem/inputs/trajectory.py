@@ -58,7 +58,8 @@ class Trajectory(eqx.Module):
     conditions: Conditions
 
     def __init__(self, times_yr: Value, **conditions: Unpack[ConditionKeywords]) -> None:
-        cells, own = cells_of(conditions), axes_of(times_yr)
+        cells = cells_of(conditions)
+        own = axes_of(times_yr)
         axes = joined([cells._axes, own])
         clock = _time_axis(own or axes) if axes else None
         axes = dict(sorted(axes.items(), key=lambda axis: axis[0] == clock))
@@ -119,14 +120,18 @@ class Trajectory(eqx.Module):
 
 def _needed(times: np.ndarray, conditions: Conditions) -> list[int]:
     """The samples between which interpolation follows all the others (Ramer, Douglas and Peucker)."""
-    curves, scales = [np.zeros((1, len(times)))], [np.ones((1, len(times)))]
+    curves = [np.zeros((1, len(times)))]
+    scales = [np.ones((1, len(times)))]
     for name, value in conditions.as_dict().items():
         if np.shape(value)[-1:] == times.shape:
-            value, logarithmic = value.reshape(-1, len(times)), input_info(name).positive
+            value = value.reshape(-1, len(times))
+            logarithmic = input_info(name).positive
             curves.append(np.log(value) if logarithmic else value)
             scales.append(1 + 0 * value if logarithmic else value + 1e-6 * value.max(-1, keepdims=True) + 1e-300)
-    curve, scale = np.vstack(curves), np.vstack(scales)
-    kept, spans = [0], [(0, len(times) - 1)]
+    curve = np.vstack(curves)
+    scale = np.vstack(scales)
+    kept = [0]
+    spans = [(0, len(times) - 1)]
     while spans:
         first, last = spans.pop()
         share = (times[first:last] - times[first]) / (times[last] - times[first])

@@ -71,7 +71,8 @@ def _rows(path: str | Path) -> Iterator[Entry]:
     if not set(_TITLES) <= titles.keys():
         needs = "needs the columns species and abundance, or lines of NAME = VALUE"
         raise InputError(f"{path} {needs}; it has {', '.join(table.columns):.200}")
-    names, values = table.texts(titles["species"]), values_in(table, titles["abundance"], "1", False, kind="abundance")
+    names = table.texts(titles["species"])
+    values = values_in(table, titles["abundance"], "1", False, kind="abundance")
     with Receipt(path, table.columns, "only species and abundance are read", logged=False) as receipt:
         receipt.use(*map(titles.__getitem__, _TITLES))
     return ((f"{path}, line {line}", str(name), value) for line, name, value in zip(table.lines, names, values))

@@ -92,7 +92,8 @@ def _trajectories(table: Table, titles: Mapping[str, str], values: dict[str, Any
 
 
 def _cells(table: Table, titles: Mapping[str, str], values: dict[str, Any], receipt: Receipt) -> Grid:
-    shape, names = tuple(table.grid.values()) or (len(table),), {title: name for name, title in titles.items()}
+    shape = tuple(table.grid.values()) or (len(table),)
+    names = {title: name for name, title in titles.items()}
     values = {name: np.reshape(x, shape) if np.shape(x) == (len(table),) else x for name, x in values.items()}
     values["n_H"] = np.broadcast_to(values["n_H"], shape)
     cells = cells_of(values)
@@ -107,7 +108,8 @@ def _cells(table: Table, titles: Mapping[str, str], values: dict[str, Any], rece
 
 
 def _disk(path: str | Path, keep: list[str], fixed: Mapping[str, Any]) -> Grid:
-    disk, kept = read_prodimo(path), [f"--keep {title}" for title in keep]
+    disk = read_prodimo(path)
+    kept = [f"--keep {title}" for title in keep]
     with Receipt(
         path, [*disk["conditions"], *disk["columns"], *kept], "a ProDiMo model's columns are fixed"
     ) as receipt:

@@ -63,7 +63,8 @@ _PARAMETER_SPELLINGS = {simplified(name): name for name in PARAMETERS}
 
 
 def _named(title: str) -> str | None:
-    simple, bare = simplified(title), split_unit(title)[0]
+    simple = simplified(title)
+    bare = split_unit(title)[0]
     return _MEANINGS.get(simple) or _PARAMETER_SPELLINGS.get(simple) or (bare if is_parameter(bare) else None)
 
 
@@ -77,7 +78,8 @@ def _name_and_unit(title: str) -> tuple[str, str]:
     """Also reads a unit after a slash, a space or an underscore, as in `T_gas/K` or `n_H_cm-3`."""
     if not _named(title):
         for match in re.finditer(r"[/_ ]", title):
-            name, unit = title[: match.start()], title[match.end() :]
+            name = title[: match.start()]
+            unit = title[match.end() :]
             if (known := _named(name)) and conversion(unit, unit_of(known)) and unit.strip("1- "):
                 return name, unit
     return split_unit(title)
@@ -130,7 +132,8 @@ def _abundance_columns(table: Table, titles: list[str]) -> list[str]:
 
 def _doubt(title: str, missing: list[str]) -> str | None:
     """Why a title that names no input might be meant as one."""
-    simple, advice = simplified(title), f"Rename it, or keep it as it is with --keep {title!r}"
+    simple = simplified(title)
+    advice = f"Rename it, or keep it as it is with --keep {title!r}"
     if simple in _AMBIGUOUS:
         return _AMBIGUOUS[simple] if _SETTLED_BY.get(simple, {"T_gas", "T_dust"}) & set(missing) else None
     if simple in map(simplified, SWITCHES):

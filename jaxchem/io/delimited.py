@@ -60,7 +60,8 @@ def _is_number(text: str) -> bool:
 
 def _find_header(path: str, lines: list[str], known: Callable[[str], bool]) -> tuple[int, str]:
     """The line and delimiter that give the most known titles. A comment that also names some loses to the header."""
-    best, found = (0, 0.0, 0), None
+    best = (0, 0.0, 0)
+    found = None
     for i, line in enumerate(lines):
         for delimiter in _DELIMITERS:
             titles = [title for title in _fields(_uncommented(line[:20_000]), delimiter) if title]
@@ -70,7 +71,8 @@ def _find_header(path: str, lines: list[str], known: Callable[[str], bool]) -> t
             width = len([text for text in _fields(below[:20_000], delimiter) if text])
             place = i if _uncommented(line) != line else -i + 1000
             if (score := (count * (1 + (width == len(titles))), count / len(titles), place)) > best:
-                best, found = score, (i, delimiter)
+                best = score
+                found = (i, delimiter)
     if found:
         return found
     first = next((i for i, line in enumerate(lines) if line.strip() and _uncommented(line) == line), 0)
@@ -143,18 +145,22 @@ class _Body:
         return first if first and all(not field or _ONLY_UNIT.fullmatch(field) for field in first[1]) else None
 
     def _row_by_row(self, lines: Iterable[str], first: int, skipped: int) -> Iterator[Run]:
-        rows, width = (row for row in self._data_rows(lines, first) if row[0] != skipped), len(self.titles)
+        rows = (row for row in self._data_rows(lines, first) if row[0] != skipped)
+        width = len(self.titles)
         while run := [*islice(rows, max(_RUN // max(width, 1), 1000))]:
             whole = (row if len(row) == width else _fitted(self.path, i, row, width, self.delimiter) for i, row in run)
             yield [line for line, _ in run], zip(*whole)
 
     def _at_once(self, block: str) -> list[list[str]] | None:
         """The columns of a block in which every line is a whole row, which is several times quicker."""
-        width, delimiter, lines = len(self.titles), self.delimiter, block.split("\n")
+        width = len(self.titles)
+        delimiter = self.delimiter
+        lines = block.split("\n")
         if _UNUSUAL_START.search(f"\n{block}") or "(" in block or "[" in block or self.titles[-1] in block:
             return None
         if delimiter == " ":
-            widths, fields = {len(line.split()) for line in lines}, block.split()
+            widths = {len(line.split()) for line in lines}
+            fields = block.split()
         else:
             widths = {line.count(delimiter) + 1 for line in lines}
             fields = [*map(str.strip, block.replace("\n", delimiter).split(delimiter))]
@@ -189,7 +195,8 @@ def _ecsv_units(text: str) -> dict[str, str]:
 
 
 def read_delimited(path: str, known: Callable[[str], bool]) -> Table:
-    text, units = read_text(path), {}
+    text = read_text(path)
+    units = {}
     if text.count("\n") > MAX_TABLE_ROWS + _HEADER_SEARCH:
         raise InputError(f"{path} has more than {MAX_TABLE_ROWS:,} rows; give so many cells as NetCDF")
     if re.search(r"(?im)^\s*Byte-by-byte Description", text[:20_000]):
@@ -197,7 +204,8 @@ def read_delimited(path: str, known: Callable[[str], bool]) -> Table:
             f"{path} is a machine-readable table of the AAS or CDS, which jaxchem does not read; save it as CSV"
         )
     if text.startswith("# %ECSV"):
-        units, text = _ecsv_units(text), re.sub(r"(?m)^#.*", "", text)
+        units = _ecsv_units(text)
+        text = re.sub(r"(?m)^#.*", "", text)
     blank = next((i for i, line in enumerate(_lines(text)) if line), 0)  # the header of a wide ECSV file is long
     start = [*islice(_lines(text), blank + _HEADER_SEARCH)]
     header, delimiter = _find_header(path, start, cache(known))
@@ -205,7 +213,9 @@ def read_delimited(path: str, known: Callable[[str], bool]) -> Table:
     if repeated := [title for title, count in Counter(titles).items() if title and count > 1]:
         raise InputError(f"{path}, line {header + 1}: the column {repeated[0]} appears twice")
     delimiter = _delimiter_of_rows(start[header + 1 :], delimiter, len(titles))
-    body, lines, columns = _Body(path, text, header + 1, delimiter, titles), array("q"), [Fields() for _ in titles]
+    body = _Body(path, text, header + 1, delimiter, titles)
+    lines = array("q")
+    columns = [Fields() for _ in titles]
     if unit_row := body.unit_row():
         units = {title: field.strip("[]()") for title, field in zip(titles, unit_row[1])}
     for numbers, run in body.runs(unit_row[0] if unit_row else 0):

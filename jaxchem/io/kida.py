@@ -20,7 +20,9 @@ def is_kida(line: str) -> bool:
 
 
 def read_kida(line: str) -> Entry:
-    reactants, products, fields = line[:34].split(), line[34:89].split(), line[89:].split()
+    reactants = line[:34].split()
+    products = line[34:89].split()
+    fields = line[89:].split()
     if len(fields) < 11:
         raise InputError(f"it has {len(fields)} fields from column 90 on, and KIDA's lines have 11 or more")
     stated = fields[6], fields[9]

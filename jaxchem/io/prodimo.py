@@ -58,7 +58,8 @@ def _shielding_columns(model: Any, ambient: float) -> dict[str, np.ndarray]:
     def shielded(share: Any) -> np.ndarray:
         return np.asarray(shielding.hydrogen(between(share)[0], 1.0))
 
-    wanted, shares = direct * shielded(1.0) + (1 - direct) * shielded(0.0), np.full(direct.shape, 0.5)
+    wanted = direct * shielded(1.0) + (1 - direct) * shielded(0.0)
+    shares = np.full(direct.shape, 0.5)
     rising = shielded(1.0) > shielded(0.0)
     for halving in range(2, 30):
         shares += np.where((shielded(shares) < wanted) == rising, 1, -1) * 0.5**halving

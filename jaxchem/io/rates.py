@@ -35,7 +35,8 @@ def _other_format(text: str) -> str | None:
 
 
 def _reader(path: str | Path, text: str, lines: list[str]) -> Callable[[str], Entry]:
-    umist, kida = sum(map(is_umist, lines)), sum(map(is_kida, lines))
+    umist = sum(map(is_umist, lines))
+    kida = sum(map(is_kida, lines))
     if umist or kida:
         return read_umist if umist > kida else read_kida
     name = _other_format(text)
@@ -76,7 +77,9 @@ def read_rates(path: str | Path) -> GasNetwork:
     lines = {i: line for i, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in "!#"}
     if len(lines) > MAX_REACTIONS:
         raise InputError(f"{path} has {len(lines):,} entries, and a network may have {MAX_REACTIONS:,} reactions")
-    read, entries, faults = _reader(path, text, [*lines.values()]), {}, {}
+    read = _reader(path, text, [*lines.values()])
+    entries = {}
+    faults = {}
     for i, line in lines.items():
         try:
             (entry := read(line)).reaction.check()

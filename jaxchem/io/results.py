@@ -56,9 +56,11 @@ def labelled(
     data = xr.Dataset(attrs=attributes)
     for name, (own, values, about) in variables.items():
         if name in dims and np.size(values) == shape[dims.index(name)]:
-            values, own = np.ravel(values), (name,)
+            values = np.ravel(values)
+            own = (name,)
         elif np.ndim(values) > len(own):
-            values, own = np.broadcast_to(values, shape + np.shape(values)[np.ndim(values) - len(own) :]), dims + own
+            values = np.broadcast_to(values, shape + np.shape(values)[np.ndim(values) - len(own) :])
+            own = dims + own
         data[name] = xr.Variable(own, np.asarray(values), about)
     if "time_yr" in data and data.time_yr.dims == ("time",):
         data = data.assign_coords(time=data.time_yr.variable)
@@ -67,14 +69,17 @@ def labelled(
 
 def with_columns(data: xr.Dataset, columns: Mapping[str, np.ndarray], units: Mapping[str, str]) -> xr.Dataset:
     """Add the input's own columns. One whose name the result uses gets the prefix `input_`."""
-    data, dims, listed = data.copy(), data.status.dims, {}
+    data = data.copy()
+    dims = data.status.dims
+    listed = {}
     species = list(data.species.values) if "species" in data.coords else []
     for title, values in columns.items():
         name = re.sub(r"[/\x00-\x1f]", "_", title if re.match(r"\w", title) else f"_{title}")
         if title in dims and np.all(
             values == np.expand_dims(line := _along(values, dims.index(title)), _others(dims, title))
         ):
-            data, listed[title] = data.assign_coords({title: line}), title
+            data = data.assign_coords({title: line})
+            listed[title] = title
             continue
         if (
             not (title in CONDITIONS or is_parameter(title))
@@ -125,7 +130,8 @@ def _csv_rows(data: xr.Dataset) -> Iterator[list[str]]:
     ]
     last = [name for name in _RARE if name in data and data[name].values.astype(bool).any()]
     yield [as_text(title) for title in ["cell", *inputs.values(), *first[len(inputs) :], *species, *outputs, *last]]
-    count, times = math.prod(grid.values()), data.sizes.get("time", 1)
+    count = math.prod(grid.values())
+    times = data.sizes.get("time", 1)
     for start in range(0, count, _CSV_BLOCK):
         cells = np.arange(start, min(start + _CSV_BLOCK, count))
         where = {

@@ -54,11 +54,9 @@ def _added(table: Any, parameters: Iterable[str]) -> Reaction:
     given = entries(table, "[[add]]", ["equation", "process", "source", "uncertainty", *RateFit._fields])
     if not {"equation", "alpha"} <= given.keys():
         raise InputError("each [[add]] needs an equation and alpha")
-    equation, formula, source = (
-        str(given.pop("equation")),
-        given.pop("formula", "arrhenius"),
-        given.pop("source", "user"),
-    )
+    equation = str(given.pop("equation"))
+    formula = given.pop("formula", "arrhenius")
+    source = given.pop("source", "user")
     require_known("formula", formula, FORMULAS)
     process = str(given.pop("process", PROCESSES.get(formula, "gas")))
     named = {key: given[key] for key in ("alpha", "gamma") if re.match("[A-Za-z]", str(given.get(key, "")))}

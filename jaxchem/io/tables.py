@@ -98,7 +98,8 @@ class Table:
                 raise self.error(title, row, f"{text!r:.40} is not a finite number" if text else "the value is missing")
             return value
 
-        values, done = np.empty(len(column)), 0
+        values = np.empty(len(column))
+        done = 0
         for run in column.plain_numbers():
             values[done : done + len(run)] = (
                 [*map(one, range(done, len(column)), run)] if isinstance(run, list) else run

@@ -23,7 +23,8 @@ def read_umist(line: str) -> Entry:
     drivers = [name.upper() for name in fields[2:4] if name.upper() in _BY_REACTANT]
     stated = _BY_TYPE.get(fields[1].upper(), "arrhenius")
     formula = _BY_REACTANT[drivers[0]] if drivers else stated
-    starts, position = [9], 16
+    starts = [9]
+    position = 16
     while position + 5 <= len(fields):
         found = all(to_number(text) is not None for text in fields[position : position + 5])
         starts, position = (starts + [position], position + 7) if found else (starts, position + 1)

@@ -29,7 +29,8 @@ class RateFit(NamedTuple):
     @property
     def is_negative(self) -> bool:
         """Whether the coefficient falls below zero anywhere."""
-        polar, induced = self.formula.startswith("ion-polar"), self.formula == "cosmic-ray-photon"
+        polar = self.formula.startswith("ion-polar")
+        induced = self.formula == "cosmic-ray-photon"
         return (
             self.alpha < 0 or polar and self.beta < 0 or (induced or self.formula == "ion-polar-1") and self.gamma < 0
         )

@@ -16,7 +16,8 @@ def reproduce(runs: Runs, folder: Path) -> Iterator[Path]:
     """Write every figure and the table of claims, and yield each file."""
     figures = [(draw, ()) for draw in laws.FIGURES] + [(draw, (runs,)) for draw in results.FIGURES]  # type: ignore[misc]
     for draw, arguments in figures:
-        figure, path = draw(*arguments), folder / f"{draw.__name__.replace('_', '-')}.png"
+        figure = draw(*arguments)
+        path = folder / f"{draw.__name__.replace('_', '-')}.png"
         figure.savefig(path, dpi=100)
         plt.close(figure)
         yield path

@@ -98,7 +98,8 @@ def _efficiencies(runs: Runs) -> Iterator[Claim]:
 
 def _routes(runs: Runs) -> Iterator[Claim]:
     shares = runs.rates(chemisorption="temperature").shares  # the run for which the paper discusses them
-    diffusive, direct = shares["phys_phys"] + shares["phys_chem"] + shares["chem_chem"], shares["eley_rideal"]
+    diffusive = shares["phys_phys"] + shares["phys_chem"] + shares["chem_chem"]
+    direct = shares["eley_rideal"]
     diffusive = _between(diffusive, 10, 300)  # beyond, that run makes no H2 on grains
     claim = "Langmuir-Hinshelwood dominates at all temperatures (T-dependent barrier)"
     yield Claim(claim, f"share {_span(diffusive)} up to 300 K", "over half throughout", _within(diffusive, 0.5, 1))
@@ -122,7 +123,8 @@ def _routes(runs: Runs) -> Iterator[Claim]:
 
 
 def _deuterium(runs: Runs) -> Iterator[Claim]:
-    rates, cloud = runs.rates(), runs.cloud()
+    rates = runs.rates()
+    cloud = runs.cloud()
     ratio = _between(rates.t_HD_yr / rates.t_H2_yr, 25, 500)
     yield Claim(
         "Above 20 K, HD forms sooner than H2",

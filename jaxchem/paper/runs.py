@@ -31,7 +31,9 @@ _VARIANTS: tuple[dict[str, Any], ...] = (
 
 class Runs:
     def __init__(self, network: str = "full", params: Parameters | None = None, options: Any = None) -> None:
-        self.network, self.params, self._options = network, params or Parameters(), options or {}
+        self.network = network
+        self.params = params or Parameters()
+        self._options = options or {}
         self._done: dict[Any, Any] = {}
         with Receipt("the paper's runs", self.params.changed(), "none of them depends on it", logged=False) as receipt:
             for settings in _VARIANTS if self.params.changed() else ():
@@ -46,12 +48,14 @@ class Runs:
 
     def cloud(self, name: str = "phys-chem-pah") -> Solution:
         """Abundances at `CLOUD_TEMPERATURES` and `TIMES`."""
-        model, cells = Model(name, self.network), Conditions(DENSITY, CLOUD_TEMPERATURES)
+        model = Model(name, self.network)
+        cells = Conditions(DENSITY, CLOUD_TEMPERATURES)
         return self._once(lambda: evolve(model, cells, TIMES, self.params, **self._options), "cloud", name)
 
     def rates(self, name: str = "phys-chem-pah", sigma: float | None = None, **switches: Any) -> Formation:
         """Formation rates at `TEMPERATURES`. `sigma` is the abstraction cross-section."""
-        model, cells = Model(name, self.network, **switches), Conditions(DENSITY, TEMPERATURES)
+        model = Model(name, self.network, **switches)
+        cells = Conditions(DENSITY, TEMPERATURES)
         params = self.params.replace(sigma_abstraction=sigma) if sigma else self.params
         return self._once(lambda: formation(model, cells, params, **self._options), "rates", model, sigma)
 
@@ -60,5 +64,6 @@ class Runs:
 
     def unequal(self, T_gas: float) -> Formation:
         """Formation rates at `DUST_TEMPERATURES`."""
-        model, cells = Model(network=self.network), Conditions(DENSITY, T_gas, T_dust=DUST_TEMPERATURES)
+        model = Model(network=self.network)
+        cells = Conditions(DENSITY, T_gas, T_dust=DUST_TEMPERATURES)
         return self._once(lambda: formation(model, cells, self.params, **self._options), "unequal", T_gas)

@@ -25,5 +25,6 @@ def quenching_by_h2(T_gas: Quantity) -> Quantity:
 
 def magnesium_recombination(T_gas: Quantity) -> Quantity:
     """Mg++ + e (Verner & Ferland 1996)."""
-    s, u = jnp.sqrt(T_gas / 484.9), jnp.sqrt(T_gas / 5.89e6)
+    s = jnp.sqrt(T_gas / 484.9)
+    u = jnp.sqrt(T_gas / 5.89e6)
     return 1.92e-11 / (s * (1 + s) ** 0.6972 * (1 + u) ** 1.3028)

@@ -21,10 +21,12 @@ def opacity(energy: Quantity, width: Quantity, mass: Quantity) -> Quantity:
 
 def bell(energy: Quantity, width: Quantity, mass: Quantity, temperature: Quantity) -> Quantity:
     """Q = (beta exp(-alpha) - alpha exp(-beta)) / (beta - alpha), with alpha = E/T (Bell 1980)."""
-    alpha, beta = energy / temperature, opacity(energy, width, mass)
+    alpha = energy / temperature
+    beta = opacity(energy, width, mass)
     # The formula is 0/0 at alpha = beta. This series is smooth there, so the derivative is right too.
     close = jnp.abs(beta - alpha) < 0.02
-    mean, square = (alpha + beta) / 2, jnp.where(close, (beta - alpha) / 2, 0.0) ** 2
+    mean = (alpha + beta) / 2
+    square = jnp.where(close, (beta - alpha) / 2, 0.0) ** 2
     series = jnp.exp(-mean) * (1 + square / 2 + square**2 / 24 + mean * (1 + square / 6 + square**2 / 120))
     direct = (beta * jnp.exp(-alpha) - alpha * jnp.exp(-beta)) / jnp.where(close, 1.0, beta - alpha)
     return jnp.where(close, series, direct)

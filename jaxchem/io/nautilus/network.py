@@ -37,7 +37,8 @@ def _species(path: Path, elements: Mapping[str, float]) -> Iterator[tuple[str, f
         if len(fields) != len(elements) + 1:
             raise InputError(f"{place}: expected a name, a charge and the {len(elements)} elements of element.in")
         charge, *counts = (whole_number(field, f"{place}: a count of {written}") for field in fields)
-        name, atoms = species_name(written), {element: n for element, n in zip(elements, counts) if n}
+        name = species_name(written)
+        atoms = {element: n for element, n in zip(elements, counts) if n}
         if is_formula(name):
             named = {element: n for element, n in parse(name).elements.items() if element != "GRAIN"}
             if (named, parse(name).charge) != (atoms, charge):
@@ -70,7 +71,8 @@ def _reactions(path: Path, species: Mapping[str, float]) -> Iterator[Line]:
 
 
 def _adsorbates(path: Path, species: Mapping[str, float]) -> dict[str, SurfaceEntry]:
-    found, overridden = dict[str, SurfaceEntry](), []
+    found = dict[str, SurfaceEntry]()
+    overridden = []
     for place, text in lines_of(path):
         name = species_name(text[:11].strip())
         columns = {"the mass": (11, 15), "E_D": (15, 24), "E_b": (24, 30), "the enthalpy": (59, 67)}

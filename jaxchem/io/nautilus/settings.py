@@ -89,7 +89,9 @@ class Settings:
     """
 
     def __init__(self, path: Path, changes: Mapping[str, Any]) -> None:
-        self.path, self.changes, given = path, dict(changes), assignments(path)
+        self.path = path
+        self.changes = dict(changes)
+        given = assignments(path)
         if "cr_ionisation_rate" in given:
             raise InputError(f"{given['cr_ionisation_rate'][0]}: {_VERSION_1}")
         for name, (place, _) in given.items():
@@ -134,7 +136,8 @@ class Settings:
         values = {name: self[setting] * factor for setting, (name, factor) in _AS_PARAMETERS.items()}
         # Nautilus quotes the heating for zeta = 1.3e-17, and jaxchem for 5e-17.
         values["duty_cycle"] = self["Fe_ionisation_rate"] * self["cr_peak_duration"] * 5 / 1.3
-        values["mass_per_H"], values["layer_column"] = 1 + 4 * helium, 0.0
+        values["mass_per_H"] = 1 + 4 * helium
+        values["layer_column"] = 0.0
         if not self["initial_dtg_mass_ratio"]:
             raise InputError(f"{self.path}: initial_dtg_mass_ratio must be positive")
         values["column_dust_to_gas"] = self["initial_dtg_mass_ratio"]
@@ -142,7 +145,9 @@ class Settings:
         return values
 
     def output_times(self) -> np.ndarray:
-        start, stop, count = self["start_time"], self["stop_time"], self["nb_outputs"]
+        start = self["start_time"]
+        stop = self["stop_time"]
+        count = self["nb_outputs"]
         if stop < start or not start and self["output_type"] == "log":
             raise InputError(f"{self.path}: start_time must lie before stop_time and, for log outputs, above 0")
         if count == 1:
@@ -152,7 +157,8 @@ class Settings:
 
 def read_abundances(path: Path, species: Mapping[str, float], least: float) -> dict[str, float]:
     given = assignments(path)
-    values, spellings = real_numbers(path, given), dict[str, str]()
+    values = real_numbers(path, given)
+    spellings = dict[str, str]()
     for name, (place, _) in given.items():
         if (other := spellings.setdefault(species_name(name), name)) != name and values[other] != values[name]:
             raise InputError(f"{place}: {name} is {other}, which is given another abundance above")

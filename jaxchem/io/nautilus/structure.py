@@ -155,7 +155,8 @@ def _history(path: Path, settings: Settings) -> Structure:
         raise InputError(f"{path}: the times must be in years, but {doubt}")
     if large := [name for name, x in given.items() if x.max() > (25 if name == "n_H" else 6)]:
         raise InputError(f"{path}: the column of {large[0]} must hold its log10")
-    changes, durations = times[1:-1], np.diff(times)[1:]
+    changes = times[1:-1]
+    durations = np.diff(times)[1:]
     ramps = np.clip(_LEAST_RAMP * changes, _RAMP * durations, durations / 2)
     knots = np.array([0.0, *np.ravel([changes, changes + ramps], "F"), times[-1]])
     held = {name: np.repeat(10 ** x[:-1], 2) for name, x in given.items()}
@@ -164,8 +165,10 @@ def _history(path: Path, settings: Settings) -> Structure:
 
 
 def read_structure(folder: Path, settings: Settings) -> Structure:
-    static, evolving = folder / "1D_static.dat", folder / "structure_evolution.dat"
-    in_column, in_time = settings["structure_type"] != "0D", settings["is_structure_evolution"]
+    static = folder / "1D_static.dat"
+    evolving = folder / "structure_evolution.dat"
+    in_column = settings["structure_type"] != "0D"
+    in_time = settings["is_structure_evolution"]
     if in_column and in_time or not in_column and (settings["spatial_resolution"] > 1 or settings["is_dust_1D"]):
         clash = "is_structure_evolution = 1" if in_column else "spatial_resolution or is_dust_1D"
         raise InputError(f"{settings.path}: structure_type = {settings['structure_type']} contradicts {clash}")

@@ -17,6 +17,7 @@ from tests.support.listing import Listing
 @pytest.mark.parametrize(
     ("solver", "counted"), [pytest.param("kvaerno5", 903, marks=pytest.mark.sensitive), ("rosenbrock", 1344)]
 )
+@pytest.mark.optimised
 def test_the_kernels_of_a_step_on_a_cpu(full, solver, counted):
     """These were counted with JAX 0.10.2, and for one turn of Newton's loop."""
     request = make_request(full, jc.Conditions(2e4, 10.0), None, 1e6, dict(solver=solver))

@@ -17,8 +17,8 @@ def _lifted_constants(lowered: Lowered) -> list[np.ndarray]:
     return [np.asarray(constant) for constant in getattr(getattr(lowered, "_lowering", None), "const_args", ())]
 
 
-def _contents(lowered: Lowered) -> str:
-    digest = hashlib.sha256(lowered.as_text().encode())
+def _contents(lowered: Lowered, text: str | None = None) -> str:
+    digest = hashlib.sha256((text or lowered.as_text()).encode())
     for constant in _lifted_constants(lowered):
         digest.update(repr((constant.dtype, constant.shape)).encode())
         digest.update(constant.tobytes())
@@ -47,6 +47,9 @@ def digests_are_sound() -> bool:
         return False
 
 
-def program_digest(lowered: Lowered) -> str:
-    """Of a program's operations and all its constants. If those cannot be seen, no two programs count as equal."""
-    return _contents(lowered) if digests_are_sound() else uuid.uuid4().hex
+def program_digest(lowered: Lowered, text: str | None = None) -> str:
+    """Of a program's operations and all its constants. If those cannot be seen, no two programs count as equal.
+
+    A caller that has the program's `text` passes it, as a long program is slow to print.
+    """
+    return _contents(lowered, text) if digests_are_sound() else uuid.uuid4().hex

@@ -8,7 +8,7 @@ import tempfile
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 from jax import stages
@@ -22,6 +22,13 @@ _MOST_BYTES = 2e9  # of all the entries together
 _CHECKSUM = 32  # bytes
 
 Settings: TypeAlias = dict[str, str | int]  # XLA's, by name
+
+
+class Entry(NamedTuple):
+    """Where the code of one program is kept."""
+
+    path: Path
+    is_sharded: bool
 
 
 @cache
@@ -50,13 +57,15 @@ def folder() -> Path | None:
     return Path(chosen)
 
 
-def file_for(folder: Path, lowered: stages.Lowered, settings: Settings) -> Path | None:
+def entry_for(folder: Path, lowered: stages.Lowered, settings: Settings) -> Entry | None:
     """The key is the very program that XLA is given, with its constants, so no name or source file can mislead it."""
     with contextlib.suppress(Exception):
+        text = lowered.as_text()
         # A call into Python is known to the program only by its place in this process.
-        if "callback" not in lowered.as_text():
-            key = repr((_KEY_VERSION, _compiler(), settings, program_digest(lowered)))
-            return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.xla"
+        if "callback" not in text:
+            key = repr((_KEY_VERSION, _compiler(), settings, program_digest(lowered, text)))
+            name = f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.xla"
+            return Entry(path=folder / name, is_sharded="sdy.mesh" in text)
     return None
 
 
@@ -84,14 +93,15 @@ def store(path: Path, executable: stages.Compiled) -> None:
         _remove_oldest(path.parent)
 
 
-def load(path: Path, lowered: stages.Lowered) -> stages.Compiled | None:
+def load(entry: Entry, lowered: stages.Lowered) -> stages.Compiled | None:
     """The stored function, or None."""
+    path = entry.path
     with contextlib.suppress(Exception):
         stored = path.read_bytes()
         checksum = stored[:_CHECKSUM]
         content = stored[_CHECKSUM:]
         if checksum == _checksum(path, content):
-            devices = jax.local_devices()[: jax.local_device_count() if "sdy.mesh" in lowered.as_text() else 1]
+            devices = jax.local_devices() if entry.is_sharded else jax.local_devices()[:1]
             with contextlib.suppress(OSError):
                 path.touch()  # so that what is in use is the last to go
             trees = lowered.in_tree, lowered.out_tree

@@ -87,15 +87,15 @@ class Program(Generic[Results]):
     def __init__(self, lowered: stages.Lowered, settings: Settings, folder: Path | None) -> None:
         self._lowered = lowered
         self._settings = settings
-        self._path = cache.file_for(folder, lowered, settings) if folder else None
-        stored = cache.load(self._path, lowered) if self._path else None
+        self._entry = cache.entry_for(folder, lowered, settings) if folder else None
+        stored = cache.load(self._entry, lowered) if self._entry else None
         self._is_stored = stored is not None
         self._code = self._compiled() if stored is None else stored
 
     def _compiled(self) -> stages.Compiled:
         code = self._lowered.compile(dict(self._settings))  # type: ignore[arg-type]
-        if self._path:
-            cache.store(self._path, code)
+        if self._entry:
+            cache.store(self._entry.path, code)
         return code
 
     @property

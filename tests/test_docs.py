@@ -18,7 +18,6 @@ from tests.support.small_folder import write_folder
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("[a-z]*/*.md"))]
 SETS_UP_DEVICES = "docs/speed.md"  # which only a new process can do
-SHARES_CODE_WITH_A_NOTEBOOK = "docs/ices.md"
 
 
 def text_of(page):
@@ -38,14 +37,8 @@ def run_shell_line(line):
         subprocess.run(line, shell=True, check=True)
 
 
-def pages_with_examples():
-    for page in PAGES:
-        if blocks(page, "python") or blocks(page, "sh"):
-            yield pytest.param(page, marks=[pytest.mark.optimised] if page == SHARES_CODE_WITH_A_NOTEBOOK else [])
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(pages_with_examples()))
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") or blocks(page, "sh")])
 def test_the_examples_run(page, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     Path("FOLDER").mkdir()

@@ -104,6 +104,7 @@ def test_the_awkward_points_are_finite(small):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_no_ice_and_exactly_one_monolayer_are_finite(full):
     cell = jc.Conditions(2e4, 15.0)
     monolayer = jc.evolve(full, cell, 0)["*"][0]

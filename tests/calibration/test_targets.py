@@ -10,6 +10,7 @@ import jaxchem as jc
 from jaxchem.calibration.objective import Objective
 from jaxchem.calibration.recipe import read_recipe
 from tests.support.close import assert_allclose
+from tests.support.workloads import USUAL_ELEMENTS
 
 CELL = jc.Conditions(2e4, 50.0)
 RATE = jc.Targets(CELL, "R", 1e-17, 1e-18)
@@ -101,9 +102,7 @@ def test_a_recipe_with_trajectories_and_fixed_inputs(saved):
 
 
 def assert_slopes_match(model, targets, free):
-    """The usual elements are given as `sensitivity` gives them, so that its compiled code serves here too."""
-    elements = {name: model.start.elements[name] for name in ("D", "He")}
-    objective = Objective(model, targets, free, jc.Parameters(), dict(rtol=1e-7, elements=elements))
+    objective = Objective(model, targets, free, jc.Parameters(), dict(rtol=1e-7, elements=USUAL_ELEMENTS))
     found, steps = objective.evaluate(objective.start[None]), 1e-3 * np.eye(len(objective.start))
     up, down = np.split(objective.evaluate(objective.start + np.vstack([steps, -steps])).residuals, 2)
     assert np.abs(found.jacobian[0]).max(0).min() > 0.1

@@ -60,15 +60,14 @@ def test_the_sensitivity_to_a_condition_scales_it_at_all_times(saved, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("solver", "derivative"), [("kvaerno5", jax.grad), ("rosenbrock", jax.grad), ("rosenbrock", jax.jacfwd)]
-)
-def test_a_warm_up_is_differentiable(solver, derivative):
+@pytest.mark.parametrize("derivative", [jax.grad, jax.jacfwd])
+def test_a_warm_up_is_differentiable_with_rosenbrock(derivative):
+    """The test above and the table of equivalences do the same for the default solver."""
     model = jc.Model("cazaux", "hydrogen", deuterium=False)
 
     def molecules(peak, solver="kvaerno5"):
-        track = jc.Trajectory([0, 2e4, 4e4], n_H=2e4, T_gas=peak * np.array([0.5, 1, 0.7]))
+        track = jc.Trajectory([0, 2e4, 4e4], n_H=[2e4] * 3, T_gas=peak * np.array([0.5, 1, 0.7]))
         return jc.evolve(model, track, 4e4, rtol=1e-7, solver=solver)["H2"][0]
 
-    found = jax.jit(derivative(lambda peak: molecules(peak, solver)))(40.0)
+    found = jax.jit(derivative(lambda peak: molecules(peak, "rosenbrock")))(40.0)
     assert_allclose(found, (molecules(40.04) - molecules(39.96)) / 0.08, rtol=1e-3)

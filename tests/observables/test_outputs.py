@@ -9,6 +9,7 @@ import pytest
 import jaxchem as jc
 from jaxchem.cli import main
 from tests.support.close import assert_allclose
+from tests.support.workloads import USUAL_ELEMENTS
 
 CELL = dict(n_H=300.0, T_gas=60.0, A_V=1.0, zeta=2e-16)
 POINTS = 12
@@ -79,7 +80,9 @@ def test_sensitivity(small, kind):
 
 def test_sweep_and_its_file(small, kind, tmp_path):
     fixed = {name: x for name, x in CELL.items() if name != "zeta"}
-    arguments = dict(outputs=kind.outputs, times_yr=kind.time_yr, gradients="zeta", **kind.options)
+    arguments = dict(
+        outputs=kind.outputs, times_yr=kind.time_yr, gradients="zeta", elements=USUAL_ELEMENTS, **kind.options
+    )
     jc.sweep(small, dict(zeta=[CELL["zeta"]]), fixed, path=tmp_path / "sweep.nc", **arguments)
     data = jc.load(tmp_path / "sweep.nc")
     names = ["abundance" if kind.above == "HD" else kind.above, kind.outputs[1]]

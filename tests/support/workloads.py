@@ -9,12 +9,15 @@ import jaxchem as jc
 from jaxchem.calculations.readouts import Readout
 from jaxchem.calculations.stages import prepare
 from jaxchem.calls.request import make_request
+from jaxchem.inputs.elements import ELEMENT_ABUNDANCES
 from jaxchem.network.species import parse
 from jaxchem.runtime.devices import Work, map_concrete
 from jaxchem.runtime.lanes import Queue
 
 TIMES_YR = dict(cloud=[1e4, 1e5, 1e6, 1e7], envelope=[1e3, 1e6])
 CELL = jc.Conditions(2e4, 100.0)
+# `sensitivity` gives these to the network `hydrogen`. Any other gradient that is given them shares its compiled code.
+USUAL_ELEMENTS = {name: ELEMENT_ABUNDANCES[name] for name in ("D", "He")}
 RECIPE = """network = "hydrogen"
 targets = "table.csv"
 starts = 1

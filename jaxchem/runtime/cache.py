@@ -15,10 +15,10 @@ from jax import stages
 from jax.experimental import serialize_executable
 
 from ..digests import digests_are_sound, program_digest
-from ..errors import warn
+from ..errors import InputError, warn
 
 _KEY_VERSION = 2  # the keys of version 1 left out large constants, so none of its entries may be found again
-_MOST_BYTES = 2e9  # of all the entries together
+_DEFAULT_GB = 2.0  # of all the entries together
 _CHECKSUM = 32  # bytes
 
 Settings: TypeAlias = dict[str, str | int]  # XLA's, by name
@@ -42,6 +42,16 @@ def _compiler() -> str:
     return repr((features, versions, device.device_kind, numbers, os.getenv("XLA_FLAGS")))
 
 
+def _most_bytes() -> float:
+    given = os.getenv("JAXCHEM_CACHE_GB")
+    if not given:
+        return _DEFAULT_GB * 1e9
+    with contextlib.suppress(ValueError):
+        if float(given) > 0:
+            return float(given) * 1e9
+    raise InputError(f"JAXCHEM_CACHE_GB must be a positive number of gigabytes, such as 0.5, and not {given!r}")
+
+
 def folder() -> Path | None:
     """Where code is kept, or None if the cache is off."""
     home = os.getenv("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
@@ -54,6 +64,7 @@ def folder() -> Path | None:
             "results are right, but each start compiles anew. Set JAXCHEM_CACHE to nothing to hide this"
         )
         return None
+    _most_bytes()  # refuses a bad limit here, since `store` keeps quiet about all errors
     return Path(chosen)
 
 
@@ -75,10 +86,11 @@ def _checksum(path: Path, content: bytes) -> bytes:
 
 def _remove_oldest(folder: Path) -> None:
     """Entries differ a thousandfold in size, so it is their bytes that are limited, and not their number."""
+    most_bytes = _most_bytes()
     kept_bytes = 0
     for entry in sorted(folder.glob("*.xla"), key=os.path.getmtime, reverse=True):
         kept_bytes += entry.stat().st_size
-        if kept_bytes > _MOST_BYTES:
+        if kept_bytes > most_bytes:
             entry.unlink()
 
 

@@ -107,9 +107,17 @@ def test_a_full_cache_drops_the_code_that_was_used_longest_ago(tmp_path, monkeyp
     os.utime(first, (1, 1))
     os.utime(second, (2, 2))
     assert not new_entries(2.0)
-    monkeypatch.setattr("jaxchem.runtime.cache._MOST_BYTES", 2.5 * first.stat().st_size)
+    monkeypatch.setenv("JAXCHEM_CACHE_GB", str(2.5 * first.stat().st_size / 1e9))
     (third,) = new_entries(4.0)
     assert set(tmp_path.iterdir()) == {first, third}
+
+
+@pytest.mark.parametrize("limit", ["2GB", "0", "-1", "nan"])
+def test_a_bad_limit_of_the_cache_is_refused(limit, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCHEM_CACHE", str(tmp_path))
+    monkeypatch.setenv("JAXCHEM_CACHE_GB", limit)
+    with pytest.raises(jc.InputError, match=f"JAXCHEM_CACHE_GB must be a positive number.*'{limit}'"):
+        Compiled(lambda static, x: 2 * x)(None, np.ones(1))
 
 
 def with_large_constant(last):

@@ -9,6 +9,8 @@ import numpy as np
 from ..calls.request import Request
 from ..chemistry.kinetics import kinetics_of
 from ..digests import program_digest
+from ..memo import memo_of
+from ..solver.device import on_accelerator
 from .unfinished import Identity
 
 _PACKAGE = Path(__file__).parents[1]
@@ -39,14 +41,24 @@ def _asked(request: Request) -> str:
     return _digest((chosen_model, options.solver, int(options.max_steps), options.retry, request.shape), values)
 
 
-def _physics(request: Request) -> str:
-    """The rate laws as they are really traced, users' own included, and the files of all else that shapes a result."""
+def _laws(request: Request) -> str:
+    """The rate laws as they are really traced, users' own included. Like compiled code, it is kept with the model."""
     kinetics = kinetics_of(request.model)
     one_cell = jax.tree.map(lambda x: np.ones(()), (request.arrays.conditions, request.arrays.params))
-    laws = jax.jit(lambda cell, params: kinetics.coefficients(cell, params, None), keep_unused=True).lower(*one_cell)
+
+    def traced() -> str:
+        laws = jax.jit(lambda cell, params: kinetics.coefficients(cell, params, None), keep_unused=True)
+        return program_digest(laws.lower(*one_cell))
+
+    return memo_of(request.model).get((_laws, on_accelerator(), jax.tree.structure(one_cell)), traced)
+
+
+def _physics(request: Request) -> str:
+    """The rate laws, and the files of all else that shapes a result."""
+    kinetics = kinetics_of(request.model)
     files = sorted(path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".csv", ".json"))
     sources = [path.read_bytes() for path in files if path.parent.name not in _SHAPING_NO_RESULT]
-    settings = program_digest(laws), kinetics.structure, request.model.species, sources
+    settings = _laws(request), kinetics.structure, request.model.species, sources
     return _digest(settings, request.arrays.params.as_dict())
 
 

@@ -44,6 +44,7 @@ def test_no_coefficient_is_negative(full):
         assert np.isfinite(k).all() and (k >= 0).all()
 
 
+@pytest.mark.optimised
 def test_warm_dense_gas_keeps_its_hydrogen_molecular(full):
     """Cosmic rays free about 2 zeta n(H2) atoms and grains take 2 R n_H n(H), which leaves 0.5 to 1 per cm3."""
     n_H = np.geomspace(1e8, 1e12, 32)
@@ -78,6 +79,7 @@ def test_the_jura_efficiency_is_one():
     assert_allclose(rates.efficiency, 1, rtol=1e-4)
 
 
+@pytest.mark.optimised
 def test_extra_atoms_do_not_change_how_pahs_hold_charge(full):
     cells = jc.Conditions(2e4, np.full(32, 10.0))
     electrons = [jc.evolve(full, cells, 1e6, multipliers={47: x, 48: x, 56: x, 57: x})["e-"][0] for x in (1, 0)]

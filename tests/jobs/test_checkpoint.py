@@ -70,6 +70,20 @@ def test_one_number_of_a_rate_file_is_other_physics(saved):
     assert physics(text) == physics(text) != physics(text.replace(":1.20e-17:", ":1.30e-17:", 1))
 
 
+def test_a_number_that_a_users_law_reads_is_other_physics():
+    rate = {"now": 1e-20}
+    own = jc.Reaction("H + H -> H2", lambda cell: rate["now"])
+    model = jc.Model("jura", "hydrogen", deuterium=False).edit(add=[own])
+
+    def physics():
+        return identity.identity_of([make_request(model, CELL, None, 1.0, {})], None).physics
+
+    before = physics()
+    assert physics() == before
+    rate["now"] = 2e-20
+    assert physics() != before
+
+
 @pytest.mark.parametrize("name", ["job.json", "0.npy"])
 def test_a_damaged_job_is_called_damaged(job, monkeypatch, tmp_path, name):
     interrupt(job, monkeypatch)

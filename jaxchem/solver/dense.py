@@ -10,7 +10,8 @@ import numpy as np
 
 from .arrays import Block, Counter, State
 from .device import on_accelerator
-from .sums import added_up, kernel
+from .reduction import summed
+from .sums import kernel
 
 _PANEL = 12  # columns that are eliminated together
 
@@ -18,10 +19,11 @@ Found = TypeVar("Found")
 
 
 def _combine(columns: Block, weights: jax.Array) -> jax.Array:
-    """sum_j columns[j] weights[..., j], unrolled so that it fuses into one vectorised kernel."""
-    if on_accelerator():  # whose compiler would copy out each column
-        return jnp.sum(columns * weights[..., None, :], axis=-3)
-    return added_up([columns[j] * weights[..., j, None, :] for j in range(len(columns))])
+    """sum_j columns[j] weights[..., j]."""
+    return summed(columns * jnp.expand_dims(weights, -2), axis=-3)
+
+
+_at = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
 
 @jax.jit
@@ -32,8 +34,13 @@ def _invert(block: Block) -> Block:
     def eliminate(j: Counter, block: Block) -> Block:
         on_row = (index == j)[:, None]
         on_column = (index == j)[:, None, None]
-        multipliers = kernel(lambda: jnp.where(on_row, 1.0, -block[j]) / block[j, j])
-        row = kernel(lambda: block[:, j])
+
+        def scaled_column() -> jax.Array:
+            column = _at(block, j, axis=0)
+            return jnp.where(on_row, 1.0, -column) / _at(column, j, axis=0)
+
+        multipliers = kernel(scaled_column)
+        row = kernel(lambda: _at(block, j, axis=1))
         return jnp.where(on_column, multipliers, jnp.where(on_row, 0.0, block) + multipliers * row[:, None])
 
     def eliminate_in_one_kernel(j: int, block: Block) -> Block:

@@ -72,7 +72,7 @@ def _search(
 
     def iterate(last: _Iterate) -> _Iterate:
         y = last.y
-        f = system.rhs(y, k, grid=1e3 * system.turnover(y, k))
+        f = system.exact_net(system.fluxes(y, k))
         change = _factor(system, y, k, last.h, atol).solve(f, totals - laws @ y)
         is_small = jnp.all(jnp.abs(change) <= rtol * jnp.abs(y) + atol, axis=0)
         # Damping keeps an iterate positive. The last one is not damped, so the totals hold.

@@ -11,9 +11,9 @@ import numpy as np
 
 from .arrays import Counter, PerLane, Stages, State
 from .point import Motion, Point
+from .reduction import summed
 from .schedule import Schedule
 from .span import Arguments, Span
-from .sums import added_up
 from .system import System
 
 
@@ -51,8 +51,9 @@ def with_row(table: jax.Array, i: Counter, values: jax.Array) -> jax.Array:
 
 
 def weighted(weights: jax.Array | np.ndarray, arrays: jax.Array) -> jax.Array:
-    """sum_j weights[j] arrays[j]."""
-    return added_up([weights[j] * arrays[j] for j in range(len(arrays))])
+    """sum_j weights[j] arrays[j]. Each weight is a number, or has one for each lane."""
+    used = weights[: len(arrays)]
+    return summed(used.reshape(len(arrays), 1, -1) * arrays, axis=0)
 
 
 class _Ends(diffrax.LocalLinearInterpolation):

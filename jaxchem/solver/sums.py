@@ -9,11 +9,12 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from .arrays import Indices, PerLane
 from .device import on_accelerator
+from .reduction import summed
 
 _WIDTH = 8  # terms added in one kernel
 _KERNEL_COST = 200  # of calling one more kernel, in terms
 _ONE_REDUCTION = 12_000  # terms and padding, up to which an accelerator sums in one kernel
-_LONGEST_REDUCTION = 31  # from the width of a warp on, XLA stores the terms to transpose them
+_LONGEST_REDUCTION = 31  # from the width of a warp on, XLA stores the terms first
 _PADDING = -1  # in a table of terms
 
 Terms = Callable[[Indices], jax.Array]  # from positions in a list of terms to their values, one row each
@@ -24,7 +25,7 @@ def take(values: jax.Array, rows: Indices) -> jax.Array:
     numbers = jax.lax.GatherDimensionNumbers(
         offset_dims=tuple(range(1, values.ndim)), collapsed_slice_dims=(0,), start_index_map=(0,)
     )
-    index = np.asarray(rows, dtype=np.uint32)[:, None]  # unsigned, which XLA clamps in one instruction
+    index = np.array(rows, np.uint32).reshape(-1, 1)  # unsigned, which XLA clamps in one instruction
     return jax.lax.gather(values, index, numbers, slice_sizes=(1, *values.shape[1:]), mode="promise_in_bounds")
 
 
@@ -63,30 +64,22 @@ def _weights_in(table: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     return (table != _PADDING) * (1.0 if weights is None else weights[table])
 
 
-def _add_by_reduction(table: np.ndarray, terms: Terms, weights: np.ndarray | None) -> jax.Array:
-    """For long rows on an accelerator, whose compiler would not fuse a gather for each column."""
-    part_count = -(-table.shape[1] // _LONGEST_REDUCTION)
-    padded = np.pad(table, ((0, 0), (0, -table.shape[1] % part_count)), constant_values=_PADDING)
-    first_terms = np.maximum(table[:, :1], 0)
-    values = []
-    for part in np.split(padded, part_count, axis=1):
-        found = terms(np.where(part != _PADDING, part, first_terms).ravel())
-        values.append(found.reshape(*part.shape, found.shape[-1]) * _weights_in(part, weights)[..., None])
-    return jnp.sum(added_up(values), axis=1)
+def _weighted_terms(table: np.ndarray, padding: Indices, terms: Terms, weights: np.ndarray | None) -> jax.Array:
+    """Shaped (row, column of `table`, lane)."""
+    values = terms(np.where(table != _PADDING, table, padding).ravel())
+    values = values.reshape(*table.shape, values.shape[-1])
+    factors = _weights_in(table, weights).reshape(*table.shape, 1)
+    return values if np.all(factors == 1) else values * factors
 
 
 def _add(table: np.ndarray, terms: Terms, weights: np.ndarray | None = None) -> jax.Array:
     """The weighted sum of the terms that each row of `table` lists."""
-    if table.shape[1] > _WIDTH:
-        return _add_by_reduction(table, terms, weights)
     # Padding repeats a term of the same row, with weight zero, so that it reads from the cache.
-    first_terms = np.maximum(table[:, 0], 0)
-    values = []
-    for column in table.T:
-        factor = _weights_in(column, weights)
-        term = terms(np.where(column != _PADDING, column, first_terms))
-        values.append(term if np.all(factor == 1) else term * factor[:, None])
-    return added_up(values)
+    first_terms = np.maximum(table[:, :1], 0)
+    part_count = -(-table.shape[1] // _LONGEST_REDUCTION)
+    padded = np.pad(table, ((0, 0), (0, -table.shape[1] % part_count)), constant_values=_PADDING)
+    parts = [_weighted_terms(part, first_terms, terms, weights) for part in np.split(padded, part_count, axis=1)]
+    return summed(added_up(parts), axis=1)
 
 
 def _cheapest_width(lengths: np.ndarray) -> int:
@@ -159,7 +152,7 @@ class RowSum:
 
 
 def mean_of_rows(compute: Callable[[], jax.Array]) -> PerLane:
-    """On a CPU, XLA hands its own reductions to a library that is slow for so few values."""
+    """On a CPU, XLA would hand `jnp.mean` to a library that is slow for so few values."""
     if on_accelerator():
         return jnp.mean(compute(), axis=0)
     values = kernel(compute)

@@ -1,6 +1,6 @@
 """The right-hand side f = S flux(k, y), and its analytic Jacobian."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -58,6 +58,23 @@ def _arguments(factor: Nonlinear, y: State, k: Coefficients) -> tuple[list[PerLa
     return [y[i] for i in factor.sources], [k[i] for i in range(factor.constants.start, factor.constants.stop)]
 
 
+def _modifiers(equations: Equations, y: State, k: Coefficients) -> jax.Array:
+    """The factors that follow the variables: each nonlinear one, and then 1."""
+    values = [factor.function(*_arguments(factor, y, k)) for factor in equations.nonlinear]
+    return jnp.stack([*values, jnp.ones_like(y[0])])
+
+
+def _modifier_slopes(equations: Equations, y: State, k: Coefficients) -> jax.Array:
+    """Of each nonlinear factor in each of its sources, and then 0."""
+    ones = jnp.ones_like(y[0])
+    slopes = []
+    for factor in equations.nonlinear:
+        _, pull = jax.vjp(factor.function, *_arguments(factor, y, k))
+        in_sources, _ = pull(ones)
+        slopes += in_sources
+    return jnp.stack([*slopes, 0 * ones])
+
+
 class Pattern(NamedTuple):
     """Of the entries that the Jacobian, the diagonal or a conservation law can fill."""
 
@@ -89,6 +106,10 @@ class System(KeepsMemo):
         self._diagonal = np.searchsorted(places, of_diagonal)
         self._to_entries = RowSum(np.searchsorted(places, of_terms), len(places) + 1, -counts[entry_of_term])
 
+        # One program calls these many times. Under `jit`, they are traced once.
+        self.modifiers = jax.jit(partial(_modifiers, equations))
+        self.modifier_slopes = jax.jit(partial(_modifier_slopes, equations))
+
     @cached_property
     def lu(self) -> SparseLU:
         return SparseLU(self.pattern.rows, self.pattern.columns, self.size, self.safe)
@@ -96,21 +117,6 @@ class System(KeepsMemo):
     @cached_property
     def transposed_lu(self) -> SparseLU:
         return SparseLU(self.pattern.columns, self.pattern.rows, self.size, self.safe)
-
-    def modifiers(self, y: State, k: Coefficients) -> jax.Array:
-        """The factors that follow the variables: each nonlinear one, and then 1."""
-        values = [factor.function(*_arguments(factor, y, k)) for factor in self.equations.nonlinear]
-        return jnp.stack([*values, jnp.ones_like(y[0])])
-
-    def modifier_slopes(self, y: State, k: Coefficients) -> jax.Array:
-        """Of each nonlinear factor in each of its sources, and then 0."""
-        ones = jnp.ones_like(y[0])
-        slopes = []
-        for factor in self.equations.nonlinear:
-            _, pull = jax.vjp(factor.function, *_arguments(factor, y, k))
-            in_sources, _ = pull(ones)
-            slopes += in_sources
-        return jnp.stack([*slopes, 0 * ones])
 
     def factors(self, y: State, k: Coefficients) -> Factors:
         return appended(y, lambda: self.modifiers(y, k))

@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 
 from .constants import AMU, ANGSTROM, BOLTZMANN, PLANCK, Quantity
@@ -19,6 +20,7 @@ def opacity(energy: Quantity, width: Quantity, mass: Quantity) -> Quantity:
     return _OPACITY * width * safe_sqrt(mass * energy)
 
 
+@jax.jit  # a model calls it a dozen times, and it is long to trace
 def bell(energy: Quantity, width: Quantity, mass: Quantity, temperature: Quantity) -> Quantity:
     """Q = (beta exp(-alpha) - alpha exp(-beta)) / (beta - alpha), with alpha = E/T (Bell 1980)."""
     alpha = energy / temperature

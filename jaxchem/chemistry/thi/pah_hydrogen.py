@@ -1,9 +1,10 @@
 """Extra H and D atoms on PAHs (reactions 47-66, and their like for several atoms)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from ...network.reaction import Reaction
 from ...network.species import BOND_ENERGIES, ZERO_POINT_DIFFERENCE, parse
@@ -11,7 +12,7 @@ from ...physics import pah, radiation
 from ...physics.constants import MASS_H, Quantity
 from ...physics.tunnelling import bell
 from ..environment import Environment
-from ..laws import Law
+from ..laws import Law, Member, values_of
 from ..switches import Switches
 from . import pah_charge
 
@@ -76,38 +77,60 @@ def _isotope_shift(cell: Environment, atom: str) -> Quantity:
     return cell.params.E_isotope if atom == "D" else 0.0
 
 
-def _collisions_with_carbon(cell: Environment, mass: float) -> Quantity:
-    return cell.params.pah_carbons * pah.collision_rate(cell.params.sigma_addition, mass, cell.T_gas)
+def _masses(formulas: Iterable[str]) -> np.ndarray:
+    return np.array([parse(formula).mass for formula in formulas])
 
 
-def _addition(cell: Environment, atom: str, is_first: bool, barrier: float) -> Quantity:
-    """k = N_C sigma v Q(T_gas) in cm3/s, with Bell's transmission Q (Boschman et al. 2015)."""
+def _collisions_with_carbon(cell: Environment, masses: np.ndarray) -> Quantity:
+    return cell.params.pah_carbons * pah.collision_rate(cell.params.sigma_addition, masses, cell.T_gas)
+
+
+class _Addition(NamedTuple):
+    atom: str
+    total: int  # of the extra atoms, with this one
+
+
+def _addition_barrier(cell: Environment, addition: _Addition) -> Quantity:
     params = cell.params
-    mass = parse(atom).mass
-    height = params.E_act_pah if is_first else barrier * params.E_act_pah_scale
-    crossing = bell(height + _isotope_shift(cell, atom), params.width_pah, mass, cell.T_gas)
-    return _collisions_with_carbon(cell, mass) * crossing
+    if addition.total == 1:
+        return params.E_act_pah + _isotope_shift(cell, addition.atom)
+    return ADDITION_BARRIERS.get(addition.total, 0.0) * params.E_act_pah_scale + _isotope_shift(cell, addition.atom)
 
 
-def _cation_addition(cell: Environment, atom: str) -> Quantity:
+def _addition_rates(cell: Environment, additions: tuple[_Addition, ...]) -> Quantity:
+    """k = N_C sigma v Q(T_gas) in cm3/s, with Bell's transmission Q (Boschman et al. 2015)."""
+    masses = _masses(one.atom for one in additions)
+    barriers = values_of(cell, [Law(_addition_barrier, one) for one in additions])
+    return _collisions_with_carbon(cell, masses) * bell(barriers, cell.params.width_pah, masses, cell.T_gas)
+
+
+def _cation_addition_rates(cell: Environment, atoms: tuple[str, ...]) -> Quantity:
     """k = k_300 (T_gas/300 K)^-1.5 Q(T_gas) in cm3/s (Thi et al.), but no more than the Langevin rate."""
     params = cell.params
-    mass = parse(atom).mass
-    crossing = bell(params.E_act_pah_cation + _isotope_shift(cell, atom), params.width_pah, mass, cell.T_gas)
-    rate = params.rate_pah_cation_addition * (cell.T_gas / 300) ** -1.5 * crossing
+    masses = _masses(atoms)
+    barriers = params.E_act_pah_cation + values_of(cell, [Law(_isotope_shift, atom) for atom in atoms])
+    crossing = bell(barriers, params.width_pah, masses, cell.T_gas)
+    rates = params.rate_pah_cation_addition * (cell.T_gas / 300) ** -1.5 * crossing
     if cell.printed("cation-addition"):
-        return rate
-    return jnp.minimum(rate, _LANGEVIN * (MASS_H / mass) ** 0.5)
+        return rates
+    return jnp.minimum(rates, _LANGEVIN * (MASS_H / masses) ** 0.5)
 
 
-def _dissociative_addition(cell: Environment, molecule: str, atom: str) -> Quantity:
-    """As `_addition`, for a molecule that leaves one atom behind. It must also pay for its own bond."""
+class _Donation(NamedTuple):
+    molecule: str
+    atom: str  # that it leaves behind
+
+
+def _dissociative_addition_rates(cell: Environment, donations: tuple[_Donation, ...]) -> Quantity:
+    """As `_addition_rates`, for a molecule that leaves one atom behind. It must also pay for its own bond."""
     params = cell.params
-    mass = parse(molecule).mass
-    barrier = params.E_act_pah_dissociation + (ZERO_POINT_DIFFERENCE if molecule == "HD" else 0.0)
-    crossing = bell(barrier, params.width_pah, mass, cell.T_gas)
-    can_pay = cell.uphill(BOND_ENERGIES[molecule] - _bond(cell, atom), cell.T_gas)
-    return _collisions_with_carbon(cell, mass) * crossing * can_pay
+    masses = _masses(one.molecule for one in donations)
+    shifts = np.array([ZERO_POINT_DIFFERENCE if one.molecule == "HD" else 0.0 for one in donations])
+    crossing = bell(params.E_act_pah_dissociation + shifts, params.width_pah, masses, cell.T_gas)
+    broken_bonds = np.array([BOND_ENERGIES[one.molecule] for one in donations])
+    new_bonds = values_of(cell, [Law(_bond, one.atom) for one in donations])
+    can_pay = cell.uphill(broken_bonds - new_bonds, cell.T_gas)
+    return _collisions_with_carbon(cell, masses) * crossing * can_pay
 
 
 def _abstraction(cell: Environment, atom: str) -> Quantity:
@@ -164,14 +187,15 @@ def _neutral_like(switches: Switches) -> tuple[str, ...]:
 
 def _gains(load: Load, atom: str, switches: Switches) -> Iterator[Reaction]:
     more = load.plus(atom)
-    law = Law(_addition, atom, more.total == 1, ADDITION_BARRIERS.get(more.total, 0.0))
+    law = Member(_addition_rates, item=_Addition(atom=atom, total=more.total))
     for sign in _neutral_like(switches):
         yield _reaction(f"{atom} + {load.name}{sign} -> {more.name}{sign}", "addition", law)
-    yield _reaction(f"{atom} + {load.name}+ -> {more.name}+", "addition", Law(_cation_addition, atom))
+    yield _reaction(f"{atom} + {load.name}+ -> {more.name}+", "addition", Member(_cation_addition_rates, item=atom))
     if switches.pah_dissociation:
         for molecule, freed, share in _DONORS[atom]:
             equation = f"{molecule} + {load.name} -> {more.name} + {freed}"
-            yield _reaction(equation, "dissociative addition", Law(_dissociative_addition, molecule, atom), share)
+            law = Member(_dissociative_addition_rates, item=_Donation(molecule=molecule, atom=atom))
+            yield _reaction(equation, "dissociative addition", law, share)
 
 
 def _losses(load: Load, atom: str, switches: Switches) -> Iterator[Reaction]:

@@ -44,7 +44,7 @@ def _masked(found: Found) -> Found:
 
 
 def _steady(readout: RootReadout, arrays: CellArrays) -> Found:
-    problem = prepare(readout.plain, arrays)
+    problem = prepare(readout.preparation, arrays)
     return finish(readout.plain, problem, solve(readout.scheme, jax.lax.stop_gradient(problem)))
 
 
@@ -78,7 +78,7 @@ def _steady_gradients_traced(readout: RootReadout, task: Task) -> Found:
 
 @Compiled
 def _gradients_near(readout: SteadyReadout, task: Task, guess: Outcome) -> Found:
-    return _with_gradients(lambda arrays: finish(readout, prepare(readout, arrays), guess), *task)
+    return _with_gradients(lambda arrays: finish(readout, prepare(readout.preparation, arrays), guess), *task)
 
 
 def _steady_gradients_on_host(readout: RootReadout, task: Task) -> Found:

@@ -37,6 +37,14 @@ class Reading(NamedTuple):
     flags: Flags = Flags()
 
 
+class Preparation(NamedTuple):
+    """All that a problem takes from a readout. Readouts that differ only in the solver share the code that makes it."""
+
+    model: Model
+    kinetics: Kinetics
+    levels: tuple[float, ...]  # of the marks
+
+
 @dataclass(frozen=True)
 class Readout(KeepsMemo):
     """The side of a calculation that is compiled. This one reads abundances, as (time, column, lane)."""
@@ -68,6 +76,10 @@ class Readout(KeepsMemo):
     def marks(self) -> dict[tuple[float, ...], float]:
         """Rows of `Scheme.marks`, each with its level."""
         return {}
+
+    @property
+    def preparation(self) -> Preparation:
+        return Preparation(model=self.model, kinetics=self.kinetics, levels=tuple(self.marks.values()))
 
     @property
     def scheme(self) -> Scheme:

@@ -17,9 +17,9 @@ from ..runtime.devices import Work
 from ..runtime.lanes import Queue, cpu_lanes
 from ..solver.integrate import integrate
 from ..solver.problem import Outcome, Problem, Scheme, Status
-from .equations import History
+from .equations import History, system_for
 from .found import Found
-from .readouts import Readout, Scales
+from .readouts import Preparation, Readout, Scales
 from .sanitising import sanitised
 
 _MOST_TIMES_IN_QUEUE = 128
@@ -27,10 +27,11 @@ _MOST_TIMES_IN_QUEUE = 128
 Tree = TypeVar("Tree")
 
 
-def _prepare_one(readout: Readout, given: CellArrays) -> tuple[Problem, jax.Array]:
+def _prepare_one(preparation: Preparation, given: CellArrays) -> tuple[Problem, jax.Array]:
     """The problem of one cell, but for its slope, and its coefficients at the start."""
-    kinetics = readout.kinetics
-    arrays, valid = sanitised(readout.model, given)
+    model = preparation.model
+    kinetics = preparation.kinetics
+    arrays, valid = sanitised(model, given)
     conditions = arrays.conditions
     history = None
     if arrays.knots_yr is None:
@@ -57,11 +58,11 @@ def _prepare_one(readout: Readout, given: CellArrays) -> tuple[Problem, jax.Arra
     k = jnp.where(jnp.isfinite(k), k, 1.0)
     y0 = jnp.where(jnp.isfinite(y0), y0, 0.0)
 
-    sticking = readout.model.conventions.hydrogen_sticking
+    sticking = model.conventions.hydrogen_sticking
     scales = Scales(
         n_H=conditions.n_H,
         sticking_rate=jnp.zeros(()) if sticking is None else sticking(cell),
-        surroundings=jax.lax.stop_gradient(Surroundings.of(readout.model, cell)),
+        surroundings=jax.lax.stop_gradient(Surroundings.of(model, cell)),
     )
     problem = Problem(
         drive=k if history is None else history,
@@ -69,7 +70,7 @@ def _prepare_one(readout: Readout, given: CellArrays) -> tuple[Problem, jax.Arra
         slope=y0,
         times=times,
         stops=stops,
-        levels=jnp.array(list(readout.marks.values()), float),
+        levels=jnp.array(preparation.levels, float),
         rtol=arrays.rtol,
         atol=arrays.atol,
         valid=valid,
@@ -79,9 +80,9 @@ def _prepare_one(readout: Readout, given: CellArrays) -> tuple[Problem, jax.Arra
 
 
 @quickly_compiled
-def prepare(readout: Readout, arrays: CellArrays) -> Problem:
-    problem, k = jax.vmap(lambda one: _prepare_one(readout, one), in_axes=-1, out_axes=-1)(arrays)
-    system = readout.scheme.system
+def prepare(preparation: Preparation, arrays: CellArrays) -> Problem:
+    problem, k = jax.vmap(lambda one: _prepare_one(preparation, one), in_axes=-1, out_axes=-1)(arrays)
+    system = system_for(preparation.kinetics)
     return problem._replace(slope=system.plain_rhs(problem.y0, k) * system.mass)
 
 
@@ -153,7 +154,7 @@ def integrated_on_host(readout: Readout, arrays: CellArrays) -> list[tuple[Probl
     length = 1 if count == 1 else queue.length
     compile_ahead(_integrate_queue, readout, arrays, length)
     batches = [slice(start, min(start + queue.lanes, count)) for start in range(0, count, queue.lanes)]
-    problems = [prepare(readout, _lanes_of(arrays, batch)) for batch in batches]
+    problems = [prepare(readout.preparation, _lanes_of(arrays, batch)) for batch in batches]
     padding = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], length - count), leaf.dtype), problems[0])
     outcome = jax.device_get(_integrate_queue(readout.scheme, _joined([*problems, padding])))
     return [(problem, _lanes_of(outcome, batch)) for problem, batch in zip(problems, batches)]
@@ -164,7 +165,7 @@ def _values_on_host(readout: Readout, arrays: CellArrays) -> Found:
 
 
 def _values_traced(readout: Readout, arrays: CellArrays) -> Found:
-    problem = prepare(readout, arrays)
+    problem = prepare(readout.preparation, arrays)
     return finish(readout, problem, solve(readout.scheme, problem))
 
 

@@ -20,7 +20,7 @@ from ..solver.integrate import integrate_on_tape
 from ..solver.point import Motion, Point
 from ..solver.problem import Outcome, Problem, Scheme
 from .found import Found, Selection
-from .readouts import Readout, Scales
+from .readouts import Preparation, Readout, Scales
 from .stages import compile_ahead, finish, prepare
 
 Results = TypeVar("Results")
@@ -63,8 +63,10 @@ def _sweep_back(scheme: Scheme, problem: Problem, outcome: Outcome, on_y: States
 
 
 @quickly_compiled
-def _pull_to_inputs(readout: Readout, arrays: CellArrays, direct: _Differentiable, through_solver: Point) -> CellArrays:
-    _, pull = jax.vjp(lambda arrays: _Differentiable.of(prepare(readout, arrays.with_tied_slopes())), arrays)
+def _pull_to_inputs(
+    preparation: Preparation, arrays: CellArrays, direct: _Differentiable, through_solver: Point
+) -> CellArrays:
+    _, pull = jax.vjp(lambda arrays: _Differentiable.of(prepare(preparation, arrays.with_tied_slopes())), arrays)
     (gradient,) = pull(direct._replace(point=jax.tree.map(jnp.add, direct.point, through_solver)))
     return gradient.inputs_only()
 
@@ -84,7 +86,7 @@ def each_slot_on_host(stage: Callable[..., Results], *stacked: object) -> Result
 
 
 def _gradients(readout: Readout, arrays: CellArrays, selection: Selection, each_slot: EachSlot) -> Found:
-    problem = prepare(readout, arrays)
+    problem = prepare(readout.preparation, arrays)
     taped = _integrate_on_tape(readout.scheme, problem)
     outcome = taped._replace(steps=None, tape=None)
     direct, on_y = each_slot(partial(_pull_from_output, readout, problem, outcome), selection)
@@ -92,7 +94,7 @@ def _gradients(readout: Readout, arrays: CellArrays, selection: Selection, each_
         through_solver = each_slot(partial(_sweep_back, readout.scheme, problem, taped), on_y)
     else:
         through_solver = _sweep_all_back(readout.scheme, problem, taped, on_y)
-    gradient = each_slot(partial(_pull_to_inputs, readout, arrays), direct, through_solver)
+    gradient = each_slot(partial(_pull_to_inputs, readout.preparation, arrays), direct, through_solver)
     return finish(readout, problem, outcome)._replace(gradient=gradient)
 
 

@@ -24,7 +24,7 @@ def test_the_kernels_of_a_step_on_a_cpu(full, solver, counted):
     readout = Readout.for_request(request)
     lanes = cpu_lanes(readout.scheme.system)
     batch = jax.tree.map(lambda x: np.repeat(x, lanes, axis=-1), request.arrays)
-    problem = jax.eval_shape(lambda arrays: stages.prepare(readout, arrays), batch)
+    problem = jax.eval_shape(lambda arrays: stages.prepare(readout.preparation, arrays), batch)
     lowered = jax.jit(lambda problem: integrate(readout.scheme, problem, lanes)).lower(problem)
     program = lowered.compile(compiler_settings(quick_start=False, one_cell=False))
     kernels = Listing(program.as_text(), newton_turns=1).step().kernels

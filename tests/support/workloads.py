@@ -46,7 +46,7 @@ def corners() -> jc.Conditions:
 
 
 def _start(readout: Readout, inputs: Any) -> Any:
-    problem = prepare(readout, inputs)
+    problem = prepare(readout.preparation, inputs)
     return problem.drive, problem.y0
 
 

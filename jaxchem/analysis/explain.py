@@ -53,27 +53,41 @@ class _Cell(NamedTuple):
     abundances: np.ndarray  # (time, species)
 
 
-def _fluxes_at(model: Model, cell: _Cell, t: Quantity, abundances: Quantity, delay_yr: Quantity = 0.0) -> jax.Array:
-    """Of every reaction, with the conditions that hold `delay_yr` after the time t."""
+class _Rates(NamedTuple):
+    coefficients: np.ndarray  # (time, coefficient)
+    fluxes: np.ndarray  # (time, reaction)
+
+
+def _fluxes(model: Model, k: Quantity, abundances: Quantity) -> jax.Array:
+    """Of every reaction, at one time."""
     kinetics = kinetics_of(model)
-    conditions = cell.conditions
-    if cell.knots_yr is not None:
-        conditions = interpolate(cell.knots_yr, conditions, t + delay_yr, t)  # type: ignore[arg-type]
-    k = kinetics.coefficients(conditions, cell.params, cell.multipliers, cell.captured)
     y = kinetics.complete(abundances, k)
     return system_for(kinetics).plain_fluxes(y[:, None], k[:, None])[: len(model.reactions), 0]
 
 
 @quickly_compiled
-def _fluxes(model: Model, cell: _Cell, delay_yr: np.ndarray) -> jax.Array:
-    """As (time, reaction)."""
-    return jax.vmap(partial(_fluxes_at, model, cell, delay_yr=delay_yr))(cell.times_yr, cell.abundances)
+def _rates(model: Model, cell: _Cell, delay_yr: np.ndarray) -> tuple[jax.Array, jax.Array]:
+    """The fields of `_Rates`, with the conditions that hold `delay_yr` after each output time."""
+
+    def at(t: Quantity, abundances: Quantity) -> tuple[jax.Array, jax.Array]:
+        conditions = cell.conditions
+        if cell.knots_yr is not None:
+            conditions = interpolate(cell.knots_yr, conditions, t + delay_yr, t)  # type: ignore[arg-type]
+        k = kinetics_of(model).coefficients(conditions, cell.params, cell.multipliers, cell.captured)
+        return k, _fluxes(model, k, abundances)
+
+    return jax.vmap(at)(cell.times_yr, cell.abundances)
+
+
+def _rates_of(model: Model, cell: _Cell, delay_yr: float = 0.0) -> _Rates:
+    coefficients, fluxes = _rates(model, cell, np.asarray(delay_yr))
+    return _Rates(coefficients=np.asarray(coefficients), fluxes=np.asarray(fluxes))
 
 
 @quickly_compiled
-def _slopes(model: Model, cell: _Cell, time: np.ndarray, weights: np.ndarray) -> jax.Array:
-    """Of weighted sums of the fluxes in the abundances, at the output time of this number."""
-    _, pull = jax.vjp(partial(_fluxes_at, model, cell, cell.times_yr[time]), cell.abundances[time])
+def _slopes(model: Model, k: np.ndarray, abundances: np.ndarray, weights: np.ndarray) -> jax.Array:
+    """Of weighted sums of the fluxes in the abundances, at one time."""
+    _, pull = jax.vjp(partial(_fluxes, model, k), abundances)
     (slopes,) = jax.vmap(pull)(weights)
     return slopes
 
@@ -182,20 +196,21 @@ def _drift(model: Model, cell: _Cell, fluxes: np.ndarray) -> np.ndarray:
         return np.zeros_like(fluxes)
     above_rounding = 1e-12 * cell.knots_yr[-1]
     delay_yr = max(_MOMENT * np.diff(cell.knots_yr).min(), above_rounding)
-    return (np.asarray(_fluxes(model, cell, np.asarray(delay_yr))) - fluxes) / (delay_yr * YEAR)
+    return (_rates_of(model, cell, delay_yr).fluxes - fluxes) / (delay_yr * YEAR)
 
 
-def _netted(result: Solution | SteadyState, cell: _Cell, fluxes: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
+def _netted(result: Solution | SteadyState, cell: _Cell, rates: _Rates, counts: np.ndarray) -> np.ndarray | None:
     """It is None if the species takes part in no pair, or in nothing else that a pair could hide."""
     netting = Netting(result.model, float(result.record.rtol))
     is_paired = netting.is_paired[counts != 0]
     if is_paired.all() or not is_paired.any():
         return None
+    fluxes = rates.fluxes
     drift = _drift(result.model, cell, fluxes)
 
     def at(time: int) -> Fluxes:
         def slopes_of(weights: np.ndarray) -> np.ndarray:
-            return np.asarray(_slopes(result.model, cell, np.asarray(time), weights))
+            return np.asarray(_slopes(result.model, rates.coefficients[time], cell.abundances[time], weights))
 
         return Fluxes(fluxes=fluxes[time], drift=drift[time], slopes_of=slopes_of)
 
@@ -218,15 +233,15 @@ def explain(
         raise InputError(f"cell {cell} has no result to explain: {result.status[index]}")
 
     chosen = _cell_of(result, index)
-    fluxes = np.asarray(_fluxes(model, chosen, np.zeros(())))
+    rates = _rates_of(model, chosen)
     parts = groups.parts(name)
     counts = np.array([sum(reaction.changes.get(part, 0) for part in parts) for reaction in model.reactions])
-    net_fluxes = _netted(result, chosen, fluxes, counts) if net else None
+    net_fluxes = _netted(result, chosen, rates, counts) if net else None
     involved = np.flatnonzero(counts)
     return Explanation(
         species=name,
         times_yr=chosen.times_yr,
         reactions=tuple(model.reactions[i].label for i in involved),
-        rates=(fluxes * counts)[:, involved],
+        rates=(rates.fluxes * counts)[:, involved],
         net_rates=None if net_fluxes is None else (net_fluxes * counts)[:, involved],
     )

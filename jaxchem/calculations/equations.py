@@ -1,5 +1,6 @@
 """A model's kinetics in the solver's terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,7 +64,11 @@ class AlongHistory(Schedule):
             conditions = interpolate(drive.knots, drive.conditions, t, start)
             return self.kinetics.coefficients(conditions, drive.params, drive.multipliers, drive.captured)
 
-        return jax.vmap(of_one_cell, in_axes=-1, out_axes=-1)(drive, t, start)
+        def of_all_cells() -> Callable[[History, PerLane, PerLane], Coefficients]:
+            return jax.jit(jax.vmap(of_one_cell, in_axes=-1, out_axes=-1))
+
+        # A program asks for them in several places. With one `jit` for all, the laws are traced once.
+        return memo_of(self.kinetics.model).get(self, of_all_cells)(drive, t, start)
 
     def surroundings(self, drive: History, t: PerLane) -> Surroundings:
         def of_one_cell(drive: History, t: jax.Array) -> Surroundings:

@@ -45,6 +45,7 @@ def test_a_program_written_against_the_first_release_runs(enter, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_program_written_against_the_second_release_gets_its_numbers(enter):
     enter(SECOND)
     released, found = stored(SECOND, "found.json"), runpy.run_path("program.py")["found"]
@@ -138,6 +139,7 @@ def test_a_fit_that_the_first_release_left_unfinished_goes_on(enter, small, caps
 
 @pytest.mark.slow
 @pytest.mark.parametrize("line", ["result.json", "sampled.json --posterior --draws 4 --chains 1"])
+@pytest.mark.optimised
 def test_a_fit_that_the_second_release_left_unfinished_goes_on(enter, capsys, monkeypatch, line):
     monkeypatch.setattr("jaxchem.calibration.nuts.MAX_DOUBLINGS", 1)  # the stored warm-up is long, and no draw is read
     enter(SECOND)

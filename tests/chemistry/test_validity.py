@@ -49,5 +49,7 @@ def test_h3_is_flagged_in_irradiated_gas_without_carbon(small, full):
 
 @pytest.mark.filterwarnings("error:.*validity")
 @pytest.mark.parametrize("network", ["hydrogen", "full"])
+@pytest.mark.optimised
 def test_the_papers_cloud_is_within_it(network):
-    assert jc.evolve(jc.Model(network=network), cloud(32), np.geomspace(1, 1e8, 9)).valid.all()
+    times = np.geomspace(1, 1e8, 9).reshape(3, 1, 3)  # three to a cell, for which other tests have compiled the solver
+    assert jc.evolve(jc.Model(network=network), cloud(32), times).valid.all()

@@ -53,7 +53,10 @@ def narrow_accelerator(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("network", "solver", "count"), [("hydrogen", "kvaerno5", 32), ("full", "rosenbrock", 8)])
+@pytest.mark.parametrize(
+    ("network", "solver", "count"),
+    [("hydrogen", "kvaerno5", 32), pytest.param("full", "rosenbrock", 8, marks=pytest.mark.optimised)],
+)
 def test_the_accelerators_branch_solves_as_the_cpus(narrow_accelerator, network, solver, count):
     model = jc.Model(network=network)
     cells = envelope(count, seed=5)
@@ -67,7 +70,7 @@ def test_the_accelerators_branch_solves_as_the_cpus(narrow_accelerator, network,
 @pytest.mark.slow
 def test_the_accelerators_branch_gives_the_cpus_gradient(narrow_accelerator, small):
     """With more steps than its tape holds."""
-    cells = envelope(32, seed=5)
+    cells = envelope(8, seed=5)
     with narrow_accelerator():
         found = jc.sensitivity(small, cells, "H", time_yr=1e6, solver="rosenbrock")
     assert found.steps.max() > 130

@@ -10,8 +10,7 @@ import numpy as np
 
 from .arrays import Block, Counter, State
 from .device import on_accelerator
-from .reduction import summed
-from .sums import kernel
+from .sums import kernel, summed
 
 _PANEL = 12  # columns that are eliminated together
 

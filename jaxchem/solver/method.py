@@ -11,9 +11,9 @@ import numpy as np
 
 from .arrays import Counter, PerLane, Stages, State
 from .point import Motion, Point
-from .reduction import summed
 from .schedule import Schedule
 from .span import Arguments, Span
+from .sums import summed
 from .system import System
 
 

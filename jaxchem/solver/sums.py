@@ -1,6 +1,7 @@
 """Sparse sums as gathers. XLA vectorises these over the lanes, but it does not vectorise scatters."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +10,11 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from .arrays import Indices, PerLane
 from .device import on_accelerator
-from .reduction import summed
 
 _WIDTH = 8  # terms added in one kernel
 _KERNEL_COST = 200  # of calling one more kernel, in terms
 _ONE_REDUCTION = 12_000  # terms and padding, up to which an accelerator sums in one kernel
-_LONGEST_REDUCTION = 31  # from the width of a warp on, XLA stores the terms first
+_LONGEST_REDUCTION = 31  # from the width of a warp on, XLA stores the terms to transpose them
 _PADDING = -1  # in a table of terms
 
 Terms = Callable[[Indices], jax.Array]  # from positions in a list of terms to their values, one row each
@@ -50,6 +50,19 @@ def added_up(terms: Sequence[jax.Array]) -> jax.Array:
     """Their sum, without the leading zero of Python's `sum`."""
     first, *others = terms
     return sum(others, first)
+
+
+@partial(jax.jit, static_argnames="axis")
+def summed(terms: jax.Array, axis: int) -> jax.Array:
+    """The sum over one short axis, which XLA does in the kernel that makes the terms.
+
+    On a CPU it is written out. JAX 0.12 would hand `jnp.sum` to a library, which makes a step six times as slow. A
+    reduction of our own is no better, as it is not vectorised inside a loop that also holds a scatter.
+    """
+    if on_accelerator():  # whose compiler would copy out each slice
+        return jnp.sum(terms, axis)
+    slices = jax.lax.split(terms, [1] * terms.shape[axis], axis % terms.ndim)
+    return jnp.squeeze(added_up(slices), axis)
 
 
 def _padded(groups: Sequence[Indices], width: int) -> np.ndarray:
@@ -152,7 +165,7 @@ class RowSum:
 
 
 def mean_of_rows(compute: Callable[[], jax.Array]) -> PerLane:
-    """On a CPU, XLA would hand `jnp.mean` to a library that is slow for so few values."""
+    """On a CPU, XLA hands its own reductions to a library that is slow for so few values."""
     if on_accelerator():
         return jnp.mean(compute(), axis=0)
     values = kernel(compute)

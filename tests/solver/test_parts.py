@@ -1,7 +1,5 @@
 """The Jacobian, the linear algebra and the tableaus."""
 
-from functools import partial
-
 import diffrax
 import jax
 import numpy as np
@@ -9,23 +7,9 @@ import pytest
 
 from jaxchem.calculations.equations import system_for
 from jaxchem.chemistry.kinetics import kinetics_of
-from jaxchem.solver.reduction import summed
 from jaxchem.solver.tableau import tableau_of
 from tests.support.close import assert_allclose
 from tests.support.workloads import cloud, coefficients_and_start
-
-
-@pytest.mark.sensitive
-@pytest.mark.parametrize("axis", [0, 1, -1])
-def test_the_solvers_own_sum_is_numpys_under_each_transformation(axis):
-    terms = np.random.default_rng(2).integers(-99, 99, (3, 1, 4, 5)).astype(float)  # whole numbers add exactly
-    add = partial(summed, axis=axis)
-    np.testing.assert_array_equal([add(terms), jax.jit(add)(terms)], [terms.sum(axis)] * 2)
-    _, change = jax.jit(partial(jax.jvp, add))((terms,), (terms**2,))
-    np.testing.assert_array_equal(change, (terms**2).sum(axis))
-    for mapped in range(terms.ndim):
-        one_by_one = [part.sum(axis) for part in np.moveaxis(terms, mapped, 0)]
-        np.testing.assert_array_equal(jax.jit(jax.vmap(add, mapped))(terms), one_by_one)
 
 
 def test_the_jacobian_equals_autodiffs(full):

@@ -20,9 +20,13 @@ def opacity(energy: Quantity, width: Quantity, mass: Quantity) -> Quantity:
     return _OPACITY * width * safe_sqrt(mass * energy)
 
 
-@jax.jit  # a model calls it a dozen times, and it is long to trace
 def bell(energy: Quantity, width: Quantity, mass: Quantity, temperature: Quantity) -> Quantity:
     """Q = (beta exp(-alpha) - alpha exp(-beta)) / (beta - alpha), with alpha = E/T (Bell 1980)."""
+    return _bell(energy, width, mass, temperature)
+
+
+@jax.jit  # a model calls it many times, and it is long to trace
+def _bell(energy: Quantity, width: Quantity, mass: Quantity, temperature: Quantity) -> Quantity:
     alpha = energy / temperature
     beta = opacity(energy, width, mass)
     # The formula is 0/0 at alpha = beta. This series is smooth there, so the derivative is right too.

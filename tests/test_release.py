@@ -45,7 +45,6 @@ def test_a_program_written_against_the_first_release_runs(enter, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.optimised
 def test_a_program_written_against_the_second_release_gets_its_numbers(enter):
     enter(SECOND)
     released, found = stored(SECOND, "found.json"), runpy.run_path("program.py")["found"]

@@ -10,7 +10,7 @@ import psutil
 from jaxchem import memo
 
 _MOST_GROWTH = 1.5e9  # bytes; releasing sooner would have more programs traced a second time
-_MOST_KEPT = 2e9  # bytes
+_MOST_KEPT = 2.7e9  # bytes
 _ALL_ARENAS = 4096  # jemalloc's number for them
 
 

@@ -34,8 +34,10 @@ def _function(name: str, result: str, scratch: int, setup: list[str], statements
 
 
 def _header(ode: PlainODE) -> str:
+    absent = ode.size + len(ode.modifiers)  # the index of a factor that a reaction lacks
+
     def product(reaction: int, factors: Any) -> str:
-        names = (f"y[{i}]" if i < ode.size else f"m[{i - ode.size}]" for i in factors if i != ode.kinetics.one)
+        names = (f"y[{i}]" if i < ode.size else f"m[{i - ode.size}]" for i in factors if i != absent)
         return " * ".join([f"k[{reaction}]", *names])
 
     by_reaction, partials = ode.stoichiometry.tocsc(), []

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Block, Counter, State
 from .device import on_accelerator
-from .sums import kernel, summed
+from .sums import kernel, slice_at, summed
 
 _PANEL = 12  # columns that are eliminated together
 
@@ -20,9 +20,6 @@ Found = TypeVar("Found")
 def _combine(columns: Block, weights: jax.Array) -> jax.Array:
     """sum_j columns[j] weights[..., j]."""
     return summed(columns * jnp.expand_dims(weights, -2), axis=-3)
-
-
-_at = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
 
 @jax.jit
@@ -35,11 +32,11 @@ def _invert(block: Block) -> Block:
         on_column = (index == j)[:, None, None]
 
         def scaled_column() -> jax.Array:
-            column = _at(block, j, axis=0)
-            return jnp.where(on_row, 1.0, -column) / _at(column, j, axis=0)
+            column = slice_at(block, j, axis=0)
+            return jnp.where(on_row, 1.0, -column) / slice_at(column, j, axis=0)
 
         multipliers = kernel(scaled_column)
-        row = kernel(lambda: _at(block, j, axis=1))
+        row = kernel(lambda: slice_at(block, j, axis=1))
         return jnp.where(on_column, multipliers, jnp.where(on_row, 0.0, block) + multipliers * row[:, None])
 
     def eliminate_in_one_kernel(j: int, block: Block) -> Block:

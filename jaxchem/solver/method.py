@@ -13,7 +13,7 @@ from .arrays import Counter, PerLane, Stages, State
 from .point import Motion, Point
 from .schedule import Schedule
 from .span import Arguments, Span
-from .sums import summed
+from .sums import slice_at, summed
 from .system import System
 
 
@@ -42,8 +42,7 @@ class Attempt(NamedTuple):
 
 
 def row(table: jax.Array | np.ndarray, i: Counter) -> jax.Array:
-    """table[i], without the checks that would each be a kernel."""
-    return jax.lax.dynamic_index_in_dim(table, i, keepdims=False, allow_negative_indices=False)
+    return slice_at(table, i, axis=0)
 
 
 def with_row(table: jax.Array, i: Counter, values: jax.Array) -> jax.Array:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from .arrays import Indices, PerLane
+from .arrays import Counter, Indices, PerLane
 from .device import on_accelerator
 
 _WIDTH = 8  # terms added in one kernel
@@ -27,6 +27,11 @@ def take(values: jax.Array, rows: Indices) -> jax.Array:
     )
     index = np.array(rows, np.uint32).reshape(-1, 1)  # unsigned, which XLA clamps in one instruction
     return jax.lax.gather(values, index, numbers, slice_sizes=(1, *values.shape[1:]), mode="promise_in_bounds")
+
+
+def slice_at(values: jax.Array | np.ndarray, i: Counter, axis: int) -> jax.Array:
+    """The values at place i of an axis, without the checks that would each be a kernel."""
+    return jax.lax.dynamic_index_in_dim(values, i, axis, keepdims=False, allow_negative_indices=False)
 
 
 def kernel(compute: Callable[[], jax.Array]) -> jax.Array:

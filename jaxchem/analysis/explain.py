@@ -54,8 +54,8 @@ class _Cell(NamedTuple):
 
 
 class _Rates(NamedTuple):
-    coefficients: np.ndarray  # (time, coefficient)
-    fluxes: np.ndarray  # (time, reaction)
+    coefficients: Quantity  # (time, coefficient)
+    fluxes: Quantity  # (time, reaction)
 
 
 def _fluxes(model: Model, k: Quantity, abundances: Quantity) -> jax.Array:
@@ -66,22 +66,17 @@ def _fluxes(model: Model, k: Quantity, abundances: Quantity) -> jax.Array:
 
 
 @quickly_compiled
-def _rates(model: Model, cell: _Cell, delay_yr: np.ndarray) -> tuple[jax.Array, jax.Array]:
-    """The fields of `_Rates`, with the conditions that hold `delay_yr` after each output time."""
+def _rates(model: Model, cell: _Cell, delay_yr: np.ndarray) -> _Rates:
+    """With the conditions that hold `delay_yr` after each output time."""
 
-    def at(t: Quantity, abundances: Quantity) -> tuple[jax.Array, jax.Array]:
+    def at(t: Quantity, abundances: Quantity) -> _Rates:
         conditions = cell.conditions
         if cell.knots_yr is not None:
             conditions = interpolate(cell.knots_yr, conditions, t + delay_yr, t)  # type: ignore[arg-type]
         k = kinetics_of(model).coefficients(conditions, cell.params, cell.multipliers, cell.captured)
-        return k, _fluxes(model, k, abundances)
+        return _Rates(coefficients=k, fluxes=_fluxes(model, k, abundances))
 
     return jax.vmap(at)(cell.times_yr, cell.abundances)
-
-
-def _rates_of(model: Model, cell: _Cell, delay_yr: float = 0.0) -> _Rates:
-    coefficients, fluxes = _rates(model, cell, np.asarray(delay_yr))
-    return _Rates(coefficients=np.asarray(coefficients), fluxes=np.asarray(fluxes))
 
 
 @quickly_compiled
@@ -196,7 +191,8 @@ def _drift(model: Model, cell: _Cell, fluxes: np.ndarray) -> np.ndarray:
         return np.zeros_like(fluxes)
     above_rounding = 1e-12 * cell.knots_yr[-1]
     delay_yr = max(_MOMENT * np.diff(cell.knots_yr).min(), above_rounding)
-    return (_rates_of(model, cell, delay_yr).fluxes - fluxes) / (delay_yr * YEAR)
+    later = _rates(model, cell, np.asarray(delay_yr))
+    return (np.asarray(later.fluxes) - fluxes) / (delay_yr * YEAR)
 
 
 def _netted(result: Solution | SteadyState, cell: _Cell, rates: _Rates, counts: np.ndarray) -> np.ndarray | None:
@@ -233,7 +229,7 @@ def explain(
         raise InputError(f"cell {cell} has no result to explain: {result.status[index]}")
 
     chosen = _cell_of(result, index)
-    rates = _rates_of(model, chosen)
+    rates = jax.device_get(_rates(model, chosen, np.zeros(())))
     parts = groups.parts(name)
     counts = np.array([sum(reaction.changes.get(part, 0) for part in parts) for reaction in model.reactions])
     net_fluxes = _netted(result, chosen, rates, counts) if net else None

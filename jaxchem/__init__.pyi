@@ -9,6 +9,7 @@ from .analysis.formation import formation as formation
 from .analysis.monte_carlo import monte_carlo as monte_carlo
 from .analysis.nautilus import NautilusRun as NautilusRun
 from .analysis.nautilus import read_nautilus as read_nautilus
+from .analysis.rate_equations import rate_equations as rate_equations
 from .analysis.sensitivity import Sensitivity as Sensitivity
 from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.slab import Slab as Slab
@@ -16,6 +17,7 @@ from .analysis.slab import slab as slab
 from .analysis.sobol import sobol as sobol
 from .analysis.steady_state import SteadyState as SteadyState
 from .analysis.steady_state import steady_state as steady_state
+from .analysis.stepper import Stepper as Stepper
 from .analysis.sweep import sweep as sweep
 from .calibration.draws import Posterior as Posterior
 from .calibration.fit import fit as fit

@@ -1,16 +1,16 @@
 """A column of gas, irradiated from one side, that shields itself."""
 
+from dataclasses import replace
 from typing import Unpack, cast
 
 import jax
 import numpy as np
 
 from ..calculations.dispatch import execute
-from ..calculations.found import Found
-from ..calculations.readouts import SteadyReadout
-from ..calculations.slab import SLAB_POINTS, Descent, checked_slab, columns
+from ..calculations.implicit import Layers
+from ..calculations.readouts import SlabReadout
+from ..calculations.slab import SLAB_POINTS, checked_slab, columns
 from ..calls.arguments import require_cells
-from ..calls.arrays import CellArrays
 from ..calls.request import make_request
 from ..chemistry.model import Model
 from ..inputs.conditions import Conditions
@@ -18,7 +18,6 @@ from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.times import MAX_TIME_YR
 from ..physics.radiation import COLUMN_PER_MAGNITUDE
-from ..progress import progress_bar
 from ..results.record import Record
 from ..results.result import Array
 from ..results.variables import Description, Variables
@@ -58,37 +57,21 @@ def slab(
     The columns of H2, HD, CO and C above each depth shield it.
     """
     require_cells(cells)
-    shown = options.get("progress")
-    options["progress"] = False  # the bar counts the depths
     request = make_request(model, checked_slab(cells, points), params, [MAX_TIME_YR], options)
-    readout = SteadyReadout.for_request(request)
-
-    def steady(arrays: CellArrays) -> Found:
-        if not request.is_traced:
-            arrays = jax.device_get(arrays)
-        return execute(readout, request._replace(arrays=arrays, shape=(request.size,)))
-
-    descent = Descent(model, request.arrays, request.size, int(points), steady)
-    if request.is_traced:
-        layers = descent.traced()
-    else:
-        with progress_bar(shown, int(points), "depths") as advance:
-            layers = descent.on_host(advance)
-
-    def with_depth_after_grid(x: Array) -> Array:
-        return x.swapaxes(0, 1).reshape(*request.shape, len(x), *x.shape[2:])
+    whole = execute(replace(SlabReadout.for_request(request), points=int(points)), request)
+    layers: Layers = whole.details
 
     def at_every_depth(x: Array) -> Array:
         return x[..., None] if np.ndim(x) else x
 
-    layers = jax.tree.map(with_depth_after_grid, layers)
+    retried = np.broadcast_to(np.asarray(whole.retried)[..., None], layers.N_H.shape)
     conditions = jax.tree.map(at_every_depth, request.cells).as_dict() | layers.conditions
     by_depth = request._replace(
         cells=Conditions.tree_unflatten(conditions, conditions.values()),
         params=jax.tree.map(at_every_depth, request.params),
     )
     return Slab(
-        record=Record.of(by_depth, layers.found),
+        record=Record.of(by_depth, layers.found._replace(retried=retried)),
         abundances=layers.found.values[..., : len(model.species)],
         steady=cast(Array, layers.found.flags.steady),
         N_H=layers.N_H,

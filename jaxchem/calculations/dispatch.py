@@ -1,6 +1,7 @@
 """Runs a request: as plain JAX if it is traced, and else in batches, with a retry of the cells that fail."""
 
 from dataclasses import replace
+from typing import TypeAlias
 
 import jax
 import numpy as np
@@ -16,9 +17,10 @@ from ..progress import Advance, progress_bar, unshown
 from ..runtime import retries
 from ..runtime.devices import Work, map_concrete, map_traced
 from ..solver.problem import STATUS_TEXT, Status
-from . import implicit, stages, taped
-from .found import Found, Selection
-from .readouts import Readout
+from . import implicit, pushed, stages, stepping, taped
+from .found import Directions, Found, Selection
+from .readouts import Readout, SlabReadout, SteadyReadout
+from .stepping import Carried
 
 _VALUES_PER_CELL = 30  # for the estimate of memory, where a cell does not give all its abundances at all times
 _ADVICE: dict[int, str] = {
@@ -26,26 +28,32 @@ _ADVICE: dict[int, str] = {
     Status.INVALID_INPUT: ", or a rate that is negative or infinite",
 }
 
-
-def _work_for(readout: Readout, with_gradients: bool) -> Work:
-    if isinstance(readout, implicit.ColumnReadout):
-        return implicit.COLUMN_GRADIENTS if with_gradients else implicit.COLUMN_VALUES
-    if isinstance(readout, implicit.RootReadout):
-        return implicit.STEADY_GRADIENTS if with_gradients else implicit.STEADY_VALUES
-    return taped.GRADIENTS if with_gradients else stages.VALUES
+Further: TypeAlias = Selection | Directions | Carried | None  # what a calculation takes besides the cells
 
 
-def _task(request: Request, arrays: CellArrays, selection: Selection | None) -> object:
+def _work_for(readout: Readout, further: Further) -> Work:
+    is_steady = isinstance(readout, SteadyReadout)
+    match further:
+        case Selection():
+            return implicit.GRADIENTS if is_steady else taped.GRADIENTS
+        case Directions():
+            return implicit.SLOPES if is_steady else pushed.SLOPES
+        case Carried():
+            return stepping.STEP
+    return implicit.VALUES if is_steady else stages.VALUES
+
+
+def _task(request: Request, arrays: CellArrays, further: Further) -> object:
     """What the work takes."""
-    if selection is None:
-        return arrays
+    if not isinstance(further, Selection):
+        return arrays if further is None else (arrays, further)
 
     def by_cell(slots: np.ndarray) -> np.ndarray:
         if slots.ndim == 1:
             return slots[:, None]
         return np.broadcast_to(slots, (*request.shape, slots.shape[-1])).reshape(request.size, -1).T
 
-    return arrays, jax.tree.map(by_cell, selection)
+    return arrays, jax.tree.map(by_cell, further)
 
 
 def _hardest_first(request: Request) -> np.ndarray:
@@ -59,20 +67,20 @@ def _hardest_first(request: Request) -> np.ndarray:
     return np.lexsort((at_the_end(conditions.T_dust), -density_class))
 
 
-def run_batches(readout: Readout, request: Request, selection: Selection | None, advance: Advance) -> Found:
+def run_batches(readout: Readout, request: Request, further: Further, advance: Advance) -> Found:
     """`execute` for a request that is not traced, without its checks and its warning."""
-    work = _work_for(readout, with_gradients=selection is not None)
+    work = _work_for(readout, further)
     queue = stages.queue_for(readout, request.arrays)
-    if work not in (stages.VALUES, implicit.STEADY_VALUES):  # only these refill their lanes from a queue
+    if further is not None or isinstance(readout, SlabReadout):  # these do not refill their lanes from a queue
         queue = queue._replace(batches=1)
-    task = _task(request, request.arrays, selection)
+    task = _task(request, request.arrays, further)
     found: Found = map_concrete(work, readout, task, _hardest_first(request), queue, advance)
 
     failed = retries.worth_retrying(found.status) & request.options.retry
     if failed.any():
         safer = replace(readout, safe=True, max_steps=retries.MORE_STEPS * readout.max_steps)
         finer = request.arrays._replace(atol=retries.FINER_ATOL * request.arrays.atol)
-        again = map_concrete(work, safer, _task(request, finer, selection), np.flatnonzero(failed), queue, unshown)
+        again = map_concrete(work, safer, _task(request, finer, further), np.flatnonzero(failed), queue, unshown)
         retries.overwrite(found, failed, again)
     return jax.tree.map(request.on_grid, found._replace(retried=failed))
 
@@ -91,23 +99,27 @@ def report_caveats(bits: Quantity, noun: str = "cells") -> None:
             warn(finding)
 
 
-def _require_memory(readout: Readout, request: Request, selection: Selection | None) -> None:
+def _require_memory(readout: Readout, request: Request, further: Further) -> None:
     model = request.model
     per_cell = len(request.arrays.times_yr) * len(model.species) if type(readout) is Readout else _VALUES_PER_CELL
-    if selection is not None:
-        per_cell += selection.above.shape[-1] * len(model.reactions)
+    if type(readout) is SlabReadout:
+        per_cell = readout.points * len(model.species)
+    if isinstance(further, Selection):
+        per_cell += further.above.shape[-1] * len(model.reactions)
+    if isinstance(further, Directions):
+        per_cell *= 1 + len(further.changes.rtol)
     require_memory(8 * request.size * per_cell)
 
 
-def execute(readout: Readout, request: Request, selection: Selection | None = None) -> Found:
-    """The results, each as (*grid, ...). A `selection`, as (*grid, slot) or (slot,), adds its gradients."""
+def execute(readout: Readout, request: Request, further: Further = None) -> Found:
+    """The results, each as (*grid, ...). A `Selection`, as (*grid, slot) or (slot,), adds its gradients."""
     if request.is_traced:
-        work = _work_for(readout, with_gradients=selection is not None)
-        found: Found = map_traced(work, readout, _task(request, request.arrays, selection), request.size)
+        work = _work_for(readout, further)
+        found: Found = map_traced(work, readout, _task(request, request.arrays, further), request.size)
         found = jax.tree.map(request.on_grid, found._replace(retried=np.zeros(request.size, bool)))
     else:
-        _require_memory(readout, request, selection)
+        _require_memory(readout, request, further)
         with progress_bar(request.options.progress, request.size) as advance:
-            found = run_batches(readout, request, selection, advance)
+            found = run_batches(readout, request, further, advance)
     report_failures(found.status)
     return found

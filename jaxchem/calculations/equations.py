@@ -15,7 +15,7 @@ from ..inputs.conditions import Conditions
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import interpolate
 from ..memo import Memo, memo_of
-from ..solver.arrays import Coefficients, PerLane
+from ..solver.arrays import Coefficients, PerLane, State
 from ..solver.equations import Equations, Nonlinear
 from ..solver.schedule import Schedule
 from ..solver.system import System, system_of
@@ -41,6 +41,11 @@ def _equations(kinetics: Kinetics) -> Equations:
 
 def system_for(kinetics: Kinetics, safe: bool = False) -> System:
     return memo_of(kinetics.model).get((System, kinetics, safe), lambda: system_of(_equations(kinetics), safe))
+
+
+def completed(kinetics: Kinetics, abundances: jax.Array, k: Coefficients) -> State:
+    """All the variables, from the abundances of the species as (species, lane)."""
+    return jax.vmap(kinetics.complete, in_axes=-1, out_axes=-1)(abundances, k)
 
 
 class History(NamedTuple):

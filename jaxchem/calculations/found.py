@@ -1,6 +1,11 @@
 """What a calculation gives for its cells, and how outputs are selected from that."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
 
 from ..calls.arrays import CellArrays
 from ..inputs.values import numpy_for
@@ -27,6 +32,8 @@ class Found(NamedTuple):
     rejected: Quantity
     caveats: Quantity  # a bit for each of `validity.CAVEATS`
     gradient: CellArrays | None = None  # of each slot of a `Selection`, which is the first of its own axes
+    slopes: Quantity | None = None  # of the values in each of some `Directions`, which is the first of its own axes
+    details: PyTree = None  # whatever else the kind of calculation gives
     retried: Quantity | None = None
 
 
@@ -47,3 +54,22 @@ class Selection(NamedTuple):
         table = values.reshape(-1, values.shape[-1])
         above, below = xp.take_along_axis(table, xp.stack([self.above, self.below]), axis=0)
         return above / xp.where(self.is_ratio, xp.maximum(below, LEAST_DIVISOR), 1.0)
+
+    def change_from(self, values: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """Of `taken_from(values)`, to first order."""
+        places = np.stack([self.above, self.below])
+        above, below = np.take_along_axis(values.reshape(-1, values.shape[-1]), places, axis=0)
+        d_above, d_below = np.take_along_axis(changes.reshape(-1, changes.shape[-1]), places, axis=0)
+        divisor = np.where(self.is_ratio, np.maximum(below, LEAST_DIVISOR), 1.0)
+        d_divisor = np.where(self.is_ratio & (below > LEAST_DIVISOR), d_below, 0.0)
+        return (d_above - above / divisor * d_divisor) / divisor
+
+
+class Directions(NamedTuple):
+    """Changes of the inputs, in each of which the slopes of all the values are wanted."""
+
+    changes: CellArrays  # with a first axis for the directions
+
+    @classmethod
+    def of(cls, changes: Iterable[CellArrays]) -> "Directions":
+        return cls(changes=jax.tree.map(lambda *leaves: np.stack(np.broadcast_arrays(*leaves)), *changes))

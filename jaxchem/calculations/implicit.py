@@ -1,58 +1,118 @@
-"""Steady states and slabs as outputs. Their derivatives are implicit, so the integration is only a first guess."""
+"""Steady states, slabs and columns as work for a batch. Their derivatives are implicit, so no search is redone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from ..autodiff.rules import solve
 from ..calls.arrays import CellArrays
 from ..inputs.values import numpy_for
+from ..physics.constants import Quantity
 from ..runtime.compilation import Compiled
 from ..runtime.devices import Work
-from ..solver.problem import Outcome, Status
-from . import stages
-from .found import Flags, Found, Selection
-from .readouts import SteadyReadout
-from .slab import SLAB_POINTS, Descent, columns
-from .stages import finish, prepare
-
-Task = tuple[CellArrays, Selection]
-
-
-class RootReadout(SteadyReadout):
-    """As `SteadyReadout`, but a cell that finds no steady state holds NaN."""
-
-    @property
-    def plain(self) -> SteadyReadout:
-        """Whose compiled stages it shares."""
-        return SteadyReadout(**{field.name: getattr(self, field.name) for field in fields(SteadyReadout)})
+from ..solver.arrays import PerLane
+from ..solver.problem import Status
+from .descent import descended_on_host, descended_traced
+from .found import Directions, Flags, Found, Selection
+from .readouts import ColumnReadout, RootReadout, SlabReadout, SteadyReadout
+from .slab import Above, Depths, columns
+from .steady import Sought, differentiable_state, sought_on_host, sought_traced
 
 
-@dataclass(frozen=True)
-class ColumnReadout(RootReadout):
-    """The columns through a slab of so many `points`. They are NaN unless every depth is steady."""
+class Layers(NamedTuple):
+    """The `Found.details` of a slab. Every leaf has the depths on its first axis."""
 
-    points: int = SLAB_POINTS
+    N_H: Quantity
+    found: Found
+    conditions: dict[str, Quantity]  # A_V and the shielding columns
 
 
-def _masked(found: Found) -> Found:
+StateOf = Callable[[CellArrays, Sought], jax.Array]  # the state that was found, with or without its derivatives
+
+
+def _layers(readout: SlabReadout, arrays: CellArrays, sought: Sought, state_of: StateOf) -> Layers:
+    depths = Depths(readout.model, arrays, readout.points)
+
+    @jax.checkpoint  # the rate laws cost less to evaluate again than to keep for every depth
+    def deeper(above: Above, depth: tuple[PerLane, Sought]) -> tuple[Above, Layers]:
+        N_H, here = depth
+        found = here.found(readout, state_of(depths.cells_at(above, N_H), here))
+        layer = Layers(N_H=N_H, found=found, conditions=depths.conditions_at(above, N_H))
+        return depths.passed(above, N_H, found.values), layer
+
+    _, layers = jax.lax.scan(deeper, depths.top, (depths.N_H, sought))
+    return layers
+
+
+def _through_slab(readout: SlabReadout, layers: Layers) -> Found:
+    found = layers.found
+    first_fault = jnp.argmax(found.status != Status.OK, axis=0)
+    return Found(
+        values=columns(layers.N_H.T, jnp.moveaxis(found.values, 0, -1))[..., -1],
+        flags=Flags(steady=jnp.all(found.flags.steady, axis=0)),  # type: ignore[arg-type]
+        status=jnp.take_along_axis(found.status, first_fault[None], axis=0)[0],
+        accepted=found.accepted.sum(0),
+        rejected=found.rejected.sum(0),
+        caveats=jnp.bitwise_or.reduce(found.caveats, axis=0),
+        details=None if isinstance(readout, ColumnReadout) else layers,
+    )
+
+
+def _read(readout: SteadyReadout, arrays: CellArrays, sought: Sought, state_of: StateOf) -> Found:
+    if isinstance(readout, SlabReadout):
+        found = _through_slab(readout, _layers(readout, arrays, sought, state_of))
+    else:
+        found = sought.found(readout, state_of(arrays, sought))._replace(details=sought.roots.root.y)
+    if not isinstance(readout, RootReadout | ColumnReadout):
+        return found
     xp = numpy_for(found)
     return found._replace(values=found.values + xp.where(found.flags.steady, 0.0, xp.nan))
 
 
-def _steady(readout: RootReadout, arrays: CellArrays) -> Found:
-    problem = prepare(readout.preparation, arrays)
-    return finish(readout.plain, problem, solve(readout.scheme, jax.lax.stop_gradient(problem)))
+def _read_plainly(readout: SteadyReadout, arrays: CellArrays, sought: Sought) -> Found:
+    return _read(readout, arrays, sought, lambda _, sought: sought.roots.root.y)
 
 
-def _with_gradients(values_of: Callable[[CellArrays], Found], arrays: CellArrays, selection: Selection) -> Found:
-    """The slots of a cell share its solve."""
+_read_slab_plainly = Compiled(_read_plainly)
+
+
+def _replayed(readout: SteadyReadout, arrays: CellArrays, sought: Sought, through_time: bool = False) -> Found:
+    """What was sought, as a function of the `arrays`."""
+
+    def state_of(cells: CellArrays, sought: Sought) -> jax.Array:
+        return differentiable_state(readout, cells, sought.roots, through_time)
+
+    return _read(readout, arrays, sought, state_of)
+
+
+def _sought_traced(readout: SteadyReadout, arrays: CellArrays) -> Sought:
+    fixed = jax.lax.stop_gradient(arrays)
+    return descended_traced(readout.whole, fixed) if isinstance(readout, SlabReadout) else sought_traced(readout, fixed)
+
+
+def _sought_on_host(readout: SteadyReadout, arrays: CellArrays) -> Sought:
+    if isinstance(readout, SlabReadout):
+        return descended_on_host(readout.whole, arrays)
+    return sought_on_host(readout, arrays)
+
+
+def _values_traced(readout: SteadyReadout, arrays: CellArrays) -> Found:
+    keeps_unsettled = not isinstance(readout, RootReadout | ColumnReadout)
+    return _replayed(readout, arrays, _sought_traced(readout, arrays), through_time=keeps_unsettled)
+
+
+def _values_on_host(readout: SteadyReadout, arrays: CellArrays) -> Found:
+    read = _read_slab_plainly if isinstance(readout, SlabReadout) else _read_plainly
+    return read(readout, arrays, _sought_on_host(readout, arrays))
+
+
+@Compiled
+def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection, sought: Sought) -> Found:
+    """The slots of a cell share its factors."""
 
     def solved(arrays: CellArrays) -> tuple[jax.Array, Found]:
-        found = _masked(values_of(arrays.with_tied_slopes()))
+        found = _replayed(readout, arrays.with_tied_slopes(), sought)
         return found.values, found
 
     values, to_inputs, found = jax.vjp(solved, arrays, has_aux=True)
@@ -61,61 +121,37 @@ def _with_gradients(values_of: Callable[[CellArrays], Found], arrays: CellArrays
         (gradient,) = to_inputs(jax.grad(lambda values: slot.taken_from(values).sum())(values))
         return gradient.inputs_only()
 
-    return found._replace(gradient=jax.lax.map(gradient_of, selection))
-
-
-def _steady_values_traced(readout: RootReadout, arrays: CellArrays) -> Found:
-    return _masked(_steady(readout, arrays))
-
-
-def _steady_values_on_host(readout: RootReadout, arrays: CellArrays) -> Found:
-    return _masked(stages.VALUES.on_host(readout.plain, arrays))
-
-
-def _steady_gradients_traced(readout: RootReadout, task: Task) -> Found:
-    return _with_gradients(partial(_steady, readout), *task)
+    return found._replace(gradient=jax.vmap(gradient_of)(selection))
 
 
 @Compiled
-def _gradients_near(readout: SteadyReadout, task: Task, guess: Outcome) -> Found:
-    return _with_gradients(lambda arrays: finish(readout, prepare(readout.preparation, arrays), guess), *task)
+def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, sought: Sought) -> Found:
+    """The directions share the factors."""
+
+    def solved(arrays: CellArrays) -> tuple[jax.Array, Found]:
+        found = _replayed(readout, arrays.with_tied_slopes(), sought)
+        return found.values, found
+
+    def along(direction: CellArrays) -> tuple[jax.Array, Found]:
+        _, change, found = jax.jvp(solved, (arrays,), (direction,), has_aux=True)
+        return change, found
+
+    slopes, found = jax.vmap(along, out_axes=(0, None))(directions.changes)
+    return found._replace(slopes=jnp.where(found.flags.steady, slopes, jnp.nan))  # type: ignore[arg-type]
 
 
-def _steady_gradients_on_host(readout: RootReadout, task: Task) -> Found:
-    arrays, _ = task
-    ((_, guess),) = stages.integrated_on_host(readout.plain, arrays)
-    return _gradients_near(readout.plain, task, guess)
+def _with_derivatives(derivatives: Callable[..., Found]) -> Work:
+    def traced(readout: SteadyReadout, task: tuple[CellArrays, Selection | Directions]) -> Found:
+        arrays, wanted = task
+        return derivatives(readout, arrays._replace(guess=None), wanted, _sought_traced(readout, arrays))
+
+    def on_host(readout: SteadyReadout, task: tuple[CellArrays, Selection | Directions]) -> Found:
+        arrays, wanted = task
+        return derivatives(readout, arrays._replace(guess=None), wanted, _sought_on_host(readout, arrays))
+
+    return Work(traced=traced, on_host=on_host)
 
 
-def _through_slab(readout: ColumnReadout, arrays: CellArrays) -> Found:
-    def steady(arrays: CellArrays) -> Found:
-        return jax.tree.map(jnp.transpose, _steady(readout, arrays))
-
-    layers = Descent(readout.model, arrays, len(arrays.rtol), readout.points, steady).traced()
-    found = layers.found
-    first_fault = jnp.argmax(found.status != Status.OK, axis=0)
-    return Found(
-        values=columns(layers.N_H.T, found.values.T)[..., -1],
-        flags=Flags(steady=jnp.all(found.flags.steady, axis=0)),  # type: ignore[arg-type]
-        status=jnp.take_along_axis(found.status, first_fault[None], axis=0)[0],
-        accepted=found.accepted.sum(0),
-        rejected=found.rejected.sum(0),
-        caveats=jnp.bitwise_or.reduce(found.caveats, axis=0),
-    )
-
-
-@Compiled
-def _column_values(readout: ColumnReadout, arrays: CellArrays) -> Found:
-    return _masked(_through_slab(readout, arrays))
-
-
-@Compiled
-def _column_gradients(readout: ColumnReadout, task: Task) -> Found:
-    return _with_gradients(partial(_through_slab, readout), *task)
-
-
-STEADY_VALUES = Work(traced=_steady_values_traced, on_host=_steady_values_on_host)
-STEADY_GRADIENTS = Work(traced=_steady_gradients_traced, on_host=_steady_gradients_on_host)
-# A slab is one program on the host too, as a call for each depth would cost more than its solve.
-COLUMN_VALUES = Work(traced=_column_values, on_host=_column_values)
-COLUMN_GRADIENTS = Work(traced=_column_gradients, on_host=_column_gradients)
+VALUES = Work(traced=_values_traced, on_host=_values_on_host)
+GRADIENTS = _with_derivatives(_gradients)
+SLOPES = _with_derivatives(_slopes)

@@ -1,8 +1,7 @@
-"""What is read off an integration: abundances, or the steady state."""
+"""What is read off a calculation: abundances, the steady state, or a slab."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
 import jax
@@ -14,14 +13,12 @@ from ..chemistry.model import Model
 from ..chemistry.validity import Moment, Surroundings, applicable, judged
 from ..memo import KeepsMemo, Memo, memo_of
 from ..network.groups import groups_of
-from ..runtime.compilation import Compiled
-from ..runtime.lanes import lane_count, map_in_batches
-from ..solver.arrays import LaneCounts, PerLane, State
-from ..solver.equilibrium import Root, polish
+from ..solver.arrays import LaneCounts, PerLane, State, States, Times
 from ..solver.problem import Outcome, Problem, Scheme, Status
 from ..solver.schedule import ConstantRates
 from .equations import AlongHistory, system_for
 from .found import Flags
+from .slab import SLAB_POINTS
 
 
 class Scales(NamedTuple):
@@ -69,6 +66,11 @@ class Readout(KeepsMemo):
         return memo_of(self.model)
 
     @property
+    def plain(self) -> "Readout":
+        """With the same solver, and whose compiled code it may share."""
+        return Readout(**{field.name: getattr(self, field.name) for field in fields(Readout)})
+
+    @property
     def kinetics(self) -> Kinetics:
         return kinetics_of(self.model)
 
@@ -99,11 +101,11 @@ class Readout(KeepsMemo):
     def read(self, problem: Problem, outcome: Outcome) -> Reading:
         return Reading(values=groups_of(self.model.species).table(outcome.y))
 
-    def caveats(self, problem: Problem, outcome: Outcome) -> LaneCounts:
-        """For each cell, the bits of `validity.CAVEATS` that hold at any of the outcome's times."""
+    def caveats(self, problem: Problem, states: States, times: Times, status: LaneCounts) -> LaneCounts:
+        """For each cell, the bits of `validity.CAVEATS` that hold in any of these `states`."""
         if not applicable(self.model, self.names):
-            return jnp.zeros(outcome.y.shape[-1], jnp.int8)
-        problem, states, times = jax.lax.stop_gradient((problem, outcome.y, outcome.times))
+            return jnp.zeros(status.shape, jnp.int8)
+        problem, states, times = jax.lax.stop_gradient((problem, states, times))
         scheme = self.scheme
 
         def at(state_and_time: tuple[State, PerLane]) -> LaneCounts:
@@ -115,24 +117,28 @@ class Readout(KeepsMemo):
             return judged(Moment(model=self.model, abundances=y, fluxes=fluxes, surroundings=surroundings), self.names)
 
         found = jnp.bitwise_or.reduce(jax.lax.map(at, (states, times)), axis=0)
-        return jnp.where(outcome.status == Status.OK, found, 0)
-
-
-@Compiled
-def _polished(scheme: Scheme, problem: Problem, y: State) -> Root:
-    system = scheme.system
-    totals = system.equations.composition @ problem.y0
-    age = problem.times[-1]
-    arguments = y, problem.drive, totals, age, problem.rtol, problem.atol
-    return map_in_batches(partial(polish, system), lane_count(system), *arguments)
+        return jnp.where(status == Status.OK, found, 0)
 
 
 class SteadyReadout(Readout):
     """It reads (column, lane). A cell that finds no steady state keeps its abundances at the last time."""
 
-    def read(self, problem: Problem, outcome: Outcome) -> Reading:
-        last = outcome.y[-1]
-        root = _polished(self.scheme, problem, last)
-        steady = root.found & (outcome.status == Status.OK)
-        values = groups_of(self.model.species).table(jnp.where(steady, root.y, last))
-        return Reading(values=values, flags=Flags(steady=steady))
+
+class RootReadout(SteadyReadout):
+    """As `SteadyReadout`, but a cell that finds no steady state holds NaN."""
+
+
+@dataclass(frozen=True)
+class SlabReadout(SteadyReadout):
+    """It reads the columns through a slab of so many `points`. Its details are the steady states at those depths."""
+
+    points: int = SLAB_POINTS
+
+    @property
+    def whole(self) -> "SlabReadout":
+        """Whose search it shares."""
+        return SlabReadout(**{field.name: getattr(self, field.name) for field in fields(SlabReadout)})
+
+
+class ColumnReadout(SlabReadout):
+    """The columns alone. They are NaN unless every depth is steady."""

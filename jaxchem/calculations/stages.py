@@ -1,7 +1,7 @@
 """The three stages of every calculation on a batch: rate coefficients, integration, and reading off the results."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -96,7 +96,7 @@ def finish(readout: Readout, problem: Problem, outcome: Outcome) -> Found:
         status=outcome.status,
         accepted=outcome.accepted,
         rejected=outcome.rejected,
-        caveats=readout.caveats(problem, outcome),
+        caveats=readout.caveats(problem, outcome.y, outcome.times, outcome.status),
     )
 
 
@@ -139,29 +139,51 @@ def queue_for(readout: Readout, arrays: CellArrays) -> Queue:
     return Queue(lanes=cpu_lanes(readout.scheme.system), batches=8 if is_light else 1)
 
 
-def _joined(parts: Sequence[Tree]) -> Tree:
+def joined(parts: Sequence[Tree]) -> Tree:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=-1), *jax.device_get(parts))
 
 
-def _lanes_of(tree: Tree, lanes: slice) -> Tree:
+def lanes_of(tree: Tree, lanes: slice) -> Tree:
     return jax.tree.map(lambda leaf: leaf[..., lanes], tree)
 
 
-def integrated_on_host(readout: Readout, arrays: CellArrays) -> list[tuple[Problem, Outcome]]:
-    """The arrays hold one cell, or whole batches. Those share a queue of fixed length, which is compiled once."""
+class Queued(NamedTuple):
+    """One cell, or whole batches. Those share a queue of fixed length, so that it is compiled once."""
+
+    batches: list[slice]
+    problems: list[Problem]  # of each batch
+    length: int
+
+    def padded(self, tree: Tree) -> Tree:
+        """With zeros, which make a problem invalid."""
+        count = self.batches[-1].stop
+        padding = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], self.length - count), leaf.dtype), tree)
+        return joined([tree, padding])
+
+    @property
+    def whole(self) -> Problem:
+        return self.padded(joined(self.problems))
+
+
+def queued_on_host(readout: Readout, arrays: CellArrays) -> Queued:
     count = arrays.rtol.shape[-1]
     queue = queue_for(readout, arrays)
     length = 1 if count == 1 else queue.length
     compile_ahead(_integrate_queue, readout, arrays, length)
     batches = [slice(start, min(start + queue.lanes, count)) for start in range(0, count, queue.lanes)]
-    problems = [prepare(readout.preparation, _lanes_of(arrays, batch)) for batch in batches]
-    padding = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], length - count), leaf.dtype), problems[0])
-    outcome = jax.device_get(_integrate_queue(readout.scheme, _joined([*problems, padding])))
-    return [(problem, _lanes_of(outcome, batch)) for problem, batch in zip(problems, batches)]
+    problems = [prepare(readout.preparation, lanes_of(arrays, batch)) for batch in batches]
+    return Queued(batches=batches, problems=problems, length=length)
+
+
+def integrate_on_host(scheme: Scheme, whole: Problem) -> Outcome:
+    return jax.device_get(_integrate_queue(scheme, whole))
 
 
 def _values_on_host(readout: Readout, arrays: CellArrays) -> Found:
-    return _joined([finish(readout, problem, outcome) for problem, outcome in integrated_on_host(readout, arrays)])
+    queued = queued_on_host(readout, arrays)
+    outcome = integrate_on_host(readout.scheme, queued.whole)
+    parts = zip(queued.problems, queued.batches)
+    return joined([finish(readout, problem, lanes_of(outcome, batch)) for problem, batch in parts])
 
 
 def _values_traced(readout: Readout, arrays: CellArrays) -> Found:

@@ -30,7 +30,7 @@ _integrate_on_tape = Compiled(integrate_on_tape)
 _sweep_all_back = Compiled(reverse_sweeps)
 
 
-class _Differentiable(NamedTuple):
+class Differentiable(NamedTuple):
     """The parts of a problem through which the inputs reach an output."""
 
     point: Point
@@ -38,23 +38,32 @@ class _Differentiable(NamedTuple):
     times: Times
 
     @classmethod
-    def of(cls, problem: Problem) -> "_Differentiable":
+    def of(cls, problem: Problem) -> "Differentiable":
         return cls(point=problem.point, scales=problem.scales, times=problem.times)
+
+    @classmethod
+    def prepared(cls, preparation: Preparation, arrays: CellArrays) -> "Differentiable":
+        return cls.of(prepare(preparation, arrays.with_tied_slopes()))
+
+
+def values_near(readout: Readout, problem: Problem, outcome: Outcome, parts: Differentiable, y: States) -> jax.Array:
+    """What the readout reads, as a function of the `parts` of the problem and of the states `y` of the outcome."""
+    moved = problem.at(parts.point)._replace(scales=parts.scales)
+    if not readout.marks:
+        y += outcome.slope * (parts.times - problem.times)[:, None]
+    return readout.read(moved, outcome._replace(y=y)).values
 
 
 @quickly_compiled
 def _pull_from_output(
     readout: Readout, problem: Problem, outcome: Outcome, selection: Selection
-) -> tuple[_Differentiable, States]:
+) -> tuple[Differentiable, States]:
     """The weights that the readout puts on the problem itself, and those on the states."""
 
-    def output(parts: _Differentiable, y: States) -> jax.Array:
-        moved = problem.at(parts.point)._replace(scales=parts.scales)
-        if not readout.marks:
-            y += outcome.slope * (parts.times - problem.times)[:, None]
-        return selection.taken_from(readout.read(moved, outcome._replace(y=y)).values).sum()
+    def output(parts: Differentiable, y: States) -> jax.Array:
+        return selection.taken_from(values_near(readout, problem, outcome, parts, y)).sum()
 
-    return jax.grad(output, argnums=(0, 1))(_Differentiable.of(problem), outcome.y)
+    return jax.grad(output, argnums=(0, 1))(Differentiable.of(problem), outcome.y)
 
 
 @Compiled
@@ -64,9 +73,9 @@ def _sweep_back(scheme: Scheme, problem: Problem, outcome: Outcome, on_y: States
 
 @quickly_compiled
 def _pull_to_inputs(
-    preparation: Preparation, arrays: CellArrays, direct: _Differentiable, through_solver: Point
+    preparation: Preparation, arrays: CellArrays, direct: Differentiable, through_solver: Point
 ) -> CellArrays:
-    _, pull = jax.vjp(lambda arrays: _Differentiable.of(prepare(preparation, arrays.with_tied_slopes())), arrays)
+    _, pull = jax.vjp(partial(Differentiable.prepared, preparation), arrays)
     (gradient,) = pull(direct._replace(point=jax.tree.map(jnp.add, direct.point, through_solver)))
     return gradient.inputs_only()
 

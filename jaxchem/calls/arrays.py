@@ -23,10 +23,11 @@ class CellArrays(NamedTuple):
     rtol: Quantity  # (cell,)
     atol: Quantity  # (cell,)
     captured: Quantity | None = None  # (value, cell): the traced values that the user's laws close over
+    guess: Quantity | None = None  # (variable, cell): the steady state of nearby inputs, to go on from
 
     def with_tied_slopes(self) -> "CellArrays":
         return self._replace(conditions=self.conditions._with_tied_slopes())
 
     def inputs_only(self) -> "CellArrays":
         """Without the leaves in which no gradient is reported."""
-        return self._replace(initial={}, knots_yr=None, rtol=None, atol=None)
+        return self._replace(initial={}, knots_yr=None, rtol=None, atol=None, guess=None)

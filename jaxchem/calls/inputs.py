@@ -6,6 +6,7 @@ from enum import StrEnum
 from numbers import Integral
 from typing import NamedTuple, TypeAlias, TypeVar
 
+import jax
 import numpy as np
 
 from ..chemistry.model import Model
@@ -74,6 +75,21 @@ class Input(NamedTuple):
     def require_value(self, arrays: CellArrays) -> None:
         if self.kind is not Kind.REACTION and self.name not in self._leaves_in(arrays):
             raise InputError(f"there is no slope in {self.name} unless it is given a value")
+
+    def direction(self, arrays: CellArrays, logarithmic: bool) -> CellArrays:
+        """The change of the `arrays` for a unit change of this input, or of its logarithm."""
+        self.require_value(arrays)
+        still = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], 1)), arrays._replace(guess=None))
+
+        def moved(leaf: Quantity) -> Quantity:
+            return leaf if logarithmic else np.ones((*leaf.shape[:-1], 1))
+
+        if self.kind is Kind.REACTION:
+            is_scaled = np.isin(np.arange(len(arrays.multipliers)), self.reactions)
+            return still._replace(multipliers=moved(arrays.multipliers) * is_scaled[:, None])
+        own = self._leaves_in(still)[self.name]
+        change = moved(self._leaves_in(arrays)[self.name])
+        return jax.tree.map(lambda leaf: change if leaf is own else leaf, still)
 
     def slope(self, gradient: CellArrays, cell_axes: int) -> np.ndarray:
         """This input's part of a gradient whose first axes are the cells'."""

@@ -41,6 +41,11 @@ def _pools(model: Model, cell: Environment) -> dict[str, _Pool]:
     return pools
 
 
+def pool_sizes(model: Model, cell: Environment) -> dict[str, Quantity]:
+    """The abundances of the pseudo-elements that the model has: PAHs, grains and chemisorption sites."""
+    return {name: pool.abundance for name, pool in _pools(model, cell).items() if carrier(model, name)}
+
+
 def _held(given: Abundances, element: str) -> Quantity:
     return sum(parse(name).elements[element] * x for name, x in given.items() if element in parse(name).elements)
 

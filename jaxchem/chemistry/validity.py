@@ -174,7 +174,7 @@ class Caveat(NamedTuple):
     name: str  # in results
     finding: str  # what is wrong, and the remedy
     applies: Callable[[Model], bool]
-    test: Callable[[Moment], jax.Array]
+    test: Callable[[Moment], jax.Array] | None  # None for what the solver finds out
     affects: Callable[[str], bool]  # a species, or a quantity of formation
 
 
@@ -203,24 +203,37 @@ CAVEATS = (
         test=_carbon_would_destroy_h3,
         affects=_is_charged,
     ),
+    Caveat(
+        name="unstable root",
+        finding="dy/dt = 0 has a solution, but it is unstable, so the gas oscillates or leaves it and is not steady; "
+        "follow it in time",
+        applies=lambda model: True,
+        test=None,
+        affects=lambda output: True,
+    ),
 )
+UNSTABLE_ROOT = 1 << [caveat.name for caveat in CAVEATS].index("unstable root")  # its bit
 
 
 def _has(bits: Quantity, place: int) -> Quantity:
     return (bits >> place) & 1
 
 
-def applicable(model: Model, outputs: Iterable[str]) -> list[int]:
-    """The places of those `CAVEATS` that can hold in this model, and affect one of the `outputs`."""
+def applicable(model: Model, outputs: Iterable[str]) -> dict[int, Callable[[Moment], jax.Array]]:
+    """By their places, the tests of those `CAVEATS` that can hold in this model, and affect one of the `outputs`."""
     relevant = bits_affecting(outputs)
-    return [place for place, caveat in enumerate(CAVEATS) if _has(relevant, place) and caveat.applies(model)]
+    return {
+        place: caveat.test
+        for place, caveat in enumerate(CAVEATS)
+        if caveat.test and _has(relevant, place) and caveat.applies(model)
+    }
 
 
 def judged(now: Moment, outputs: Iterable[str]) -> jax.Array:
     """For each cell, a bit for each applicable caveat that holds there."""
     found = jnp.zeros(now.abundances.shape[-1], jnp.int8)
-    for place in applicable(now.model, outputs):
-        found |= CAVEATS[place].test(now).astype(jnp.int8) << place
+    for place, test in applicable(now.model, outputs).items():
+        found |= test(now).astype(jnp.int8) << place
     return found
 
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..calculations.dispatch import run_batches
-from ..calculations.found import Found
+from ..calculations.found import Directions, Found
 from ..calculations.readouts import SteadyReadout
 from ..calls.inputs import Input
 from ..calls.request import Request, padded_times
 from ..inputs.times import MAX_TIME_YR
 from ..limits import require_memory
-from ..observables.measuring import Question, measured
+from ..observables.measuring import Question, logarithmic_slopes, measured
 from ..observables.methods import InSteadyState, Method
 from ..observables.outputs import Abundance, Output, selection_of
 from ..progress import Advance, progress_bar, unshown
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .checkpoint import Checkpoint, InMemory
+
+_TANGENTS_FOR_A_REVERSE_PASS = 4
 
 Block = dict[str, np.ndarray]  # the arrays of `Contents.layout`, each with the cells first
 
@@ -67,6 +69,21 @@ class Job:
             arrays = arrays._replace(times_yr=padded_times(np.array([MAX_TIME_YR]))[:, None])
         return self.request._replace(shape=(len(cells),), arrays=arrays)
 
+    def _pushes_forward(self, method: Method, outputs: list[Output]) -> bool:
+        """Whether one pass with a tangent for each input costs less than a reverse pass for each value."""
+        value_count = sum(1 for output in outputs for _ in self._contents.places_of(output, method))
+        return value_count > 1 and 0 < len(self.gradients) <= _TANGENTS_FOR_A_REVERSE_PASS * value_count
+
+    def _slopes(self, output: Output, method: Method, request: Request, found: Found, time: int) -> list[np.ndarray]:
+        """d ln(output)/d ln(input), for each of the `gradients`."""
+        if found.slopes is not None:
+            return list(logarithmic_slopes(output, request.model, found, time))
+        with_gradient = run_batches(
+            method.readout(request), request, selection_of(request.model, [output], time), unshown
+        )
+        slopes = measured(output, method, request, with_gradient, time=time).logarithmic_slopes()
+        return [one.slope(slopes, cell_axes=1) for one in self.gradients]
+
     def _store(self, block: Block, output: Output, method: Method, request: Request, found: Found) -> None:
         model = request.model
         for place in self._contents.places_of(output, method):
@@ -75,13 +92,9 @@ class Job:
             else:
                 values = output.value_in(model, found, place.time)
             block[place.array][place.within] = values
-            if not self.gradients:
-                continue
-            selection = selection_of(model, [output], place.time)
-            with_gradient = run_batches(method.readout(request), request, selection, unshown)
-            slopes = measured(output, method, request, with_gradient, time=place.time).logarithmic_slopes()
-            for one in self.gradients:
-                block[slope_name(place.array, one)][place.within] = one.slope(slopes, cell_axes=1)
+            if self.gradients:
+                for one, slope in zip(self.gradients, self._slopes(output, method, request, found, place.time)):
+                    block[slope_name(place.array, one)][place.within] = slope
 
     def _compute(self, cells: range, advance: Advance) -> Block:
         block = self._contents.blank(len(cells))
@@ -89,7 +102,10 @@ class Job:
             request = self._request_for(method, cells)
             is_steady = isinstance(method, InSteadyState)
             readout = SteadyReadout.for_request(request) if is_steady else method.readout(request)
-            found = run_batches(readout, request, None, advance)
+            directions = None
+            if self._pushes_forward(method, outputs):
+                directions = Directions.of(one.direction(request.arrays, logarithmic=True) for one in self.gradients)
+            found = run_batches(readout, request, directions, advance)
             advance = unshown  # each cell is counted once
             _merge_bookkeeping(block, found)
             for output in outputs:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..errors import require_known
+from ..inputs.values import numpy_for
 from ..physics.constants import Quantity
 from .species import Phase, canonical, parse, whole_ice
 
@@ -63,8 +63,9 @@ class Groups:
         species = y[..., : len(self._place), :]
         if not len(self._members):
             return species
-        sums = jnp.sum(y[..., self._members, :] * self._is_member[..., None], axis=-2)
-        return jnp.concatenate([species, sums], axis=-2)
+        xp = numpy_for(y)
+        sums = xp.sum(y[..., self._members, :] * self._is_member[..., None], axis=-2)
+        return xp.concatenate([species, sums], axis=-2)
 
 
 @lru_cache(maxsize=64)

@@ -13,6 +13,7 @@ from ..calls.arrays import CellArrays
 from ..calls.inputs import Input, Kind
 from ..calls.request import Request
 from ..calls.setting import Setting
+from ..chemistry.model import Model
 from ..errors import InputError, warn
 from ..inputs.times import is_steady, tell_if_in_seconds
 from ..inputs.values import checked_count
@@ -86,6 +87,12 @@ def question_for(outputs: Iterable[Output], time_yr: object, slab_points: int) -
     return question
 
 
+def _inverse(value: np.ndarray) -> np.ndarray:
+    """It is NaN where a value has no logarithm."""
+    with np.errstate(divide="ignore"):
+        return np.where(np.isfinite(value) & (value != 0), 1 / value, np.nan)
+
+
 class Measured(NamedTuple):
     """One output in every cell."""
 
@@ -98,8 +105,7 @@ class Measured(NamedTuple):
         """d ln(value)/d ln(input), with the grid as the first axes of every leaf."""
         assert self.found.gradient is not None
         request = self.request
-        with np.errstate(divide="ignore"):
-            inverse = np.where(np.isfinite(self.value) & (self.value != 0), 1 / self.value, np.nan)
+        inverse = _inverse(self.value)
 
         def scaled(slope: np.ndarray, given: np.ndarray) -> np.ndarray:
             on_grid = request.on_grid(np.broadcast_to(given, (*given.shape[:-1], request.size)))
@@ -116,6 +122,17 @@ def measured(output: Output, method: Method, request: Request, found: Found, slo
         request=request,
         found=found._replace(caveats=found.caveats & output.caveat_bits, gradient=gradient),
     )
+
+
+def logarithmic_slopes(output: Output, model: Model, found: Found, time: int = 0) -> np.ndarray:
+    """d ln(output) in each direction of `found.slopes`, as (direction, cell). The cells must be one list."""
+    assert found.slopes is not None
+    count = len(found.status)
+    selection = jax.tree.map(lambda slots: np.repeat(slots, count), selection_of(model, [output], time))
+    values = found.values.reshape(count, -1).T
+    changes = np.moveaxis(found.slopes.reshape(*found.slopes.shape[:2], -1), 0, -1)
+    inverse = _inverse(output.value_in(model, found, time))
+    return np.array([selection.change_from(values, change) for change in changes]) * inverse
 
 
 def tell_undefined_ratio(name: str, count: int, size: int) -> None:

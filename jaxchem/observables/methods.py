@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ..calculations.formation import FormationReadout, check_formation
-from ..calculations.implicit import ColumnReadout, RootReadout
-from ..calculations.readouts import Readout
+from ..calculations.readouts import ColumnReadout, Readout, RootReadout
 from ..calculations.slab import SHIELDING, checked_slab
 from ..calls.inputs import Input, Kind
 from ..calls.request import Request, make_request

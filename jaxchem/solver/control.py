@@ -12,7 +12,7 @@ from .problem import Problem, Scheme, Status
 from .sums import mean_of_rows
 
 _SAFETY = 0.85
-_MOST_GROWTH = 10.0  # of the step size, after a step that was kept
+_MOST_GROWTH = 100.0  # of the step size, after a step that was kept
 _AFTER_REJECTION = 0.25, 0.7  # the least and the most of its size that a rejected step keeps
 _MOST_NEGATIVE = 5.0  # in units of atol
 _LONGEST_FIRST_STEP = 1e-3  # s; the first stage is explicit, so a longer one would amplify rounding in derivatives
@@ -89,6 +89,8 @@ class Controller:
         no_steps = jnp.zeros(t.shape, int)
         fastest = jnp.max(jnp.abs(problem.slope) / (problem.atol + problem.rtol * jnp.abs(problem.y0)), axis=0)
         h = jnp.minimum(1e3 / fastest, _LONGEST_FIRST_STEP)
+        if problem.first_step is not None:
+            h = jnp.where(problem.first_step > 0, problem.first_step, h)
         distance = self._distance(problem.y0)
         output_count = len(self._marks) or len(problem.times)
         state = jnp.stack([problem.y0, problem.slope])
@@ -129,6 +131,12 @@ class Controller:
         wanted = jnp.where(was_cut_short, jnp.maximum(now.wanted, h * factor), h * factor)
         return _Verdict(keep=keep, error=error, wanted=wanted)
 
+    def outputs_saved(self, now: Lanes, keep: LaneFlags) -> jax.Array:
+        """The outputs that take the state after this step, as (output, lane). A mark does until it is reached."""
+        if len(self._marks):
+            return keep & ~now.reached
+        return keep & (now.t < self._problem.times) & (now.t_next >= self._problem.times)
+
     def advance(self, now: Lanes, y: State, slope: State, y_error: State, order: float) -> Lanes:
         """The lanes after the step to `now.t_next` was tried."""
         verdict = self._judged(now, y, y_error, order)
@@ -141,11 +149,11 @@ class Controller:
         if len(self._marks):
             (keep, longest), landed = self._approach_marks(now, y, slope, keep)
             next_h = jnp.minimum(next_h, longest)
-            saved = keep & ~now.reached
+            saved = self.outputs_saved(now, keep)
             reached = now.reached | landed
             mark_times = jnp.where(saved, now.t_next, now.mark_times)
         else:
-            saved = keep & (now.t < self._problem.times) & (now.t_next >= self._problem.times)
+            saved = self.outputs_saved(now, keep)
             reached = now.reached
             mark_times = now.mark_times
 

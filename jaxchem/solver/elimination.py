@@ -194,8 +194,12 @@ class _Planner:
         )
 
 
-def plan_for(rows: Indices, columns: Indices, size: int, all_dense: bool) -> Plan:
-    """`rows` and `columns` list the entries, diagonal included. The position after the last holds a zero."""
+def plan_for(rows: Indices, columns: Indices, is_late: np.ndarray, all_dense: bool) -> Plan:
+    """`rows` and `columns` list the entries, diagonal included. The position after the last holds a zero.
+
+    `is_late` has an entry for each variable, and marks those that come last in the tail.
+    """
+    size = len(is_late)
     zero = len(rows)
     position = np.full((size, size), zero)
     position[rows, columns] = np.arange(len(rows))
@@ -204,7 +208,7 @@ def plan_for(rows: Indices, columns: Indices, size: int, all_dense: bool) -> Pla
     tail = np.setdiff1d(np.arange(size), [pivot for pivots in rounds for pivot in pivots])
     # Eliminating the least coupled first keeps cancellation for the last few pivots.
     coupling = filled.sum(0) * filled.sum(1)
-    tail = tail[np.argsort(coupling[tail], kind="stable")]
+    tail = tail[np.lexsort((coupling[tail], is_late[tail]))]
 
     planner = _Planner(position, filled, rounds, tail.tolist())
     planned_rounds = [planner.next_round(pivots) for pivots in rounds]

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 
-from .arrays import Counter, LaneCounts, Stages, Times
+from .arrays import Counter, LaneCounts, PerLane, Stages, Times
 from .control import Controller, Lanes
 from .point import Motion
 from .problem import Outcome, Problem, Scheme, Status
@@ -23,14 +23,14 @@ _IDLE_SHARE = 1 / 16  # of the lanes, at which they are refilled
 Log = TypeVar("Log")
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     before: Lanes
     after: Lanes
     stages: Stages
 
 
 def _stepped(
-    scheme: Scheme, problem: Problem, lanes: Lanes, log: Log, record: Callable[[Log, _Step], Log], busy: Counter = 0
+    scheme: Scheme, problem: Problem, lanes: Lanes, log: Log, record: Callable[[Log, Step], Log], busy: Counter = 0
 ) -> tuple[Lanes, Log]:
     """Step while more than `busy` lanes run. `record` adds each step to the `log`."""
     solver = scheme.solver
@@ -48,7 +48,7 @@ def _stepped(
         now, log = carry
         y, error, dense_info, slope, _ = solver.step(term, now.t, now.t_next, now.y, args, now.slope, made_jump=False)
         after = controller.advance(now, y, slope, error, float(order))
-        return after, record(log, _Step(before=now, after=after, stages=dense_info["stages"]))
+        return after, record(log, Step(before=now, after=after, stages=dense_info["stages"]))
 
     with jax.named_scope("steps"):
         return jax.lax.while_loop(goes_on, step, (lanes, log))
@@ -63,12 +63,13 @@ class _Ending(NamedTuple):
     status: LaneCounts
     accepted: LaneCounts
     rejected: LaneCounts
+    wanted: PerLane
 
     @classmethod
     def of(cls, lanes: Lanes) -> "_Ending":
         return cls(**{name: getattr(lanes, name) for name in cls._fields})
 
-    def outcome(self, scheme: Scheme, problem: Problem, steps: Times | None, tape: Tape | None = None) -> Outcome:
+    def outcome(self, scheme: Scheme, problem: Problem, steps: Times | None = None) -> Outcome:
         states = jnp.where(self.status == Status.OK, self.states, jnp.stack([problem.y0, problem.slope]))
         return Outcome(
             y=states[:, 0],
@@ -78,8 +79,8 @@ class _Ending(NamedTuple):
             status=self.status,
             accepted=self.accepted,
             rejected=self.rejected,
+            next_step=self.wanted,
             steps=steps,
-            tape=tape,
         )
 
 
@@ -89,7 +90,7 @@ def _no_steps(scheme: Scheme, problem: Problem) -> Times:
     return jnp.where(is_later, jnp.inf, 0.0 * problem.valid)
 
 
-def _with_end_of_step(cells: LaneCounts, steps: Times | None, step: _Step) -> Times | None:
+def _with_end_of_step(cells: LaneCounts, steps: Times | None, step: Step) -> Times | None:
     if steps is None:
         return None
     return steps.at[step.after.accepted, cells].set(step.after.t, mode="drop")
@@ -154,12 +155,20 @@ def integrate(scheme: Scheme, problem: Problem, width: int, record: bool = False
     return endings.outcome(scheme, problem, queue.steps)
 
 
+def integrate_side_by_side(
+    scheme: Scheme, problem: Problem, log: Log, record: Callable[[Log, Step], Log]
+) -> tuple[Outcome, Log]:
+    """Solve all the cells at once, each in a lane of its own. `record` adds each step to the `log`."""
+    lanes, log = _stepped(scheme, problem, Controller(scheme, problem).start(), log, record)
+    return _Ending.of(lanes).outcome(scheme, problem), log
+
+
 class _Recording(NamedTuple):
     tried: Counter  # steps
     steps: Times
     tape: Tape
 
-    def with_step(self, step: _Step) -> "_Recording":
+    def with_step(self, step: Step) -> "_Recording":
         start = Motion(y=step.before.y, slope=step.before.slope)
         return _Recording(
             steps=self.steps.at[self.tried + 1].set(step.after.t),
@@ -170,11 +179,17 @@ class _Recording(NamedTuple):
 
 def blank_tape(scheme: Scheme, problem: Problem, more_stages: int = 0) -> Tape:
     solver = scheme.solver
-    return Tape.blank(problem.y0, solver.stage_count + more_stages, problem.step_limit(scheme), solver.reads_slope)
+    return Tape.blank(
+        problem.y0,
+        stage_count=solver.stage_count + more_stages,
+        step_limit=problem.step_limit(scheme),
+        keeps_slope=solver.reads_slope,
+        is_brief=scheme.is_brief,
+    )
 
 
 def integrate_on_tape(scheme: Scheme, problem: Problem) -> Outcome:
     """Solve all the cells side by side, and keep the latest stages so that the reverse sweep need not redo them."""
     blank = _Recording(tried=0, steps=_no_steps(scheme, problem), tape=blank_tape(scheme, problem))
-    lanes, recording = _stepped(scheme, problem, Controller(scheme, problem).start(), blank, _Recording.with_step)
-    return _Ending.of(lanes).outcome(scheme, problem, recording.steps, recording.tape)
+    outcome, recording = integrate_side_by_side(scheme, problem, blank, _Recording.with_step)
+    return outcome._replace(steps=recording.steps, tape=recording.tape)

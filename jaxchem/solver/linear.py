@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from .arrays import Entries, Indices, State
 from .dense import BlockLU, PivotedLU
@@ -31,12 +32,12 @@ def _factor_round(step: Round, values: Entries, pool: jax.Array | None) -> _Roun
 
 
 class SparseLU:
-    """`rows` and `columns` list the entries, diagonal included. `safe` factors the whole matrix with pivoting."""
+    """The arguments are those of `plan_for`. `safe` factors the whole matrix with pivoting."""
 
-    def __init__(self, rows: Indices, columns: Indices, size: int, safe: bool) -> None:
+    def __init__(self, rows: Indices, columns: Indices, is_late: np.ndarray, safe: bool) -> None:
         self.rows = rows
         self.columns = columns
-        self._plan = plan_for(rows, columns, size, all_dense=safe)
+        self._plan = plan_for(rows, columns, is_late, all_dense=safe)
         self._is_pivoted = safe or len(self._plan.tail.variables) > LARGEST_UNPIVOTED
 
     def factor(self, values: Entries, scale: State) -> LUFactors:

@@ -5,6 +5,7 @@ Throughout the solver, `dx` or `d_x` is a tangent of x, and `on_x` is a weight o
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -140,3 +141,17 @@ class Transposed:
 
 def transposed(system: System) -> Transposed:
     return memo_of(system).get(Transposed, lambda: Transposed(system))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def exact_slope(system: System, y: State, k: Coefficients) -> State:
+    """dy/dt, summed without rounding loss, in a form that any transformation can pass through."""
+    return system.mass * system.exact_net(system.fluxes(y, k))
+
+
+@exact_slope.defjvp
+def _exact_slope_jvp(
+    system: System, primals: tuple[State, Coefficients], tangents: tuple[State, Coefficients]
+) -> tuple[State, State]:
+    _, change = jax.jvp(system.plain_rhs, primals, tangents)
+    return exact_slope(system, *primals), system.mass * change

@@ -41,6 +41,15 @@ class Attempt(NamedTuple):
     stages: Stages  # all that the derivatives need
 
 
+class RoughPath(NamedTuple):
+    """The tolerances at which a method still keeps to the basin of a root: factors on the user's, and their limits."""
+
+    rtol_factor: float
+    atol_factor: float
+    most_rtol: float
+    most_atol: float
+
+
 def row(table: jax.Array | np.ndarray, i: Counter) -> jax.Array:
     return slice_at(table, i, axis=0)
 
@@ -67,6 +76,7 @@ class LaneSolver(diffrax.AbstractAdaptiveSolver):
     term_structure: ClassVar = Kinetic
     interpolation_cls: ClassVar = _Ends
     reads_slope: ClassVar[bool] = True  # at the start of a step
+    rough_path: ClassVar[RoughPath] = RoughPath(rtol_factor=1e3, atol_factor=1e4, most_rtol=1e-2, most_atol=1e-14)
 
     @property
     @abc.abstractmethod

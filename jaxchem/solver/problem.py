@@ -43,6 +43,7 @@ class Scheme(KeepsMemo):
     max_steps: int
     schedule: Schedule = ConstantRates()
     marks: tuple[tuple[float, ...], ...] = ()
+    is_brief: bool = False  # whether most solves take only a few steps, so that a long tape would be wasted
 
     @property
     def _memo(self) -> Memo:
@@ -71,6 +72,7 @@ class Problem(NamedTuple):
     atol: PerLane
     valid: LaneFlags
     scales: PyTree = ()  # whatever the caller needs to read the outcome
+    first_step: PerLane | None = None  # where it is zero or not given, the controller chooses it
 
     @property
     def point(self) -> Point:
@@ -96,6 +98,7 @@ class Outcome(NamedTuple):
     status: LaneCounts
     accepted: LaneCounts
     rejected: LaneCounts
+    next_step: PerLane  # the size that the controller would try next
     # The ends of the steps from t = 0, padded with infinity. A step that was rejected may repeat an end.
     steps: Times | None = None
     tape: Tape | None = None

@@ -15,7 +15,7 @@ import numpy as np
 
 from .arrays import Coefficients, Counter, Drive, Entries, Fluxes, RowFlags, Stages, State
 from .linearised import flux_tangent, transposed
-from .method import Attempt, Kinetic, LaneSolver, row, weighted, with_row
+from .method import Attempt, Kinetic, LaneSolver, RoughPath, row, weighted, with_row
 from .point import Motion, Point
 from .span import Span
 from .sums import kernel
@@ -123,6 +123,8 @@ class Rosenbrock(LaneSolver):
     """Its stages are y and then each increment K."""
 
     reads_slope: ClassVar[bool] = False
+    # Any looser, and many of its steps are lost to negative abundances.
+    rough_path: ClassVar[RoughPath] = RoughPath(rtol_factor=1e2, atol_factor=1e2, most_rtol=1e-3, most_atol=1e-16)
 
     @property
     def stage_count(self) -> int:

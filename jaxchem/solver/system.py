@@ -110,13 +110,23 @@ class System(KeepsMemo):
         self.modifiers = jax.jit(partial(_modifiers, equations))
         self.modifier_slopes = jax.jit(partial(_modifier_slopes, equations))
 
+    @property
+    def _is_total(self) -> np.ndarray:
+        """The algebraic variables that nonlinear factors read, which are eliminated last.
+
+        A thick ice desorbs at the same rate however much there is. So in a long step, its species and their total
+        alone have a singular matrix.
+        """
+        is_read = np.isin(np.arange(self.size), [i for factor in self.equations.nonlinear for i in factor.sources])
+        return is_read & ~self.equations.differential
+
     @cached_property
     def lu(self) -> SparseLU:
-        return SparseLU(self.pattern.rows, self.pattern.columns, self.size, self.safe)
+        return SparseLU(self.pattern.rows, self.pattern.columns, self._is_total, self.safe)
 
     @cached_property
     def transposed_lu(self) -> SparseLU:
-        return SparseLU(self.pattern.columns, self.pattern.rows, self.size, self.safe)
+        return SparseLU(self.pattern.columns, self.pattern.rows, self._is_total, self.safe)
 
     def factors(self, y: State, k: Coefficients) -> Factors:
         return appended(y, lambda: self.modifiers(y, k))

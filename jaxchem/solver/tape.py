@@ -23,10 +23,10 @@ class Tape(NamedTuple):
     checkpoints: jax.Array  # (round, 1 or 2, variable, lane): y and, if the solver reads it, the slope
 
     @classmethod
-    def blank(cls, y0: State, stage_count: int, step_limit: int, keeps_slope: bool) -> "Tape":
+    def blank(cls, y0: State, stage_count: int, step_limit: int, keeps_slope: bool, is_brief: bool) -> "Tape":
         stored_values = _STORED_ON_ACCELERATOR if on_accelerator() else _STORED_ON_CPU
         fitting = stored_values // (stage_count * len(y0))
-        capacity = min(max(fitting, _FEWEST_STEPS), _MOST_STEPS)
+        capacity = _FEWEST_STEPS if is_brief else min(max(fitting, _FEWEST_STEPS), _MOST_STEPS)
         rounds = step_limit // capacity + 1
         return cls(
             stages=jnp.zeros((capacity, stage_count, *y0.shape)),

@@ -14,6 +14,7 @@ import jax
 from jax.experimental import topologies
 
 import jaxchem as jc
+from jaxchem.calculations import implicit
 from jaxchem.calculations.readouts import Readout, SteadyReadout
 from jaxchem.calculations.stages import VALUES
 from jaxchem.calculations.taped import GRADIENTS
@@ -53,7 +54,7 @@ def main(solvers: list[str]) -> int:
     cases = {
         "solve": (VALUES.traced, Readout, request.arrays),
         "gradient": (GRADIENTS.traced, Readout, (request.arrays, selection)),
-        "steady state": (VALUES.traced, SteadyReadout, request.arrays),
+        "steady state": (implicit.VALUES.traced, SteadyReadout, request.arrays),
     }
     print(f"{CELLS} cells of the full network, compiled for an A100 by JAX {jax.__version__}")
     is_within = True

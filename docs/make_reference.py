@@ -10,7 +10,7 @@ import jaxchem as jc
 
 SECTIONS = {
     "Inputs": "Model Conditions Parameters Trajectory power_law_grains Reaction RateFit",
-    "Solving": "evolve steady_state formation slab sweep",
+    "Solving": "evolve steady_state formation slab Stepper rate_equations sweep",
     "Analysis": "explain sensitivity monte_carlo sobol",
     "Calibration": "Targets fit posterior log_likelihood",
     "Results": "Solution SteadyState Formation Slab Explanation Sensitivity FitResult Posterior",

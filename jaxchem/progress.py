@@ -14,7 +14,7 @@ def unshown(count: int) -> None:
 
 
 @contextmanager
-def progress_bar(shown: bool | Advance | None, total: int, label: str = "cells") -> Iterator[Advance]:
+def progress_bar(shown: bool | Advance | None, total: int | None, label: str = "cells") -> Iterator[Advance]:
     """`shown` is True, False, None (on a terminal), or the `advance` of an enclosing bar."""
     console = Console(stderr=True)
     if callable(shown):

@@ -1,4 +1,5 @@
 import gc
+import logging
 import os
 import sys
 from pathlib import Path
@@ -21,6 +22,9 @@ gc.set_threshold(200_000, 50, 1000)
 
 import jaxchem as jc  # noqa: E402 (after the environment is set)
 from tests.support.memory import Releaser  # noqa: E402
+
+# Whether it comes depends on the speed of the machine, and some tests count the lines of standard error.
+logging.getLogger("jaxchem.compiling").disabled = True
 
 # Beside other workers, XLA's idle threads would only spin. The processes that tests start keep all of theirs.
 if os.getenv("PYTEST_XDIST_WORKER"):

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from ..calculations.for_diffrax import Network, NetworkController, NetworkSolver
+from ..calculations.for_diffrax import Network, NetworkController, NetworkSolver, root_mean_square
 from ..calculations.readouts import Readout
 from ..calculations.stages import prepare
 from ..calls.request import make_request
@@ -58,12 +58,14 @@ def rate_equations(
     readout = Readout.for_request(request)
     problem = jax.tree.map(jnp.asarray, prepare(readout.preparation, request.arrays)._replace(scales=()))
     network = Network(readout=readout, problem=problem)
-    rtol, atol = jax.lax.stop_gradient((problem.rtol[0], problem.atol[0]))
-    general = _GENERAL.get(readout.solver, diffrax.Kvaerno5)(root_finder=diffrax.VeryChord(rtol=rtol, atol=atol))
+    rtol, atol = jax.lax.stop_gradient((request.options.rtol, request.options.atol))
+    controller = NetworkController(network=network, rtol=rtol, atol=atol, norm=root_mean_square)
+    root_finder = diffrax.VeryChord(rtol=rtol, atol=atol)
+    general = _GENERAL.get(readout.solver, diffrax.Kvaerno5)(root_finder=root_finder)
     return RateEquations(
         species=model.species,
         term=diffrax.ODETerm(network),
         y0=problem.y0[: len(model.species), 0] + jnp.where(network.is_valid, 0.0, jnp.nan),
         solver=NetworkSolver(general=general),
-        controller=NetworkController(network=network, rtol=rtol, atol=atol),
+        controller=controller,
     )

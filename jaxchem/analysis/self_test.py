@@ -5,10 +5,12 @@ JAX chooses its platform once for a process, and an option on trial may crash it
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -39,12 +41,44 @@ class Trial(NamedTuple):
     devices: str
     runs: dict[str, tuple[float, Any]]
     fault: str = ""
+    gpu_fault: str = ""  # JAX's reason, if it has support for a GPU that did not load
+    float64_share: float = 1.0  # of the speed of float32, on an accelerator
 
 
 def _devices() -> str:
     kinds = [device.device_kind for device in jax.local_devices()]
     listed = ", ".join(f"{kinds.count(kind)} x {kind}" for kind in dict.fromkeys(kinds))
     return listed + f" ({core_count()} cores)" * (jax.default_backend() == "cpu")
+
+
+def _float64_share() -> float:
+    """From products of matrices, in which arithmetic sets the pace."""
+
+    def seconds(kind: type) -> float:
+        matrix = jax.numpy.ones((2048, 2048), kind)
+        square = jax.jit(lambda matrix: jax.numpy.matmul(matrix, matrix, precision="highest"))
+        square(matrix).block_until_ready()
+        return min(timeit.repeat(lambda: square(matrix).block_until_ready(), number=1, repeat=3))
+
+    return seconds(np.float32) / seconds(np.float64)
+
+
+def _backend_fault() -> str:
+    """JAX keeps the error of a backend that it has given up, and raises it when that one is asked for."""
+    for backend in "cuda", "rocm":
+        try:
+            jax.devices(backend)
+        except RuntimeError as error:
+            if "failed to initialize" in str(error):
+                return str(error)
+    return ""
+
+
+def _plugin_fault(log: str) -> str:
+    """Of a plugin that fails before it has a backend, JAX only logs the traceback."""
+    _, _, traceback = log.partition("plugin configuration error")
+    errors = [line for line in traceback.splitlines() if re.match(r"[\w.]*(Error|Exception): ", line)]
+    return " ".join(errors)
 
 
 def _measure(network: str, role: str) -> Trial:
@@ -64,22 +98,32 @@ def _measure(network: str, role: str) -> Trial:
 
     calls = dict(kvaerno5=abundances("kvaerno5"), rosenbrock=abundances("rosenbrock"), gradient=gradient)
     runs = {}
-    for name in dict(reference=["kvaerno5", "gradient"], option=["kvaerno5", "rosenbrock"]).get(role, calls):
+    for name in dict(reference=["kvaerno5", "gradient"], option=["kvaerno5", "rosenbrock"], nothing=[]).get(
+        role, calls
+    ):
         calls[name](1e-12)  # compiles
         start = time.perf_counter()
         found = np.asarray(calls[name](_TIME_YR))
         runs[name] = copies * len(n_H) / (time.perf_counter() - start), found.tolist()
-    return Trial(jax.default_backend(), _devices(), runs)
+    is_on_cpu = jax.default_backend() == "cpu"
+    return Trial(
+        platform=jax.default_backend(),
+        devices=_devices(),
+        runs=runs,
+        gpu_fault=_backend_fault() if is_on_cpu else "",
+        float64_share=1.0 if is_on_cpu else _float64_share(),
+    )
 
 
 def run_trial(network: str, role: str, environment: Mapping[str, str]) -> Trial:
-    """`role` is "reference", "devices", or "option", which leaves out the gradient."""
+    """`role` is "reference", "devices", "option", which has no gradient, or "nothing", which only starts JAX."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "trial.json"
         command = [sys.executable, "-m", __name__, network, role, str(path)]
         child = subprocess.run(command, env={**os.environ, **environment}, capture_output=True, text=True)
         if child.returncode == 0:
-            return Trial(*json.loads(path.read_text()))
+            trial = Trial(*json.loads(path.read_text()))
+            return trial._replace(gpu_fault=_plugin_fault(child.stderr) or trial.gpu_fault)
     lines = [line for line in child.stderr.splitlines() if line.strip()]
     errors = [line for line in lines if "Error" in line] or lines or [f"exit status {child.returncode}"]
     return Trial("", "", {}, errors[-1])

@@ -96,14 +96,18 @@ class Stepper:
     """Advances cells by one step of your own loop at a time, under `jax.jit`, `scan`, `vmap` and `grad` or without.
 
     The state carries the solver's step size, so a short step costs far less than a call of `evolve`.
+
+    The conditions of a step hold for all of it. With `ramp`, they are those at its end, and each rate moves there
+    smoothly from its last value. That is much faster where they change, as no jump has to be followed.
     """
 
     @with_options
-    def __init__(self, model: Model, **options: Unpack[OptionKeywords]) -> None:
+    def __init__(self, model: Model, *, ramp: bool = False, **options: Unpack[OptionKeywords]) -> None:
         if not isinstance(model, Model):
             raise InputError(f"model must be a jaxchem.Model, but is {model!r:.60}")
         Options.of(options)
         self.model = model
+        self.ramp = bool(ramp)
         self._options = options
 
     def start(self, cells: Conditions, params: Parameters | None = None) -> StepperState:
@@ -111,7 +115,7 @@ class Stepper:
         request = make_request(self.model, require_constant(cells, "a stepper"), params, 0.0, self._options)
         xp = numpy_for(request.arrays)
         arrays = jax.tree.map(lambda leaf: xp.broadcast_to(leaf, (*leaf.shape[:-1], request.size)), request.arrays)
-        carried = started(Readout.for_request(request), arrays)
+        carried = started((Readout.for_request(request), self.ramp), arrays)
         carried = jax.tree.map(request.on_grid, carried if request.is_traced else jax.device_get(carried))
         report_failures(carried.status)
         return StepperState(
@@ -143,6 +147,8 @@ class Stepper:
         """
         if not isinstance(state, StepperState) or state.species != self.model.species:
             raise InputError("state must come from start or step of a stepper whose model has the same species")
+        if self.ramp != (state._carried.k is not None):
+            raise InputError("state must come from a stepper with the same value of ramp")
         duration = checked("dt_yr", dt_yr, unit="yr")
         tell_if_in_seconds(duration)
         request = self._request(state, cells, duration, params)

@@ -51,6 +51,7 @@ def _stepped_once_jvp(
         accepted=none,
         rejected=none,
         next_step=times[0],
+        last_y=end.y,
         steps=jnp.concatenate([jnp.zeros_like(times), times]),
     )
     moved = pushed_forward(scheme, problem, jax.lax.stop_gradient(outcome), change.point)

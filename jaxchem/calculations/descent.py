@@ -20,11 +20,12 @@ from ..solver.arrays import LaneCounts, LaneFlags, PerLane, State
 from ..solver.continuation import Start, settle, with_totals
 from .equations import completed
 from .readouts import SlabReadout
-from .roots import FIRST_STEP, FIRST_STEP_NEARBY, Roots, balance_of
+from .roots import FIRST_STEP_NEARBY, Roots, balance_of
 from .slab import Above, Depths
 from .stages import prepare
 from .steady import Sought, caveats_at, sought_in_lanes, sought_on_host
 
+_FIRST_STEP = 100.0  # s, from the initial abundances
 _SIGNIFICANT = 1e-12  # the least abundance whose changes count
 _STEEPEST_TREND = 10.0  # the factor by which a guess may differ from the depth above
 _JUMP = 0.5  # by which the change of some ln(abundance) exceeds that at the depth above
@@ -47,13 +48,13 @@ class _Trail(NamedTuple):
     above: Above
     last: State
     before_last: State
-    count: jax.Array  # of the depths so far
+    solved: jax.Array  # the number of depths so far
     goes_on: LaneFlags
 
 
 def _guess(trail: _Trail, atol: PerLane) -> State:
     """The depth above, times the ratio of the last two."""
-    has_trend = (trail.count > 1) & (trail.last > atol) & (trail.before_last > atol)
+    has_trend = (trail.solved > 1) & (trail.last > atol) & (trail.before_last > atol)
     trend = jnp.clip(trail.last / trail.before_last, 1 / _STEEPEST_TREND, _STEEPEST_TREND)
     return trail.last * jnp.where(has_trend, trend, 1.0)
 
@@ -73,12 +74,12 @@ def _continued_batch(readout: SlabReadout, arrays: CellArrays) -> _Descent:
 
     def deeper(trail: _Trail, N_H: PerLane) -> tuple[_Trail, tuple[Above, Sought]]:
         problem = prepare(readout.preparation, depths.cells_at(trail.above, N_H))
-        is_top = trail.count == 0
+        is_top = trail.solved == 0
         balance = balance_of(system, problem)
         guess = with_totals(system, _guess(trail, problem.atol), balance)
         start = Start(
             state=jnp.where(is_top, problem.y0, trail.last),
-            first_step=jnp.full_like(N_H, jnp.where(is_top, FIRST_STEP, FIRST_STEP_NEARBY)),
+            first_step=jnp.full_like(N_H, jnp.where(is_top, _FIRST_STEP, FIRST_STEP_NEARBY)),
             guess=completed(readout.kinetics, guess[: len(readout.model.species)], problem.drive),
             has_guess=trail.goes_on & ~is_top,
         )
@@ -88,7 +89,7 @@ def _continued_batch(readout: SlabReadout, arrays: CellArrays) -> _Descent:
             above=depths.passed(trail.above, N_H, root.y),
             last=root.y,
             before_last=trail.last,
-            count=trail.count + 1,
+            solved=trail.solved + 1,
             goes_on=root.is_regular,
         )
         return onward, (trail.above, Sought(roots=roots, caveats=caveats_at(readout.plain, problem, roots)))
@@ -98,10 +99,11 @@ def _continued_batch(readout: SlabReadout, arrays: CellArrays) -> _Descent:
         above=depths.top,
         last=nothing,
         before_last=nothing,
-        count=jnp.zeros((), int),
+        solved=jnp.zeros((), int),
         goes_on=jnp.ones(len(arrays.rtol), bool),
     )
-    _, (above, sought) = jax.lax.scan(deeper, top, depths.N_H)
+    _, by_depth = jax.lax.scan(deeper, top, depths.N_H)
+    above, sought = by_depth
     root = sought.roots.root
     is_last_or_lost = ~jnp.pad(root.is_regular[1:], ((0, 1), (0, 0)))
     is_pending = is_last_or_lost | _above_jumps(root.y[:, : len(readout.model.species)], root.is_regular)

@@ -16,6 +16,7 @@ from ..physics.constants import Quantity
 from ..progress import Advance, progress_bar, unshown
 from ..runtime import retries
 from ..runtime.devices import Work, map_concrete, map_traced
+from ..runtime.lanes import NARROW_LANES, Queue, core_count
 from ..solver.problem import STATUS_TEXT, Status
 from . import implicit, pushed, stages, stepping, taped
 from .found import Directions, Found, Selection
@@ -67,12 +68,22 @@ def _hardest_first(request: Request) -> np.ndarray:
     return np.lexsort((at_the_end(conditions.T_dust), -density_class))
 
 
-def run_batches(readout: Readout, request: Request, further: Further, advance: Advance) -> Found:
+def _queue(readout: Readout, request: Request, further: Further, is_repeated: bool) -> Queue:
+    queue = stages.queue_for(readout, request.arrays)
+    if further is None and not isinstance(readout, SlabReadout):  # only these refill their lanes from a queue
+        return queue
+    leaves_cores_idle = request.size <= queue.lanes * core_count() // 2
+    if is_repeated and leaves_cores_idle and not isinstance(readout, SteadyReadout):
+        return Queue(lanes=NARROW_LANES)
+    return Queue(lanes=queue.lanes)
+
+
+def run_batches(
+    readout: Readout, request: Request, further: Further, advance: Advance, is_repeated: bool = False
+) -> Found:
     """`execute` for a request that is not traced, without its checks and its warning."""
     work = _work_for(readout, further)
-    queue = stages.queue_for(readout, request.arrays)
-    if further is not None or isinstance(readout, SlabReadout):  # these do not refill their lanes from a queue
-        queue = queue._replace(batches=1)
+    queue = _queue(readout, request, further, is_repeated)
     task = _task(request, request.arrays, further)
     found: Found = map_concrete(work, readout, task, _hardest_first(request), queue, advance)
 
@@ -111,8 +122,11 @@ def _require_memory(readout: Readout, request: Request, further: Further) -> Non
     require_memory(8 * request.size * per_cell)
 
 
-def execute(readout: Readout, request: Request, further: Further = None) -> Found:
-    """The results, each as (*grid, ...). A `Selection`, as (*grid, slot) or (slot,), adds its gradients."""
+def execute(readout: Readout, request: Request, further: Further = None, is_repeated: bool = False) -> Found:
+    """The results, each as (*grid, ...). A `Selection`, as (*grid, slot) or (slot,), adds its gradients.
+
+    For a call that `is_repeated` many times, it pays to compile a width of its own.
+    """
     if request.is_traced:
         work = _work_for(readout, further)
         found: Found = map_traced(work, readout, _task(request, request.arrays, further), request.size)
@@ -120,6 +134,6 @@ def execute(readout: Readout, request: Request, further: Further = None) -> Foun
     else:
         _require_memory(readout, request, further)
         with progress_bar(request.options.progress, request.size) as advance:
-            found = run_batches(readout, request, further, advance)
+            found = run_batches(readout, request, further, advance, is_repeated)
     report_failures(found.status)
     return found

@@ -11,7 +11,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optimistix
+from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from ..autodiff.one_step import stepped_once
@@ -24,6 +24,8 @@ from ..solver.control import Controller, Lanes
 from ..solver.linearised import exact_slope
 from ..solver.problem import Problem, Scheme
 from .readouts import Readout
+
+_NEVER_YR = 1e30  # diffeqsolve itself cuts the last step short
 
 
 def _variables(readout: Readout, abundances: jax.Array, k: Coefficients) -> State:
@@ -126,6 +128,11 @@ class NetworkSolver(diffrax.AbstractAdaptiveSolver):
         return y1, error[: len(y0), 0], dense_info, end.slope, diffrax.RESULTS.successful  # type: ignore[return-value]
 
 
+def root_mean_square(tree: PyTree) -> jax.Array:
+    values, _ = ravel_pytree(tree)
+    return jnp.sqrt(jnp.mean(values**2))
+
+
 class _Control(NamedTuple):
     wanted: jax.Array  # in s
     last_error: jax.Array
@@ -135,16 +142,17 @@ class NetworkController(diffrax.AbstractAdaptiveStepSizeController):
     """It judges the error on the state, refuses negative abundances, and crosses kinks in short steps."""
 
     network: Network
-    rtol: jax.Array
-    atol: jax.Array
-    norm: Callable[[PyTree], jax.Array] = optimistix.rms_norm  # for the root finder of diffrax's own solvers
+    # The root finder of diffrax's own solvers takes these three.
+    rtol: float
+    atol: float
+    norm: Callable[[PyTree], jax.Array]
 
     def wrap(self, direction: jax.Array) -> "NetworkController":  # type: ignore[override]
         return self
 
     def _started(self, y: jax.Array, slope: State) -> tuple[Controller, Lanes]:
         network = jax.lax.stop_gradient(self.network)
-        controller = Controller(network.scheme, network.starting(y, slope, np.finfo(np.float32).max))
+        controller = Controller(network.scheme, network.starting(y, slope, _NEVER_YR))
         return controller, controller.start()
 
     def init(  # type: ignore[override]

@@ -25,9 +25,7 @@ from ..solver.stability import is_unstable
 from ..solver.system import System
 from .stages import integrate_on_host, lanes_of
 
-# In s, of a search that starts from the initial abundances, or from the steady state of nearby conditions.
-FIRST_STEP = 100.0
-FIRST_STEP_NEARBY = 1e11
+FIRST_STEP_NEARBY = 1e11  # s, of a search that starts from the steady state of nearby conditions
 
 Tree = TypeVar("Tree")
 
@@ -114,14 +112,14 @@ def _attempted(
     outcome = stages.integrate(_roughened(scheme, problem, ~is_careful)._replace(valid=last.is_open & ~is_guessed))
     is_ok = is_guessed | (outcome.status == Status.OK)
 
-    # A path that never ends may circle a root. That is then sought from the start, only to learn of its stability.
-    first_step = xp.where(is_ok, problem.times[-1], FIRST_STEP)
-    state = outcome.y[-1] if guess is None else xp.where(is_guessed, guess, outcome.y[-1])
+    # A path that never ends may circle a root. That is then sought too, but only to learn of its stability.
+    first_step = xp.where(is_ok, problem.times[-1], outcome.next_step)
+    state = outcome.last_y if guess is None else xp.where(is_guessed, guess, outcome.last_y)
     start = Start(
         state=state,
         first_step=xp.where(is_guessed, FIRST_STEP_NEARBY, first_step),
         guess=state,
-        has_guess=last.is_open & is_guessed,
+        has_guess=last.is_open & (is_guessed | ~is_ok),
     )
     search = _Search(balance=balance, start=start, wanted=last.is_open & (is_ok | ~is_careful))
     root = stages.search(attempt, search)
@@ -174,7 +172,8 @@ def roots_traced(scheme: Scheme, problem: Problem, guess: State | None = None) -
         attempt, progress = carry
         return attempt + 1, _attempted(scheme, stages, problem, guess, attempt, progress)
 
-    _, progress = jax.lax.while_loop(goes_on, advance, (attempts.start, _before_any_attempt(problem)))
+    first: tuple[Counter, _Progress] = attempts.start, _before_any_attempt(problem)
+    _, progress = jax.lax.while_loop(goes_on, advance, first)
     return progress.roots
 
 

@@ -12,18 +12,18 @@ from ..chemistry.initial import pool_sizes
 from ..chemistry.pools import with_pools
 from ..runtime.compilation import quickly_compiled
 from ..runtime.devices import Work
-from ..solver.arrays import LaneCounts, PerLane, State
+from ..solver.arrays import Coefficients, LaneCounts, PerLane, State
 from ..solver.conservation import EPSILON
 from ..solver.linearised import exact_slope
-from ..solver.problem import Outcome, Problem, Status
-from ..solver.system import System
+from ..solver.problem import FirstSteps, Outcome, Problem, Scheme, Status
+from ..solver.schedule import Ramp, RampedRates
 from .equations import completed
 from .found import Found
 from .readouts import Readout
 from .stages import finish, prepare
 
-_FIRST_CHANGE = 0.3  # relative, that a jump of the conditions may make in the explicit stage of the first step
-_ROUNDING_OF_DERIVATIVES = 1e-6  # of a total, in that stage
+_FIRST_CHANGE = 0.3  # relative, that a jump of the conditions would make in a cautious first step, if it lasted
+_ROUNDING_OF_DERIVATIVES = 1e-6  # of a total, in the explicit stage of the first step
 
 
 class Carried(NamedTuple):
@@ -37,6 +37,7 @@ class Carried(NamedTuple):
     # f(y) between two calls is added to that slope.
     slope: State
     f: State
+    k: Coefficients | None  # under the last conditions, if the next step is to ramp from them
 
 
 def _pools(readout: Readout, arrays: CellArrays) -> dict[str, PerLane]:
@@ -47,7 +48,8 @@ def _pools(readout: Readout, arrays: CellArrays) -> dict[str, PerLane]:
 
 
 @quickly_compiled
-def started(readout: Readout, arrays: CellArrays) -> Carried:
+def started(static: tuple[Readout, bool], arrays: CellArrays) -> Carried:
+    readout, ramps = static
     problem = prepare(readout.preparation, arrays)
     return Carried(
         abundances=problem.y0[: len(readout.model.species)] + jnp.where(problem.valid, 0.0, jnp.nan),
@@ -56,15 +58,21 @@ def started(readout: Readout, arrays: CellArrays) -> Carried:
         next_step=jnp.zeros_like(problem.rtol),
         slope=jnp.zeros_like(problem.y0),
         f=jnp.zeros_like(problem.y0),
+        k=problem.drive if ramps else None,
     )
 
 
-def _longest_explicit_stage(system: System, problem: Problem, jump: State) -> PerLane:
+def _first_steps(scheme: Scheme, problem: Problem, carried: Carried, jump: State) -> FirstSteps:
+    """A large `jump` of f starts a transient in the fastest species, which the steps must then follow."""
     size = jnp.abs(problem.y0) + problem.atol / problem.rtol
-    after_jump = _FIRST_CHANGE / jnp.max(jnp.abs(jump) / size, axis=0)
+    cautious = _FIRST_CHANGE / jnp.max(jnp.abs(jump) / size, axis=0)
+    if not scheme.solver.reads_slope:
+        return FirstSteps(hopeful=carried.next_step, cautious=cautious)
+    system = scheme.system
     totals = system.laws.totals(problem.y0) + 1e3 * problem.atol
     turnover = system.laws.totals(system.turnover(problem.y0, problem.drive))
-    return jnp.minimum(after_jump, _ROUNDING_OF_DERIVATIVES / (EPSILON * jnp.max(turnover / totals, axis=0)))
+    longest = _ROUNDING_OF_DERIVATIVES / (EPSILON * jnp.max(turnover / totals, axis=0))
+    return FirstSteps(hopeful=jnp.minimum(carried.next_step, longest), cautious=cautious)
 
 
 @quickly_compiled
@@ -75,36 +83,33 @@ def _resumed(readout: Readout, arrays: CellArrays, carried: Carried) -> tuple[Pr
     abundances = with_pools(readout.model, carried.abundances, carried.pools, pools)
     valid = fresh.valid & jnp.all(jnp.isfinite(abundances), axis=0)
     usable = jnp.where(valid, abundances, fresh.y0[: len(abundances)])
-    y0 = completed(readout.kinetics, usable, fresh.drive)
+    k = fresh.drive if carried.k is None else carried.k
+    y0 = completed(readout.kinetics, usable, k)
 
-    f = exact_slope(scheme.system, y0, fresh.drive)
+    f = exact_slope(scheme.system, y0, k)
     carried = jax.lax.stop_gradient(carried)
-    problem = fresh._replace(y0=y0, slope=f, valid=valid, first_step=carried.next_step)
-    if not scheme.solver.reads_slope:
-        return problem, pools
     jump = f - carried.f
-    longest = _longest_explicit_stage(scheme.system, *jax.lax.stop_gradient((problem, jump)))
-    return problem._replace(slope=carried.slope + jump, first_step=jnp.minimum(carried.next_step, longest)), pools
+    problem = fresh._replace(y0=y0, slope=carried.slope + jump, valid=valid)
+    first_steps = _first_steps(scheme, *jax.lax.stop_gradient((problem, carried, jump)))
+    return problem._replace(first_steps=first_steps), pools
 
 
 @quickly_compiled
-def _left(readout: Readout, problem: Problem, outcome: Outcome, pools: dict[str, PerLane], status: LaneCounts) -> Found:
+def _left(readout: Readout, problem: Problem, outcome: Outcome, pools: dict[str, PerLane], last: Carried) -> Found:
     scheme = readout.scheme
-    outcome = outcome._replace(status=jnp.where(status == Status.OK, outcome.status, status))
+    outcome = outcome._replace(status=jnp.where(last.status == Status.OK, outcome.status, last.status))
     found = finish(readout, problem, outcome)
     abundances = found.values[0, : len(readout.model.species)]
 
     end, k, slope = jax.lax.stop_gradient((outcome.y[0, : len(abundances)], problem.drive, outcome.slope[0]))
-    f = slope
-    if scheme.solver.reads_slope:
-        f = exact_slope(scheme.system, completed(readout.kinetics, end, k), k)
     carried = Carried(
         abundances=abundances,
         status=outcome.status,
         pools=pools,
         next_step=jax.lax.stop_gradient(outcome.next_step),
         slope=slope,
-        f=f,
+        k=None if last.k is None else problem.drive,
+        f=exact_slope(scheme.system, completed(readout.kinetics, end, k), k),
     )
     return found._replace(details=carried)
 
@@ -112,8 +117,13 @@ def _left(readout: Readout, problem: Problem, outcome: Outcome, pools: dict[str,
 def _step(readout: Readout, task: tuple[CellArrays, Carried]) -> Found:
     arrays, carried = task
     problem, pools = _resumed(readout, arrays, carried)
-    outcome = solve(replace(readout.scheme, is_brief=True), problem)
-    return _left(readout, problem, outcome, pools, carried.status)
+    scheme = replace(readout.scheme, is_brief=True)
+    if carried.k is None:
+        outcome = solve(scheme, problem)
+    else:
+        ramp = Ramp.between(carried.k, problem.drive, problem.times[-1])
+        outcome = solve(replace(scheme, schedule=RampedRates()), problem._replace(drive=ramp))
+    return _left(readout, problem, outcome, pools, carried)
 
 
 def _step_traced(readout: Readout, task: tuple[CellArrays, Carried]) -> Found:

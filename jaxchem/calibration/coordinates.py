@@ -1,9 +1,8 @@
-"""The space in which a posterior is sampled, and its Gaussian approximation there."""
+"""The space in which NUTS samples a posterior, and its Gaussian approximation there."""
 
 import numpy as np
 from scipy import optimize, special
 
-from .free import LOG_UNIFORM
 from .nuts import Density
 from .objective import Evaluation, Objective
 
@@ -23,12 +22,8 @@ class Coordinates:
         self._x = x
         self._found = found
         self._width = objective.high - objective.low
-        self._uniform_precision = 12 / self._width**2
-        curvature = found.jacobian.T @ found.jacobian + np.diag(self._uniform_precision)
+        curvature = found.jacobian.T @ found.jacobian + np.diag(objective.uniform_precision)
         self._walled = np.diag(np.linalg.inv(curvature)) * np.diag(curvature) > _CORRELATED**2
-        # A prior that is stated for the value gains the factor d(value)/dx.
-        is_stated_for_value = np.array([one.shape != LOG_UNIFORM for one in objective.free])
-        self._tilt = (objective.logarithmic & is_stated_for_value).astype(float)
         self.density = Density(
             evaluate=self._evaluate,
             low=np.where(self._walled, objective.low, -np.inf),
@@ -47,14 +42,15 @@ class Coordinates:
 
     def _log_density(self, z: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
         volume = np.where(self._walled, 0.0, special.log_expit(z) + special.log_expit(-z))
-        gradient = (self._tilt - found.gradient) * self._slopes(z) - np.where(self._walled, 0.0, np.tanh(z / 2))
-        return np.sum(self._tilt * self.to_x(z) + volume, axis=-1) - found.cost / 2, gradient
+        gradient = (self._objective.tilt - found.gradient) * self._slopes(z) - np.where(
+            self._walled, 0.0, np.tanh(z / 2)
+        )
+        return self._objective.log_prior(self.to_x(z)) + volume.sum(-1) - found.cost / 2, gradient
 
     def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         found = self._objective.evaluate(self.to_x(z))
         log_density, gradient = self._log_density(z, found)
-        kept = np.column_stack([found.predicted, found.undefined.any(-1)])
-        return log_density, np.where(np.isfinite(log_density)[:, None], gradient, 0.0), kept
+        return log_density, np.where(np.isfinite(log_density)[:, None], gradient, 0.0), found.kept
 
     def covariance(self) -> np.ndarray:
         """At the mode in z, with the residuals taken as linear about the fit."""
@@ -68,5 +64,5 @@ class Coordinates:
             falling, self.to_z(self._x), jac=True, bounds=list(zip(self.density.low, self.density.high))
         ).x
         jacobian = self._found.jacobian * self._slopes(z)
-        prior = np.where(self._walled, self._uniform_precision, _LOGISTIC_PRECISION)
+        prior = np.where(self._walled, self._objective.uniform_precision, _LOGISTIC_PRECISION)
         return np.linalg.inv(jacobian.T @ jacobian + np.diag(prior))

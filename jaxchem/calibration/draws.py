@@ -3,11 +3,11 @@
 import json
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,15 +17,15 @@ from ..io.writing import check_target, write_netcdf
 from ..physics.constants import Quantity
 from ..receipt import counted, listing
 from ..summary import Summarised, Summary
-from .coordinates import Coordinates
 from .notes import BAD_FIT
-from .nuts import MAX_DOUBLINGS, STATISTICS
+from .nuts import MAX_DOUBLINGS
 from .records import plain, write_json
 from .report import FitResult, record_of
 
 # Vehtari et al. (2021).
 _LARGEST_R_HAT = 1.01
 _LEAST_EFFECTIVE_SIZE = 400
+_LEAST_DISTINCT = 0.4  # of the particles
 _ONE_SIGMA = (15.865, 50.0, 84.135)  # percentiles
 _NEAR_BOUND = 0.05  # of the range
 _TELLING_SHARE = 0.02  # of the draws near a bound, which shows that bound to matter
@@ -51,12 +51,22 @@ def _as_several_chains(values: np.ndarray) -> np.ndarray:
     return values[0, : values.size // 2 * 2].reshape(2, -1)
 
 
+class Draws(NamedTuple):
+    """What a sampler gives. The arrays begin with (chain, draw)."""
+
+    method: str
+    x: np.ndarray
+    kept: np.ndarray  # `Evaluation.kept`
+    statistics: dict[str, np.ndarray]
+    diagnostics: dict[str, float]
+
+
 @dataclass(frozen=True, repr=False)
 class Posterior(Summarised):
     """`samples["zeta"]` and each of the sampler's `statistics` are (chain, draw). `predicted` adds the targets.
 
     `r_hat` and `effective_size` are ArviZ's rank-normalised ones, by input. `notes` holds the warnings, and `fit` the
-    fit that the chains started from.
+    fit that sampling started from. `diagnostics` are those of the `method`.
     """
 
     samples: dict[str, np.ndarray]
@@ -66,24 +76,27 @@ class Posterior(Summarised):
     effective_size: dict[str, float]
     notes: tuple[str, ...]
     fit: FitResult
+    method: str = "nuts"
+    diagnostics: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, fit: FitResult, space: Coordinates, draws: np.ndarray) -> "Posterior":
+    def of(cls, fit: FitResult, draws: Draws) -> "Posterior":
         objective = fit.objective
         arviz = _arviz()
-        widths = [len(fit.values), len(objective.targets), 1]
-        z, predicted, undefined, rest = np.split(draws, np.cumsum(widths), axis=-1)
-        samples = dict(zip(objective.names, np.moveaxis(objective.values(space.to_x(z)), -1, 0)))
+        predicted, undefined = np.split(draws.kept, [len(objective.targets)], axis=-1)
+        samples = dict(zip(objective.names, np.moveaxis(objective.values(draws.x), -1, 0)))
         result = cls(
             samples=samples,
             predicted=predicted,
-            statistics={name: rest[..., i].astype(_KINDS.get(name, float)) for i, name in enumerate(STATISTICS)},
+            statistics={name: values.astype(_KINDS.get(name, float)) for name, values in draws.statistics.items()},
             r_hat=_diagnosed(arviz.rhat, {name: _as_several_chains(values) for name, values in samples.items()}),
             effective_size=_diagnosed(arviz.ess, samples),
             notes=(),
             fit=fit,
+            method=draws.method,
+            diagnostics={name: float(value) for name, value in draws.diagnostics.items()},
         )
-        places = (space.to_x(z) - objective.low) / (objective.high - objective.low)
+        places = (draws.x - objective.low) / (objective.high - objective.low)
         return replace(result, notes=(*result._on_sampling(), *result._on_model(places, undefined)))
 
     def interval(self, name: str) -> np.ndarray:
@@ -101,10 +114,13 @@ class Posterior(Summarised):
             advice = "Raise target_acceptance, or lower rtol."
             notes.append(f"{count} of {total} draws had a divergence, so the posterior may be biased. {advice}")
         if count := self.statistics["failed"].sum():
-            effect = "The chains turned back there, so the posterior lacks that region."
+            effect = "The sampler turned back there, so the posterior lacks that region."
             notes.append(f"In {count} of {total} draws a cell failed, or found no steady state. {effect}")
         if (count := np.sum(self.statistics["n_steps"] >= 2**MAX_DOUBLINGS - 1)) > total / 10:
             notes.append(f"{count} of {total} draws took the most steps allowed, so the chains move slowly.")
+        if (share := self.diagnostics.get("distinct_share", 1.0)) < _LEAST_DISTINCT:
+            advice = 'Take more draws, or try method="nuts".'
+            notes.append(f"Only {share:.0%} of the particles differ, so they may have missed a part. {advice}")
         return notes
 
     def _on_model(self, places: np.ndarray, undefined: np.ndarray) -> list[str]:
@@ -126,7 +142,13 @@ class Posterior(Summarised):
         ]
         chains, draws = self.statistics["lp"].shape
         titles = ["input", "16 %", "median", "84 %", "unit", "R-hat", "effective size"]
-        return Summary(f"Posterior({counted(chains, 'chain')} of {draws} draws)", titles, rows, self.notes)
+        sampler = "NUTS"
+        if self.method == "smc":
+            stages = counted(int(self.diagnostics["stages"]), "stage")
+            sampler = f"{self.diagnostics['particles']:.0f} particles in {stages}"
+        return Summary(
+            f"Posterior({counted(chains, 'chain')} of {draws} draws, by {sampler})", titles, rows, self.notes
+        )
 
     def _groups(self) -> dict[str, xr.Dataset]:
         objective = self.fit.objective
@@ -165,7 +187,8 @@ class Posterior(Summarised):
             inputs[name] = dict(zip(("low", "median", "high"), self.interval(name)))
             inputs[name] |= dict(r_hat=self.r_hat[name], effective_size=self.effective_size[name])
         counts = {name: self.statistics[name].sum() for name in ("diverging", "failed")}
-        record = record_of(self.fit) | dict(posterior=dict(inputs=inputs, notes=self.notes, **counts))
+        sampler = dict(method=self.method, diagnostics=self.diagnostics)
+        record = record_of(self.fit) | dict(posterior=dict(inputs=inputs, notes=self.notes, **counts, **sampler))
         if path.suffix.lower() == ".json":
             return write_json(record, path, overwrite)
         groups = {name: x.rename({n: str(n).replace("/", "_") for n in x}) for name, x in self._groups().items()}

@@ -1,6 +1,6 @@
 """`fit`: the inputs that best match the targets."""
 
-from itertools import chain
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
@@ -18,6 +18,7 @@ from .checkpoint import FitCheckpoint
 from .free import FreeInputs
 from .objective import Objective
 from .report import FitResult
+from .screening import screened
 from .search import Search, descend, polish
 from .targets import Targets
 
@@ -51,12 +52,21 @@ def optimise(
     shown: bool | None,
 ) -> None:
     most = plan.steps + plan.polish_steps
-    descent = descend(objective, search, optimizer or optax.adam(0.05), until=plan.steps)
     with progress_bar(shown, most, "steps, at most") as advance:
+
+        def work_through(steps: Iterable[None]) -> None:
+            for _ in steps:
+                stored.save(search)
+                advance(1)
+
         advance(search.iteration)
-        for _ in chain(descent, polish(objective, search, until=most)):
-            stored.save(search)
-            advance(1)
+        if not search.iteration:
+            search.move_to(screened(objective, search.x, plan.seed))
+        with objective.prediction.following():
+            work_through(descend(objective, search, optimizer or optax.adam(0.05), until=plan.steps))
+            work_through(polish(objective, search, until=most))
+        if objective.prediction.has_steady_states and not search.holds_afresh(objective):
+            work_through(polish(objective, search, until=search.iteration + plan.polish_steps))
     if not np.isfinite(search.cost).any():
         raise InputError("the model could not be solved for these targets from any start; check their conditions")
 
@@ -82,8 +92,9 @@ def fit(
     for its multiplier. `free` maps it to its start, or to a dict of `start`, `min`, `max`, a Gaussian `prior` and
     `prior_sigma`, and `per_source`. That gives each source its own value, named like `"n_H[Oph A]"`.
 
-    All `starts` run as one batch: `steps` of `optimizer` (Adam by default, on the logarithms), then up to
-    `polish_steps` of L-BFGS. With a `checkpoint` file, an interrupted fit resumes.
+    The first of the `starts` is yours, and the others are the best distinct points of a batch that fills the bounds.
+    They run as one batch: `steps` of `optimizer` (Adam by default, on the logarithms), then up to `polish_steps` of
+    L-BFGS. With a `checkpoint` file, an interrupted fit resumes.
     """
     shown = options.pop("progress", None)
     plan = Plan.checked(starts, steps, polish_steps, seed)

@@ -1,5 +1,6 @@
 """Targets that one call solves. Those with the same inputs share a cell, each in a slot of it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, cast
 
@@ -30,6 +31,10 @@ class Group(NamedTuple):
     slot_of: np.ndarray
     outputs: list[Output]
     selection: Selection
+
+    def selection_in(self, batch: tuple[int, ...]) -> Selection:
+        """With a lane for each target of each member of the batch."""
+        return jax.tree.map(lambda of_targets: np.tile(of_targets, math.prod(batch)), self.selection)
 
     @property
     def selection_by_cell(self) -> Selection:

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..receipt import listing
+from .minima import RIVAL, Minimum
 from .objective import Evaluation, Objective
 
 _DEGENERATE = 0.99  # correlation
 _UNLIKELY = 1e-3  # chance of so large a chi-square
+_MINIMA_TOLD = 3
 BAD_FIT = "The fit is bad"
 
 
@@ -60,4 +63,13 @@ def on_fit(found: Evaluation, freedom: int, converged: bool) -> list[str]:
         listed = ", ".join(map(str, np.flatnonzero(found.undefined)[:10] + 1))
         advice = "fit R_instant instead"
         notes.append(f"The gas of target {listed} never turns molecular, so its rate is undefined; {advice}.")
+    return notes
+
+
+def on_minima(others: list[Minimum], least: float) -> list[str]:
+    notes = []
+    for minimum in others[:_MINIMA_TOLD]:
+        place = listing(f"{name} = {value:.4g}" for name, value in minimum.values.items())
+        verdict = " It fits about as well, and the errors leave it out." if minimum.chi_square < least + RIVAL else ""
+        notes.append(f"Another minimum has a chi-square of {minimum.chi_square:.4g}, at {place}.{verdict}")
     return notes

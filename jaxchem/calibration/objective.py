@@ -19,8 +19,8 @@ from ..inputs.trajectory import conditions_of
 from ..physics.constants import Quantity
 from ..receipt import Receipt
 from ..runtime.tracing import require_untraced
-from .free import Free, FreeInputs, expanded
-from .prediction import Prediction, require_targets
+from .free import LOG_UNIFORM, Free, FreeInputs, expanded
+from .prediction import Predicted, Prediction, require_targets
 from .targets import Targets
 
 
@@ -37,6 +37,11 @@ class Evaluation(NamedTuple):
     def cost(self) -> np.ndarray:
         usable = np.isfinite(self.residuals).all(-1) & np.isfinite(self.jacobian).all((-2, -1))
         return np.where(usable, np.sum(self.residuals**2, axis=-1), np.inf)
+
+    @property
+    def kept(self) -> np.ndarray:
+        """What a sampler keeps of each point: the predictions, and whether any is undefined."""
+        return np.column_stack([self.predicted, self.undefined.any(-1)])
 
     @property
     def gradient(self) -> np.ndarray:
@@ -86,6 +91,9 @@ class Objective:
         self.start = self.vector(start)
         self.low = self.vector(self._least)
         self.high = self.vector(self._most)
+        self.uniform_precision = 12 / (self.high - self.low) ** 2  # of x between its bounds
+        # A prior that is stated for the value gains the factor d(value)/dx.
+        self.tilt = (self.logarithmic & np.array([one.shape != LOG_UNIFORM for one in self.free])).astype(float)
 
         self.requests = self.prediction.requests_apart(start)
         assert setting.cells is not None
@@ -139,17 +147,37 @@ class Objective:
             predicted = self.prediction(list(self.values(x).T))
         return jnp.concatenate([self.targets.residuals(predicted.values), self._prior_residuals(x)], axis=-1)
 
-    def evaluate(self, x: np.ndarray) -> Evaluation:
-        """`x` is (start, input)."""
+    def log_prior(self, x: np.ndarray) -> np.ndarray:
+        """But for a constant, and for the Gaussian priors, which are among the residuals."""
+        return np.sum(self.tilt * x, axis=-1)
+
+    def _is_refused(self, x: np.ndarray) -> bool:
+        try:
+            with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
+                self.prediction.requests(self.values(x).T)
+        except InputError:
+            return True
+        return False
+
+    def allowed(self, x: np.ndarray) -> np.ndarray:
+        """Those of the points that are not refused. Inputs that are each within their bounds may clash."""
+        return x[[not self._is_refused(point) for point in x]] if self._is_refused(x) else x
+
+    def evaluate(self, x: np.ndarray, gradient: bool = True, retry: bool = True) -> Evaluation:
+        """`x` is (start, input). Without the `gradient`, the Jacobian has no columns."""
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning):  # a failed trial is just rejected
-            predicted = self.prediction(self.values(x).T, gradient=True)
-        residuals, steepness = jax.jvp(self.targets.residuals, (predicted.values,), (np.ones(predicted.values.shape),))
-        of_targets = np.asarray(steepness)[..., None] * predicted.slopes
-        of_priors = np.tile(np.diag(1 / self._prior_sigma)[self._has_prior], (len(x), 1, 1))
+            predicted = self.prediction(self.values(x).T, gradient=gradient, retry=retry)
+        residuals = np.hstack([self.targets.residuals(predicted.values), self._prior_residuals(x)])
         return Evaluation(
             predicted=predicted.values,
             undefined=predicted.undefined,
-            residuals=np.hstack([residuals, self._prior_residuals(x)]),
-            jacobian=np.concatenate([of_targets, of_priors], axis=1) * self.slopes(x)[:, None],
+            residuals=residuals,
+            jacobian=self._jacobian(x, predicted) if gradient else np.zeros((*residuals.shape, 0)),
             caveats=predicted.caveats,
         )
+
+    def _jacobian(self, x: np.ndarray, predicted: Predicted) -> np.ndarray:
+        _, steepness = jax.jvp(self.targets.residuals, (predicted.values,), (np.ones(predicted.values.shape),))
+        of_targets = np.asarray(steepness)[..., None] * predicted.slopes
+        of_priors = np.tile(np.diag(1 / self._prior_sigma)[self._has_prior], (len(x), 1, 1))
+        return np.concatenate([of_targets, of_priors], axis=1) * self.slopes(x)[:, None]

@@ -1,75 +1,40 @@
 """`posterior`: all the values of the inputs that the targets allow."""
 
-import time
-from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Unpack
+from typing import Literal, Unpack, get_args
 
 import numpy as np
 
 from ..chemistry.model import Model
-from ..errors import InputError, warn
+from ..errors import InputError, require_known, warn
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.values import checked, checked_count
 from ..limits import MAX_STARTS, require_memory
-from ..progress import progress_bar
-from ..receipt import LOG
+from ..receipt import Receipt
 from .checkpoint import FitCheckpoint
-from .coordinates import Coordinates
 from .draws import Posterior
 from .fit import Plan, optimise
 from .free import FreeInputs
-from .nuts import Chains, sample
 from .objective import Objective
 from .report import FitResult
+from .samplers import Sampling, by_nuts, by_particles
 from .search import Search
 from .targets import Targets
 
-_RIVAL = 10.0  # chi-square above the best, within which another start's optimum also gets chains
-_SAVE_EVERY = 5.0  # s
+MethodName = Literal["smc", "nuts"]
+_FEW_INPUTS = 6
+_WARMUP = 150
+_TARGET_ACCEPTANCE = 0.8
 
 
-def _first_points(space: Coordinates, search: Search, metric: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """Scattered about the optima by the fit's own errors, or by less where the density falls away."""
-    ranked = [i for i in np.argsort(search.cost) if search.cost[i] < search.cost.min() + _RIVAL]
-    centres = space.to_z(search.best[np.resize(ranked, count)])
-    scatter = np.random.default_rng(seed).normal(size=centres.shape) @ np.linalg.cholesky(metric).T
-    floor = space.density.log_at(centres) - 10 - 2 * len(metric)
-    if not np.isfinite(floor).all():
-        raise InputError("the model could not be solved beside the best fit, so no chain can start there")
-    for _ in range(10):
-        z = np.clip(centres + scatter, space.density.low, space.density.high)
-        good = space.density.log_at(z) > floor
-        if good.all():
-            break
-        scatter[~good] /= 2
-    return np.where(good[:, None], z, centres)
-
-
-def _chains(space: Coordinates, search: Search, stored: FitCheckpoint, count: int, length: int, seed: int) -> Chains:
-    if stored.chains is None:
-        metric = space.covariance()
-        return Chains.begin(space.density, _first_points(space, search, metric, count, seed), metric, length)
-    chains = Chains(**{name: np.array(values) for name, values in stored.chains.items()})
-    LOG.info("%s: resuming after %d draws", stored.path, chains.done.sum())
-    return chains
-
-
-def _draw_all(draws: Iterator[None], chains: Chains, save: Callable[[], None], shown: bool | None) -> None:
-    """It saves now and then, but spends no more than a twentieth of the time on that."""
-    count, length, _ = chains.draws.shape
-    with progress_bar(shown, count * length, "draws") as advance:
-        advance(int(chains.done.sum()))
-        due = 0.0
-        for _ in draws:
-            advance(1)
-            now = time.monotonic()
-            if now > due:
-                save()
-                due = now + max(_SAVE_EVERY, 20 * (time.monotonic() - now))
-    save()  # in case the results cannot be written
+def _require_same_method(stored: FitCheckpoint, method: str) -> None:
+    """The method is not part of a checkpoint's identity, as the releases that had only NUTS did not record it."""
+    if stored.chains is not None:
+        begun = "smc" if "guide" in stored.chains else "nuts"
+        if begun != method:
+            raise InputError(f"{stored.path} was begun with the method {begun}; repeat that to resume it, or delete it")
 
 
 @with_options
@@ -79,10 +44,11 @@ def posterior(
     free: FreeInputs,
     params: Parameters | None = None,
     *,
+    method: MethodName | None = None,
     draws: int = 500,
-    warmup: int = 150,
+    warmup: int = _WARMUP,
     chains: int = 4,
-    target_acceptance: float = 0.8,
+    target_acceptance: float = _TARGET_ACCEPTANCE,
     starts: int = 4,
     steps: int = 20,
     polish_steps: int = 60,
@@ -90,10 +56,13 @@ def posterior(
     checkpoint: str | Path | None = None,
     **options: Unpack[OptionKeywords],
 ) -> Posterior:
-    """Sample the `free` inputs with BlackJAX's NUTS, starting from their `fit` and its curvature.
+    """Sample the `free` inputs, starting from their `fit` and its curvature.
 
     `free` is as for `fit`. Its `prior` may also be `"uniform"` or `"log-uniform"`, between `min` and `max`; the default
-    is log-uniform, or uniform if `min` is 0. All `chains` run as one batch, each for `warmup` and then `draws` draws.
+    is log-uniform, or uniform if `min` is 0. The result has `chains` times `draws` draws.
+
+    The `method` `"smc"` moves that many particles at once, and is the default for up to six inputs. `"nuts"` runs
+    BlackJAX's NUTS for all the chains as one batch; only it takes `warmup` and `target_acceptance`.
     With a `checkpoint` file, an interrupted run resumes. It needs the extra `posterior`.
     """
     shown = options.pop("progress", None)
@@ -107,18 +76,24 @@ def posterior(
     if not (find_spec("blackjax") and find_spec("arviz")):
         raise InputError('a posterior needs BlackJAX and ArviZ; in the clone, run pip install ".[posterior]"')
     objective = Objective(model, targets, free, params, options)
+    if method is None:
+        method = "smc" if len(objective.free) <= _FEW_INPUTS else "nuts"
+    require_known("method", method, get_args(MethodName))
+    if method == "smc":
+        is_given = dict(warmup=warmup != _WARMUP, target_acceptance=target != _TARGET_ACCEPTANCE)
+        Receipt("the posterior", filter(is_given.get, is_given), 'only the method "nuts" has that').close()
     require_memory(24.0 * chains * (warmup + draws) * (len(objective.free) + len(targets) + 10))
     stored = FitCheckpoint(checkpoint, objective, (plan, draws, warmup, chains, float(target)))
     with stored.opened(Search.begin(objective, plan.starts, plan.seed)) as search:
+        _require_same_method(stored, method)
         if stored.chains is None:
             optimise(objective, search, plan, None, stored, shown)
         fitted = FitResult.of(objective, search)
-        best = int(search.cost.argmin())
-        space = Coordinates(objective, search.best[best], search.evaluation(objective).of_start(best))
-        state = _chains(space, search, stored, count=chains, length=warmup + draws, seed=plan.seed)
-        sampler = sample(state, space.density, plan.seed, warmup, float(target))
-        _draw_all(sampler, state, lambda: stored.save(search, vars(state)), shown)
-        result = Posterior.of(fitted, space, state.draws[:, warmup:])
+        sampling = Sampling(
+            objective=objective, search=search, stored=stored, chains=chains, draws=draws, seed=plan.seed, shown=shown
+        )
+        drawn = by_particles(sampling) if method == "smc" else by_nuts(sampling, warmup, float(target))
+        result = Posterior.of(fitted, drawn)
     for note in result.notes:
         warn(note)
     return result

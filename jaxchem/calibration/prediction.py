@@ -1,7 +1,9 @@
 """What a model predicts for a list of targets, as some inputs vary."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
 import jax
@@ -9,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..calculations.dispatch import execute, report_caveats
-from ..calculations.found import Found
+from ..calculations.found import Directions, Found, Selection
 from ..calls.arguments import parameters_for, parted
 from ..calls.inputs import Input, Kind
 from ..calls.request import Request
@@ -20,6 +22,7 @@ from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import conditions_of
 from ..inputs.values import numpy_for
+from ..observables.methods import InSteadyState
 from ..observables.outputs import Column
 from ..physics.constants import Quantity
 from ..receipt import Receipt
@@ -37,12 +40,26 @@ class Predicted(NamedTuple):
     slopes: Quantity | None = None  # (*batch, target, input)
 
 
-def _selected(group: Group, found: Found, batch: tuple[int, ...]) -> Quantity:
-    """The value of each of the group's targets."""
-    tables = found.values.reshape(math.prod(batch), len(group.cells), -1)[:, group.cell_of]
-    by_lane = tables.reshape(-1, tables.shape[-1]).T
-    selection = jax.tree.map(lambda of_targets: np.tile(of_targets, math.prod(batch)), group.selection)
-    return selection.taken_from(by_lane).reshape(*batch, -1)
+def _by_target(group: Group, of_cells: Quantity, batch: tuple[int, ...]) -> Quantity:
+    """From (*batch, cell, ...) to a flat table, with a lane for each target of each member of the batch."""
+    tables = of_cells.reshape(math.prod(batch), len(group.cells), -1)[:, group.cell_of]
+    return tables.reshape(-1, tables.shape[-1]).T
+
+
+def _pushed(group: Group, found: Found, batch: tuple[int, ...]) -> list[np.ndarray]:
+    """The slopes of the targets in each direction, as (*batch, target)."""
+    assert found.slopes is not None
+    values = _by_target(group, found.values, batch)
+    selection = group.selection_in(batch)
+    directions = np.moveaxis(found.slopes, len(batch) + 1, 0)
+    return [selection.change_from(values, _by_target(group, one, batch)).reshape(*batch, -1) for one in directions]
+
+
+def _pulled(group: Group, found: Found, batch: tuple[int, ...], inputs: list[Input]) -> list[np.ndarray]:
+    """The same from the gradients of the slots."""
+    of_targets = (*[slice(None)] * len(batch), group.cell_of, group.slot_of)
+    gradient = jax.tree.map(lambda leaf: leaf[of_targets], found.gradient)
+    return [one.slope(gradient, cell_axes=len(batch) + 1) for one in inputs]
 
 
 def _undefined(group: Group, found: Found) -> Quantity:
@@ -65,6 +82,7 @@ class Prediction:
         lenient: bool = False,
     ) -> None:
         self.targets = targets
+        self._last_roots: dict[tuple[int, ...], np.ndarray] | None = None  # by the shape of the grid
         self._outputs = outputs_of(model, targets)
         self._methods = methods_of(model, targets)
         options = options.copy()
@@ -137,29 +155,60 @@ class Prediction:
         """They identify a stored fit, however a release lets its targets share cells."""
         return [self._request(group, values, audit=False) for group in self.groups_apart()]
 
+    def _acting(self, group: Group) -> list[Input]:
+        return list(dict.fromkeys(one.input for one in self.placed if one.rows[group.rows].any()))
+
     def _slopes(self, group: Group, found: Found, batch: tuple[int, ...]) -> np.ndarray:
-        of_targets = (*[slice(None)] * len(batch), group.cell_of, group.slot_of)
-        gradient = jax.tree.map(lambda leaf: leaf[of_targets], found.gradient)
+        inputs = self._acting(group)
+        by_input = _pulled(group, found, batch, inputs) if found.slopes is None else _pushed(group, found, batch)
         slopes = np.zeros((*batch, len(group.rows), len(self.placed)))
         for column, one in enumerate(self.placed):
             acts = one.rows[group.rows]
             if acts.any():
-                slopes[..., column] = np.where(acts, one.input.slope(gradient, cell_axes=len(batch) + 1), 0.0)
+                slopes[..., column] = np.where(acts, by_input[inputs.index(one.input)], 0.0)
         return slopes
+
+    def _derivatives(self, group: Group, request: Request) -> Selection | Directions:
+        """Tangents go forward if the inputs are fewer than the targets of a cell, and else weights go back."""
+        inputs = self._acting(group)
+        if 0 < len(inputs) <= group.slot_of.max():
+            return Directions.of(one.direction(request.arrays, logarithmic=False) for one in inputs)
+        return group.selection_by_cell
+
+    @contextmanager
+    def following(self) -> Iterator[None]:
+        """Within it, steady states go on from those of the last call. Their basins and stability are not tested."""
+        self._last_roots = {}
+        try:
+            yield
+        finally:
+            self._last_roots = None
+
+    @property
+    def has_steady_states(self) -> bool:
+        return InSteadyState() in self._methods
 
     def _solved(self, group: Group, request: Request, gradient: bool) -> Predicted:
         batch = request.shape[:-1]
-        found = execute(group.method.readout(request), request, group.selection_by_cell if gradient else None)
+        roots = self._last_roots if gradient and isinstance(group.method, InSteadyState) else None
+        if roots:
+            request = request._replace(arrays=request.arrays._replace(guess=roots.get(request.shape)))
+        derivatives = self._derivatives(group, request) if gradient else None
+        found = execute(group.method.readout(request), request, derivatives, is_repeated=True)
+        if roots is not None:
+            roots[request.shape] = found.details.reshape(request.size, -1).T
         return Predicted(
-            values=_selected(group, found, batch),
+            values=group.selection_in(batch).taken_from(_by_target(group, found.values, batch)).reshape(*batch, -1),
             undefined=_undefined(group, found),
             caveats=found.caveats[..., group.cell_of] & np.array([output.caveat_bits for output in group.outputs]),
             slopes=self._slopes(group, found, batch) if gradient else None,
         )
 
-    def __call__(self, values: Values, gradient: bool = False, audit: bool = False) -> Predicted:
-        """Every cell has its own copy of the inputs, so one reverse pass gives all the slopes."""
+    def __call__(self, values: Values, gradient: bool = False, audit: bool = False, retry: bool = True) -> Predicted:
+        """Every cell has its own copy of the inputs, so one pass gives all the slopes."""
         requests = self.requests(values, audit)
+        if not retry:
+            requests = [request._replace(options=replace(request.options, retry=False)) for request in requests]
         parts = [self._solved(group, request, gradient) for group, request in zip(self._groups, requests)]
         batch = np.broadcast_shapes(*(part.values.shape[:-1] for part in parts))
         order = np.argsort(np.concatenate([group.rows for group in self._groups]))

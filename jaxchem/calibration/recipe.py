@@ -22,8 +22,9 @@ from .fit import Plan
 from .free import settings_of
 from .target_table import targets_in
 
-SAMPLING = ("draws", "warmup", "chains", "target_acceptance")
-_SCALARS = ("rtol", "atol", "slab_points", *Plan._fields, *SAMPLING)
+_SAMPLING_NUMBERS = ("draws", "warmup", "chains", "target_acceptance")
+SAMPLING = ("method", *_SAMPLING_NUMBERS)
+_SCALARS = ("rtol", "atol", "slab_points", *Plan._fields, *_SAMPLING_NUMBERS)
 _OTHERS = ("model", "network", "edits", "solver", "targets", "trajectory", "keep", "free", "fixed", "conditions")
 
 
@@ -57,7 +58,7 @@ def read_recipe(
     folder = Path(path).parent
     params, earlier_options = read_fit(earlier) if earlier else (Parameters(), {})
     try:
-        given = entries(stored, "the recipe", [*_OTHERS, *_SCALARS, *SWITCHES])
+        given = entries(stored, "the recipe", [*_OTHERS, "method", *_SCALARS, *SWITCHES])
         if not {"targets", "free"} <= given.keys():
             raise InputError("a recipe needs targets and a [free] table")
         model = _model(given, folder)
@@ -81,6 +82,8 @@ def read_recipe(
     setting = setting.replaced({one: values[one.name] for one in of_chemistry})
 
     arguments: dict[str, Any] = {name: int(x) if x.is_integer() else x for name, x in scalars.items()}
+    if "method" in given:
+        arguments["method"] = given["method"]
     targets = targets_in(
         folder / str(given["targets"]),
         model,

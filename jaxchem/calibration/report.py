@@ -13,6 +13,7 @@ from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
 from ..summary import Summarised, Summary
 from . import notes, records
+from .minima import Minimum, other_minima
 from .notes import Errors
 from .objective import Evaluation, Objective
 from .search import Search, has_converged
@@ -33,6 +34,7 @@ class FitResult(Summarised):
 
     `sigma` and `correlation` come from the Gauss-Newton matrix at the best point, and trust the targets' errors.
     `sigma` is infinite for an input that the targets do not constrain. Where inputs are degenerate, use `posterior`.
+    `other_minima` has the `values` and the `chi_square` of each other place at which a start converged.
     """
 
     params: Parameters
@@ -47,6 +49,7 @@ class FitResult(Summarised):
     notes: tuple[str, ...]
     start_costs: np.ndarray  # (start,)
     objective: Objective
+    other_minima: tuple[Minimum, ...] = ()
 
     @classmethod
     def of(cls, objective: Objective, search: Search) -> "FitResult":
@@ -59,9 +62,11 @@ class FitResult(Summarised):
         converged = has_converged(objective, x, found)
         residuals = found.residuals[: len(objective.targets)]
         report_caveats(found.caveats, "targets")
+        others = other_minima(objective, search)
         remarks = [
             *notes.on_inputs(objective, x, errors),
             *notes.on_fit(found, freedom, converged),
+            *notes.on_minima(others, float(np.sum(residuals**2))),
             *(f"{finding}." for finding in findings(found.caveats, "targets")),
         ]
         return cls(
@@ -77,6 +82,7 @@ class FitResult(Summarised):
             notes=tuple(remarks),
             start_costs=search.cost,
             objective=objective,
+            other_minima=tuple(others),
         )
 
     @property
@@ -114,5 +120,6 @@ def record_of(fit: FitResult) -> records.Json:
         converged=fit.converged,
         notes=fit.notes,
         start_costs=fit.start_costs,
+        other_minima=[minimum._asdict() for minimum in fit.other_minima],
         targets=records.of_targets(fit.objective.targets, fit.predicted, fit.residuals),
     )

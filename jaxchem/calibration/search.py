@@ -43,10 +43,24 @@ class Search:
 
     @classmethod
     def begin(cls, objective: Objective, starts: int, seed: int) -> "Search":
-        """The first start is the user's, and the others scatter around it."""
+        """The first start is the user's, and the others scatter around it until better ones are found."""
         scatter = _SCATTER * np.random.default_rng(seed).normal(size=(starts, len(objective.start)))
         scatter[0] = 0.0
         return cls.at(np.clip(objective.start + scatter, objective.low, objective.high))
+
+    def move_to(self, x: np.ndarray) -> None:
+        """Before the first step."""
+        self.x = x
+        self.best = x.copy()
+
+    def holds_afresh(self, objective: Objective) -> bool:
+        """Solves the best points again, and says whether their costs stay. The new ones count from here on."""
+        earlier = self.cost
+        self.known = objective.evaluate(self.best)
+        self.cost = self.known.cost
+        holds = np.isclose(self.cost, earlier, rtol=_STALLED, atol=_STALLED)
+        self.radius = np.where(holds, self.radius, _FIRST_RADIUS)
+        return bool(holds.all())
 
     def evaluation(self, objective: Objective) -> Evaluation:
         """At the best points."""

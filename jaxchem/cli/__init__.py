@@ -37,14 +37,19 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 
 @contextmanager
 def _printing_receipts() -> Iterator[None]:
-    handler = logging.StreamHandler(sys.stdout)
+    receipts = logging.StreamHandler(sys.stdout)
+    receipts.addFilter(lambda record: record.levelno < logging.WARNING)
+    notices = logging.StreamHandler(sys.stderr)
+    notices.setLevel(logging.WARNING)
     level = LOG.level
-    LOG.addHandler(handler)
+    LOG.addHandler(receipts)
+    LOG.addHandler(notices)
     LOG.setLevel(logging.INFO)
     try:
         yield
     finally:
-        LOG.removeHandler(handler)
+        LOG.removeHandler(receipts)
+        LOG.removeHandler(notices)
         LOG.setLevel(level)
 
 

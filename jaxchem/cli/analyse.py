@@ -44,6 +44,7 @@ def fit(
     posterior: Annotated[bool, Option("--posterior", help="Also sample, into OUTPUT.posterior.nc.")] = False,
     draws: Annotated[int | None, Option(help="For each chain of --posterior. 500, unless the recipe says.")] = None,
     chains: Annotated[int | None, Option(help="For --posterior. 4, unless the recipe says.")] = None,
+    method: Annotated[str | None, Option(help="For --posterior: smc, the default for up to 6 inputs, or nuts.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Fit any inputs to observations, or sample them. An interrupted fit resumes when it is repeated."""
@@ -57,7 +58,8 @@ def fit(
     if samples:
         check_target(samples, overwrite)
     arguments = read_recipe(recipe, assignments_in(assignments, "--set"), params)
-    arguments |= {name: count for name, count in dict(draws=draws, chains=chains).items() if count is not None}
+    of_sampling = dict(draws=draws, chains=chains, method=method)
+    arguments |= {name: given for name, given in of_sampling.items() if given is not None}
     if samples is None:
         unused("it goes with --posterior", {name: arguments.pop(name, None) is not None for name in SAMPLING})
     with held(partial) as checkpoint:

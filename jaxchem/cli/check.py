@@ -12,10 +12,12 @@ from .display import show_table
 if TYPE_CHECKING:
     from ..analysis.self_test import Trial
 
+_SLOW_FLOAT64 = 1 / 8  # of the speed of float32. Cards for computing have about a half, and others 1/32 or less
+_FOR_NVIDIA = 'pip install -U "jax[cuda13]", or "jax[cuda12]" if nvidia-smi shows a CUDA version below 13'
 # What a driver leaves in the file system, and what JAX then needs.
 _DRIVERS = {
-    "/dev/nvidiactl": ("An NVIDIA GPU", 'pip install -U "jax[cuda12]"'),
-    "/usr/lib/wsl/lib/libcuda.so": ("An NVIDIA GPU", 'pip install -U "jax[cuda12]"'),
+    "/dev/nvidiactl": ("An NVIDIA GPU", _FOR_NVIDIA),
+    "/usr/lib/wsl/lib/libcuda.so": ("An NVIDIA GPU", _FOR_NVIDIA),
     "/dev/kfd": ("An AMD GPU", "install JAX's ROCm build, as https://docs.jax.dev/en/latest/installation.html says"),
 }
 
@@ -29,6 +31,20 @@ def _unused_gpu() -> str:
                 remedy = "unset CUDA_VISIBLE_DEVICES"
             return f"{gpu} is present, but JAX does not use it. To use it: {remedy}"
     return "No GPU was found."
+
+
+def _about_devices(trial: "Trial") -> list[str]:
+    lines = [f"Devices: {trial.devices}"]
+    if trial.platform == "cpu":
+        lines.append(
+            f"JAX could not load its support for the GPU: {trial.gpu_fault}" if trial.gpu_fault else _unused_gpu()
+        )
+    if trial.float64_share < _SLOW_FLOAT64:
+        slowness = (
+            f"This card is {1 / trial.float64_share:.0f} times slower in float64, which jaxchem needs, than in float32."
+        )
+        lines.append(f"{slowness} Compare its speed with that of JAX_PLATFORMS=cpu jaxchem check.")
+    return lines
 
 
 def _agrees(trial: "Trial", reference: "Trial") -> bool:
@@ -56,7 +72,7 @@ def check(network: Annotated[str, Option(help="full or hydrogen.")] = "full") ->
     print("Solving on the devices, and then on the CPU. The first time, this compiles for a few minutes.", flush=True)
     trial = run_trial(network, "devices", {})
     if not trial.fault:
-        print(f"Devices: {trial.devices}", *[_unused_gpu()] * (trial.platform == "cpu"), sep="\n", flush=True)
+        print(*_about_devices(trial), sep="\n", flush=True)
     reference = trial if trial.fault else run_trial(network, "reference", dict(JAX_PLATFORMS="cpu"))
     if not _agrees(trial, reference):
         print("Do not trust results from these devices. JAX_PLATFORMS=cpu keeps jaxchem on the CPU.")

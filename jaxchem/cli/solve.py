@@ -34,7 +34,7 @@ def cloud(
     check_figure(output)
     cells = shared.setup.cells.cloud(T_gas=[10.0, 20, 50, 100, 300, 700])
     options = shared.options()
-    print(f"{shared.model}\nSolving; the first run also compiles, which takes about a minute.", flush=True)
+    print(shared.model, flush=True)
     model = shared.model
     params = shared.params
     # These are imported here, before a second thread could race for that.

@@ -28,17 +28,16 @@ class Entry(NamedTuple):
     """Where the code of one program is kept."""
 
     path: Path
-    is_sharded: bool
+    devices: list[jax.Device]  # that it runs on
 
 
 @cache
-def _compiler() -> str:
+def _compiler(device: jax.Device) -> str:
     """All that machine code depends on besides the program. A cluster's nodes may share a home but not a CPU."""
     cpu = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
     features = next((line for line in cpu if line.startswith(("flags", "Features"))), platform.processor())
-    device = jax.local_devices()[0]
     versions = version("jax"), version("jaxlib"), device.client.platform_version, platform.python_version()
-    numbers = [one.id for one in jax.local_devices()]
+    numbers = [one.id for one in (device, *jax.local_devices())]
     return repr((features, versions, device.device_kind, numbers, os.getenv("XLA_FLAGS")))
 
 
@@ -56,7 +55,7 @@ def folder() -> Path | None:
     """Where code is kept, or None if the cache is off."""
     home = os.getenv("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = os.getenv("JAXCHEM_CACHE", os.path.join(home, "jaxchem"))
-    if not chosen or jax.config.values.get("jax_default_device"):
+    if not chosen:
         return None
     if not digests_are_sound():
         warn(
@@ -68,15 +67,15 @@ def folder() -> Path | None:
     return Path(chosen)
 
 
-def entry_for(folder: Path, lowered: stages.Lowered, settings: Settings) -> Entry | None:
+def entry_for(folder: Path, lowered: stages.Lowered, settings: Settings, device: jax.Device) -> Entry | None:
     """The key is the very program that XLA is given, with its constants, so no name or source file can mislead it."""
     with contextlib.suppress(Exception):
         text = lowered.as_text()
         # A call into Python is known to the program only by its place in this process.
         if "callback" not in text:
-            key = repr((_KEY_VERSION, _compiler(), settings, program_digest(lowered, text)))
+            key = repr((_KEY_VERSION, _compiler(device), settings, program_digest(lowered, text)))
             name = f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.xla"
-            return Entry(path=folder / name, is_sharded="sdy.mesh" in text)
+            return Entry(path=folder / name, devices=jax.local_devices() if "sdy.mesh" in text else [device])
     return None
 
 
@@ -113,9 +112,10 @@ def load(entry: Entry, lowered: stages.Lowered) -> stages.Compiled | None:
         checksum = stored[:_CHECKSUM]
         content = stored[_CHECKSUM:]
         if checksum == _checksum(path, content):
-            devices = jax.local_devices() if entry.is_sharded else jax.local_devices()[:1]
             with contextlib.suppress(OSError):
                 path.touch()  # so that what is in use is the last to go
             trees = lowered.in_tree, lowered.out_tree
-            return serialize_executable.deserialize_and_load(content, *trees, execution_devices=devices)
+            return serialize_executable.deserialize_and_load(
+                content, *trees, backend=entry.devices[0].client, execution_devices=entry.devices
+            )
     return None

@@ -13,9 +13,10 @@ from jax import stages
 
 from ..errors import InputError
 from ..memo import KeepsMemo, Memo, memo_of
-from ..solver.device import on_accelerator
+from ..solver.device import current_device, on_accelerator
 from . import cache
 from .cache import Settings
+from .notice import compiling, note_traced
 from .tracing import under_transformation
 
 # For the loops too. This has not been tried on a device.
@@ -44,7 +45,7 @@ def _is_optimisation_off() -> bool:
 def compiler_settings(quick_start: bool, one_cell: bool) -> Settings:
     """They are part of the key of stored code. So they repeat JAX's own switch, or slow code would outlast it."""
     unoptimised: Settings = {"xla_backend_optimization_level": 0} if _is_optimisation_off() else {}
-    if jax.default_backend() != "cpu":
+    if current_device().platform != "cpu":
         return unoptimised | (CUDA_GRAPHS if os.getenv("JAXCHEM_CUDA_GRAPHS", "0") not in ("", "0") else {})
     skipped = ["cpu-parallel-task-assigner"]  # each core has a batch of its own, so XLA should not split the kernels
     if one_cell and not quick_start:
@@ -84,16 +85,17 @@ def memory_of(code: stages.Compiled) -> int:
 class Program(Generic[Results]):
     """Machine code, from the disk if it is there and sound."""
 
-    def __init__(self, lowered: stages.Lowered, settings: Settings, folder: Path | None) -> None:
+    def __init__(self, lowered: stages.Lowered, settings: Settings, folder: Path | None, device: jax.Device) -> None:
         self._lowered = lowered
         self._settings = settings
-        self._entry = cache.entry_for(folder, lowered, settings) if folder else None
+        self._entry = cache.entry_for(folder, lowered, settings, device) if folder else None
         stored = cache.load(self._entry, lowered) if self._entry else None
         self._is_stored = stored is not None
         self._code = self._compiled() if stored is None else stored
 
     def _compiled(self) -> stages.Compiled:
-        code = self._lowered.compile(dict(self._settings))  # type: ignore[arg-type]
+        with compiling():
+            code = self._lowered.compile(dict(self._settings))  # type: ignore[arg-type]
         if self._entry:
             cache.store(self._entry.path, code)
         return code
@@ -141,6 +143,7 @@ class Compiled(KeepsMemo, Generic[Static, Arrays, Results]):
 
     def __call__(self, static: Static, *args: Arrays.args, **_: Arrays.kwargs) -> Results:
         if under_transformation(args):
+            note_traced()
             traceable = self._memo_for(static).get((self, static), lambda: self._jitted(static, keep_unused=False))
             return traceable(*args)
         return self.start(static, *args).result()(*args)
@@ -149,17 +152,20 @@ class Compiled(KeepsMemo, Generic[Static, Arrays, Results]):
         """Trace now, and compile while the caller goes on. Only the shapes of `args` matter."""
         require_float64()
         leaves, structure = jax.tree.flatten(args)
+        device = current_device()
 
         def begin() -> Future[Program[Results]]:
             one_cell = all(leaf.shape[-1:] == (1,) for leaf in leaves)
             settings = compiler_settings(self._quick_start, one_cell)
             # With all its arguments kept, the program alone says how it is called.
-            lowered = self._jitted(static, keep_unused=True).lower(*args)
-            return _in_background(functools.partial(Program, lowered, settings, cache.folder()))
+            with compiling():
+                lowered = self._jitted(static, keep_unused=True).lower(*args)
+            return _in_background(functools.partial(Program, lowered, settings, cache.folder(), device))
 
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         is_optimised = not (self._quick_start or _is_optimisation_off())
-        return self._memo_for(static).get((self, static, on_accelerator(), is_optimised, structure, shapes), begin)
+        key = self, static, device, on_accelerator(), is_optimised, structure, shapes
+        return self._memo_for(static).get(key, begin)
 
 
 def quickly_compiled(function: Callable[Concatenate[Static, Arrays], Results]) -> Compiled[Static, Arrays, Results]:

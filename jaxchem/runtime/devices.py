@@ -1,9 +1,8 @@
 """Spreading cells over cores, devices and hosts. A leaf has the cells on its last axis, or one entry for all."""
 
-import math
 from collections.abc import Callable, Generator, Hashable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Generic, TypeAlias, TypeVar
@@ -17,13 +16,12 @@ from threadpoolctl import ThreadpoolController
 
 from ..errors import InputError
 from ..progress import Advance
-from ..solver.device import on_accelerator
+from ..solver.device import chosen_device, current_device, on_accelerator
 from .compilation import Compiled, is_out_of_memory
 from .lanes import CPU_LANES, Queue, batches_for, core_count, device_memory, map_in_batches
+from .placement import FEW_CELLS, WIDEST_ON_ACCELERATOR, devices_for, width_for
 
-_FEW_CELLS = 16  # up to here, solving them one at a time is faster than a batch that is mostly padding
 _RECOMPUTED_BEYOND = 1024  # cells; reverse mode then solves each block again instead of keeping its residuals
-ACCELERATOR_WIDTHS = (256, 1024, 4096, 16384)  # few, as each is compiled; a narrower batch would be no quicker
 _USABLE_MEMORY = 0.6
 
 Static = TypeVar("Static", bound=Hashable)
@@ -31,6 +29,7 @@ Arrays = TypeVar("Arrays")
 Results = TypeVar("Results")
 
 Cells: TypeAlias = np.ndarray  # their positions on the last axis
+Devices: TypeAlias = tuple[jax.Device, ...]
 Parts: TypeAlias = Generator[tuple[Cells, Results], None, None]  # some cells, and results whose first lanes are theirs
 
 
@@ -74,7 +73,7 @@ def map_traced(work: Work[Static, Arrays, Results], static: Static, arrays: Arra
     device_count = mesh.size if not mesh.empty and mesh.are_all_axes_auto else 1
     per_device = batches_for(count, device_count)
     function: Callable[[Arrays], Results] = partial(work.traced, static)
-    largest_block = ACCELERATOR_WIDTHS[-1] if on_accelerator() else _RECOMPUTED_BEYOND
+    largest_block = WIDEST_ON_ACCELERATOR if on_accelerator() else _RECOMPUTED_BEYOND
     if per_device > largest_block:
         block_count = batches_for(per_device, largest_block)
         block = CPU_LANES * batches_for(per_device, CPU_LANES * block_count)
@@ -88,12 +87,12 @@ def map_traced(work: Work[Static, Arrays, Results], static: Static, arrays: Arra
 
 
 @Compiled
-def _whole_program(task: tuple[Work, Hashable], arrays: object) -> object:
+def _whole_program(task: tuple[Work, Hashable, Devices], arrays: object) -> object:
     """All the stages in one, so that nothing returns to the host between them."""
-    work, static = task
-    if jax.local_device_count() == 1:
+    work, static, devices = task
+    if len(devices) == 1:
         return work.traced(static, arrays)
-    return _sharded(partial(work.traced, static), Mesh(np.array(jax.local_devices()), ("cells",)), arrays)
+    return _sharded(partial(work.traced, static), Mesh(np.array(devices), ("cells",)), arrays)
 
 
 @cache
@@ -113,9 +112,12 @@ def _on_cores(
     # They are dealt like cards, so that the queues are equally hard and each starts with its hardest.
     queues = [np.concatenate(batches[first::queue_count]) for first in range(queue_count)]
 
+    device = chosen_device()  # it holds for this thread alone
+
     def run(cells: Cells) -> Results:
         whole_batches = queue.lanes * batches_for(len(cells), queue.lanes)
-        return jax.device_get(work.on_host(static, _batch(arrays, cells, whole_batches)))
+        with jax.default_device(device):
+            return jax.device_get(work.on_host(static, _batch(arrays, cells, whole_batches)))
 
     pool = ThreadPoolExecutor(cores)
     try:
@@ -126,20 +128,20 @@ def _on_cores(
 
 
 def _on_devices(
-    work: Work[Static, Arrays, Results], static: Static, arrays: Arrays, cells: Cells, queue: Queue
+    work: Work[Static, Arrays, Results], static: Static, arrays: Arrays, cells: Cells, queue: Queue, devices: Devices
 ) -> Parts[Results]:
     """As wide as the compiled program's own memory figure allows, and narrower if the device still runs out."""
-    devices = jax.local_device_count()
-    widths = ACCELERATOR_WIDTHS if on_accelerator() else (queue.lanes, queue.length)
-    width = next((width for width in widths if width * devices >= len(cells)), widths[-1])
+    width = width_for(len(cells), len(devices), WIDEST_ON_ACCELERATOR if on_accelerator() else queue.length)
     while len(cells):
-        taken = cells[: width * devices]
-        batch = _batch(arrays, taken, width * devices)
+        taken = cells[: width * len(devices)]
+        # They are dealt like cards, so that the shares are equally hard and hold equal padding.
+        dealt = np.arange(width * len(devices)).reshape(width, -1).T.ravel()
+        batch = _batch(arrays, taken[np.minimum(dealt, len(taken) - 1)], len(dealt))
         try:
-            program = _whole_program.start((work, static), batch).result()
+            program = _whole_program.start((work, static, devices), batch).result()
             excess = program.memory / (_USABLE_MEMORY * device_memory())
             if excess > 1 and width > 1:
-                width = max(width // 2 ** math.ceil(math.log2(excess)), 1)
+                width = width_for(len(cells), len(devices), max(int(width / excess), 1))
                 continue
             results = jax.device_get(program(batch))
         except jax.errors.JaxRuntimeError as error:
@@ -147,16 +149,16 @@ def _on_devices(
                 raise
             if width == 1:
                 raise InputError("the device has no memory for even one cell; ask for fewer output times") from None
-            width //= 2
+            width = width_for(len(cells), len(devices), width // 2)
             continue
-        yield taken, results
+        yield taken, select(results, np.argsort(dealt))
         cells = cells[len(taken) :]
 
 
 def cells_at_once() -> int:
     """The most that all the devices of all the hosts take in one go."""
     if on_accelerator():
-        return ACCELERATOR_WIDTHS[-1] * jax.device_count()
+        return WIDEST_ON_ACCELERATOR * jax.device_count()
     workers = core_count() if jax.device_count() == 1 else jax.device_count()
     return 8 * CPU_LANES * workers
 
@@ -191,11 +193,15 @@ def map_concrete(
     mine = order[hosts == jax.process_index()]
     if not len(mine):  # a host without work repeats a cell, to learn the shapes that it will receive
         mine = order[:1]
-    if on_accelerator() or jax.local_device_count() > 1:
-        parts = _on_devices(work, static, arrays, mine, queue)
-    else:
-        parts = _on_cores(work, static, arrays, mine, Queue(lanes=1) if len(order) <= _FEW_CELLS else queue)
-    results = _collected(parts, np.sort(order), advance)
+    devices = tuple(devices_for(len(order)))
+    is_current = devices[0] == current_device()
+    with nullcontext() if is_current else jax.default_device(devices[0]):
+        if on_accelerator() or len(devices) > 1:
+            parts = _on_devices(work, static, arrays, mine, queue, devices)
+        else:
+            are_few = len(order) <= min(FEW_CELLS, queue.lanes)
+            parts = _on_cores(work, static, arrays, mine, Queue(lanes=1) if are_few else queue)
+        results = _collected(parts, np.sort(order), advance)
     if jax.process_count() > 1:
         return _from_their_hosts(results, hosts[np.argsort(order)])
     return results

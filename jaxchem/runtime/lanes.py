@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 
-from ..solver.device import on_accelerator
+from ..solver.device import current_device, on_accelerator
 from ..solver.system import System
 
 CPU_LANES = 32  # XLA vectorises from here on, and more would overflow the cache
+NARROW_LANES = 8  # a cell then takes a third longer, but a few cells reach more cores
 _LARGE_SYSTEM = 250  # variables, beyond which half as many lanes are faster
 _ACCELERATOR_LANES = 4096  # enough to fill one
 
@@ -47,7 +48,7 @@ def core_count() -> int:
 
 
 def device_memory() -> float:
-    statistics = jax.local_devices()[0].memory_stats() or {}
+    statistics = current_device().memory_stats() or {}
     return statistics.get("bytes_limit", 40e9)
 
 
@@ -88,11 +89,13 @@ def vmap_into_lanes(function: Callable[[Arrays], Results]) -> Callable[[Arrays],
 
 
 def map_in_batches(function: Callable[..., Results], size: int, *args: object) -> Results:
-    """`function` on `size` lanes at a time. The last batch is filled up with copies of the last lane."""
+    """`function` on up to `size` lanes at a time. The last batch is filled up with copies of the last lane."""
     count = jax.tree.leaves(args)[0].shape[-1]
     if count <= size:
         return function(*args)
     batch_count = batches_for(count, size)
+    if on_accelerator():  # where any width is as good, and equal batches need the least padding
+        size = batches_for(count, batch_count)
 
     def split(x: jax.Array) -> jax.Array:
         padding = jnp.repeat(x[..., -1:], batch_count * size - count, axis=-1)

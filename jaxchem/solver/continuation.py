@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from .arrays import Coefficients, Counter, Entries, LaneCounts, LaneFlags, PerLane, RowFlags, State, Totals
-from .device import if_any
 from .linear import LUFactors
 from .linearised import flux_tangent
 from .sums import kernel, take
@@ -32,8 +31,12 @@ _GROWTH = 3.0, 1e8  # the least and the most
 _AFTER_OVERSHOOT = 0.1
 _LONGEST_AFTER_OVERSHOOT = 1e20  # s
 _ALL_LAWS_FROM = 1e10  # s
-_ACCURATE_PROBE = 1e-4  # its error, relative to each abundance
-_LOST_PROBE = 1e-2
+_MOST_FROZEN = 1e-4  # the share of a disturbance that outlasts the longest step
+# Relative errors of a linear solve, and the share of the largest response that they ignore.
+_REGULAR_ERROR = 0.1
+_WELL_FACTORED_ERROR = 1e-4
+_NEGLIGIBLE = 1e-4
+_TINY = 1e-300
 
 
 class Balance(NamedTuple):
@@ -93,6 +96,11 @@ class _Iterate(NamedTuple):
     number: Counter
 
 
+class _Verdict(NamedTuple):
+    is_regular: LaneFlags
+    is_well_factored: LaneFlags
+
+
 class _Step:
     """One backward Euler step of length h from y. Its matrix serves a few iterations.
 
@@ -142,31 +150,28 @@ class _Step:
         first = _Iterate(
             y=self._y, size=jnp.full(live.shape, jnp.inf), goes_on=live, is_accurate=never, overshot=never, number=0
         )
-        return jax.lax.while_loop(lambda now: jnp.any(now.goes_on) & (now.number < _MOST_ITERATIONS), self._iterate, first)
+        return jax.lax.while_loop(
+            lambda now: jnp.any(now.goes_on) & (now.number < _MOST_ITERATIONS), self._iterate, first
+        )
 
-    def probed(self, wanted: LaneFlags) -> tuple[LaneFlags, LaneFlags]:
-        """`Root.is_regular` and `is_well_factored`: whether the factors give back a known change from its effect on f.
-
-        Part of it is lost to rounding, and all that lies in a frozen species.
-        """
+    def probed(self, wanted: LaneFlags) -> _Verdict:
+        """From the response to a small source of every species. It is largest in the slowest modes."""
         system = self._system
-        probe = probe_for(self._y)
-        totals = system.laws.totals(probe)
+        atol = self._balance.atol
+        size = jnp.abs(self._y)
+        no_totals = jnp.zeros_like(self._balance.totals)
+        source = system.mass * probe_for(self._y) / self._h
+        response = self._solved(source, no_totals)
+        is_free = jnp.all(jnp.abs(response) <= _MOST_FROZEN * size + atol, axis=0)
 
-        def is_within(share: float, error: State) -> LaneFlags:
-            return wanted & jnp.all(jnp.abs(error) <= share * jnp.abs(self._y) + self._balance.atol, axis=0)
-
-        def without_frozen_part() -> LaneFlags:
-            return is_within(_ACCURATE_PROBE, self._solved(system.mass * probe / self._h, jnp.zeros_like(totals)))
-
-        def lost_part() -> State:
-            effect = system.exact_net(flux_tangent(system, self._y, self._balance.k, probe))
-            return self._solved(-effect, totals) - probe
-
-        error = if_any(wanted, lost_part, lambda: probe)
-        is_accurate = is_within(_ACCURATE_PROBE, error)
-        is_in_doubt = is_within(_LOST_PROBE, error) & ~is_accurate
-        return is_accurate | (is_in_doubt & if_any(is_in_doubt, without_frozen_part, lambda: is_in_doubt)), is_accurate
+        # Fluxes that are summed exactly show what the matrix has lost to rounding.
+        effect = system.exact_net(flux_tangent(system, self._y, self._balance.k, response))
+        rest = source - system.mass * response / self._h + effect
+        error = self._solved(rest, -system.laws.totals(response))
+        negligible = jnp.max(jnp.abs(response) / (size + atol), axis=0) * (_NEGLIGIBLE * size + TRACE * atol)
+        worst = jnp.max(jnp.abs(error) / (jnp.abs(response) + negligible + _TINY), axis=0)
+        is_regular = wanted & is_free & (worst <= _REGULAR_ERROR)
+        return _Verdict(is_regular=is_regular, is_well_factored=is_regular & (worst <= _WELL_FACTORED_ERROR))
 
 
 class Start(NamedTuple):
@@ -207,15 +212,15 @@ def settle(system: System, balance: Balance, start: Start, wanted: LaneFlags) ->
         step = _Step(system, now.root.y, balance, now.h, now.is_bold)
         after = step.taken(live(now))
         has_arrived = after.is_accurate & (now.h >= LONGEST_STEP)
-        is_regular, is_well_factored = step.probed(has_arrived)
+        verdict = step.probed(has_arrived)
         found = now.root.found | has_arrived
         steps = now.root.steps + live(now)
         gives_up = now.is_bold & ~found & (after.overshot | (steps >= _BOLD_STEPS))
         root = Root(
             y=jnp.where(gives_up, start.state, after.y),
             found=found,
-            is_regular=now.root.is_regular | is_regular,
-            is_well_factored=now.root.is_well_factored | is_well_factored,
+            is_regular=now.root.is_regular | verdict.is_regular,
+            is_well_factored=now.root.is_well_factored | verdict.is_well_factored,
             steps=steps,
         )
         h = jnp.where(gives_up, start.first_step, _next_length(now.h, now.root.y, after, balance.atol))

@@ -89,8 +89,8 @@ class Controller:
         no_steps = jnp.zeros(t.shape, int)
         fastest = jnp.max(jnp.abs(problem.slope) / (problem.atol + problem.rtol * jnp.abs(problem.y0)), axis=0)
         h = jnp.minimum(1e3 / fastest, _LONGEST_FIRST_STEP)
-        if problem.first_step is not None:
-            h = jnp.where(problem.first_step > 0, problem.first_step, h)
+        if problem.first_steps is not None:
+            h = jnp.where(problem.first_steps.hopeful > 0, problem.first_steps.hopeful, h)
         distance = self._distance(problem.y0)
         output_count = len(self._marks) or len(problem.times)
         state = jnp.stack([problem.y0, problem.slope])
@@ -129,6 +129,9 @@ class Controller:
         factor = jnp.where(keep, jnp.minimum(ideal_factor, most_growth), jnp.clip(ideal_factor, *_AFTER_REJECTION))
         was_cut_short = keep & (h < 0.95 * now.wanted) & (factor > 1)
         wanted = jnp.where(was_cut_short, jnp.maximum(now.wanted, h * factor), h * factor)
+        if self._problem.first_steps is not None:
+            has_not_begun = ~keep & (now.accepted == 0)
+            wanted = jnp.where(has_not_begun, jnp.minimum(wanted, self._problem.first_steps.cautious), wanted)
         return _Verdict(keep=keep, error=error, wanted=wanted)
 
     def outputs_saved(self, now: Lanes, keep: LaneFlags) -> jax.Array:

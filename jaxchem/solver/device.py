@@ -9,9 +9,19 @@ import jax.numpy as jnp
 ACCELERATOR = jax.make_user_context(None)
 
 
+def chosen_device() -> jax.Device | None:
+    """That of `jax.default_device`, if the user has set it."""
+    chosen = jax.config.values.get("jax_default_device")
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen
+
+
+def current_device() -> jax.Device:
+    return chosen_device() or jax.local_devices()[0]
+
+
 def on_accelerator() -> bool:
     if ACCELERATOR.value is None:
-        return jax.default_backend() != "cpu"
+        return current_device().platform != "cpu"
     return ACCELERATOR.value
 
 

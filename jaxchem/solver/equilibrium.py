@@ -57,7 +57,7 @@ class _Iterate(NamedTuple):
 
 
 def polish(system: System, balance: Balance, start: Start, wanted: LaneFlags) -> Root:
-    """Each iteration is a linearised backward Euler step. They lengthen until they are Newton steps. No guess is used."""
+    """Each iteration is a linearised backward Euler step. They lengthen to Newton steps. No guess is used."""
     laws = system.equations.composition
 
     def iterate(last: _Iterate) -> _Iterate:

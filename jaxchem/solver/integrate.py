@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 
-from .arrays import Counter, LaneCounts, PerLane, Stages, Times
+from .arrays import Counter, LaneCounts, PerLane, Stages, State, Times
 from .control import Controller, Lanes
 from .point import Motion
 from .problem import Outcome, Problem, Scheme, Status
@@ -64,6 +64,7 @@ class _Ending(NamedTuple):
     accepted: LaneCounts
     rejected: LaneCounts
     wanted: PerLane
+    y: State
 
     @classmethod
     def of(cls, lanes: Lanes) -> "_Ending":
@@ -80,6 +81,7 @@ class _Ending(NamedTuple):
             accepted=self.accepted,
             rejected=self.rejected,
             next_step=self.wanted,
+            last_y=self.y,
             steps=steps,
         )
 

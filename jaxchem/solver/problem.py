@@ -59,6 +59,13 @@ class Scheme(KeepsMemo):
         return self.schedule.coefficients(drive, t, t)
 
 
+class FirstSteps(NamedTuple):
+    """For a solve that goes on from another. Where `hopeful` is zero, the controller chooses as it does without."""
+
+    hopeful: PerLane
+    cautious: PerLane  # the most that is tried once that has been rejected
+
+
 class Problem(NamedTuple):
     """Every leaf has the lanes on its last axis. Times are in s."""
 
@@ -72,7 +79,7 @@ class Problem(NamedTuple):
     atol: PerLane
     valid: LaneFlags
     scales: PyTree = ()  # whatever the caller needs to read the outcome
-    first_step: PerLane | None = None  # where it is zero or not given, the controller chooses it
+    first_steps: FirstSteps | None = None
 
     @property
     def point(self) -> Point:
@@ -99,6 +106,7 @@ class Outcome(NamedTuple):
     accepted: LaneCounts
     rejected: LaneCounts
     next_step: PerLane  # the size that the controller would try next
+    last_y: State  # where the lane has stopped, also if it failed
     # The ends of the steps from t = 0, padded with infinity. A step that was rejected may repeat an end.
     steps: Times | None = None
     tape: Tape | None = None

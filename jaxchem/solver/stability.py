@@ -21,6 +21,7 @@ _DEGREE = 24
 _FITTED_TERMS = 7  # with fewer, a series that one species dominates would fit by chance
 _LEAST_GROWTH = 1.4  # of |rho|. It is 1.55 for an oscillation on the edge of a time scale, and 1 far from it
 _LARGEST_MISFIT = 0.03
+_LEAST_SCALE = 1e3  # in units of atol
 
 
 def _shows_growth(terms: Stages) -> LaneFlags:
@@ -50,20 +51,22 @@ def _shows_growth(terms: Stages) -> LaneFlags:
 
 
 def _grows_on(system: System, y: State, balance: Balance, h: PerLane) -> LaneFlags:
-    scale = jnp.abs(y) + balance.atol
+    scale = jnp.abs(y) + _LEAST_SCALE * balance.atol
     matrix = StepMatrix.at(system, y, balance, h)
     factors = system.lu.factor(matrix.entries, scale)
 
-    def next_term(latest: tuple[State, State], n: Counter) -> tuple[tuple[State, State], State]:
+    def next_term(latest: tuple[State, State], n: jax.Array) -> tuple[tuple[State, State], State]:
         before, last = latest
         damped = system.lu.solve(factors, kernel(lambda: jnp.where(matrix.replaced, 0.0, system.mass * last / h)))
         transformed = 2 * damped - last
-        # The series starts from a damped probe, which obeys the laws and the algebraic equations.
+        # The series starts from a damped probe, which obeys the algebraic equations.
         new = jnp.where(n == 0, damped, jnp.where(n == 1, transformed, 2 * transformed - before))
         return (last, new), new
 
-    probe = probe_for(y)
-    _, terms = jax.lax.scan(next_term, (probe, probe), np.arange(_DEGREE + 1))
+    # A probe that broke a law would be mended in one species, which may be so rare that it then hides all others.
+    unbalanced = probe_for(y)
+    probe = unbalanced + system.laws.restoring(system.laws.totals(unbalanced), scale)
+    _, terms = jax.lax.scan(next_term, (probe, probe), jnp.arange(_DEGREE + 1))
     return _shows_growth(terms[-_FITTED_TERMS:] / scale)
 
 

@@ -8,7 +8,9 @@ from scipy import integrate
 import jaxchem as jc
 from jaxchem.physics import shielding
 from jaxchem.physics.analytic import jura_rate
+from tests.support import toy
 from tests.support.close import assert_allclose
+from tests.support.workloads import worst_errors
 
 
 @pytest.mark.slow
@@ -37,3 +39,24 @@ def test_a_slab_matches_the_quadrature_and_converges():
     errors = [np.abs(result.column("H")[:, -1] / expected - 1).max() for result in (coarse, usual)]
     assert errors[1] < 0.02 and errors[1] < errors[0] / 3 and usual.steady.all()
     assert usual.to_xarray().abundance.shape[:2] == (2, 100) and len(jc.plot.slab(usual).axes) == 2
+
+
+def test_each_depth_is_what_its_own_integration_reaches(small):
+    solved = jc.slab(small, jc.Conditions(1e4, 80.0, chi=100.0, A_V=5.0), points=20)
+    assert solved.steady.all() and np.median(solved.steps) < 10
+    assert worst_errors(solved.abundances, jc.evolve(small, solved.record.cells, 1e13).abundances[:, 0]).max() < 1e-3
+
+
+@pytest.mark.parametrize("A_V", [3.0, 30.0], ids=["ends with two states", "passes through them"])
+def test_a_slab_does_not_stay_on_a_branch_that_the_integration_misses(A_V):
+    """Light puts the face on the upper branch, which goes on into gas where atoms reach the lower one."""
+    solved = jc.slab(toy.MODEL, toy.CELL.replace(chi=1.0, A_V=A_V), points=40)
+    expected = jc.evolve(toy.MODEL, solved.record.cells, 1e10)["x-C"][:, 0]
+    assert expected[0] > 10 * expected[-1]
+    assert_allclose(solved["x-C"], expected, rtol=1e-4)
+
+
+def test_a_failed_depth_flags_those_behind_it(small):
+    with pytest.warns(jc.JaxchemWarning, match="failed"):
+        solved = jc.slab(small, jc.Conditions(1e4, 80.0), points=8, max_steps=3, retry=False)
+    assert not solved.ok.any() and np.isnan(solved.abundances).all()

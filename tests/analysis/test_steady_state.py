@@ -1,8 +1,14 @@
 """Steady states against long integrations."""
 
+from functools import partial
+
+import jax
+import numpy as np
 import pytest
 
 import jaxchem as jc
+from tests.support import toy
+from tests.support.close import approx, assert_allclose
 from tests.support.workloads import envelope, worst_errors
 
 
@@ -45,3 +51,100 @@ def test_a_steady_state_that_is_still_far_away_at_1e9_yr():
     state, history = jc.steady_state(model, cells), jc.evolve(model, cells, [1e9, 1e14]).abundances
     assert state.steady.all() and worst_errors(history[:, 0], history[:, 1]).min() > 1
     assert worst_errors(state.abundances, history[:, 1]).max() < 1e-3
+
+
+def test_with_two_stable_states_it_is_the_one_that_the_start_leads_to():
+    low, middle, high = toy.bistable_roots(toy.STRENGTH)
+    start = middle * np.array([0.5, 0.9, 0.99, 1.01, 1.1, 2])
+    state = jc.steady_state(toy.MODEL, toy.CELL, initial={"x-C": start})
+    assert state.steady.all() and state.valid.all()
+    assert_allclose(state["x-C"], np.where(start < middle, low, high))
+
+
+def test_an_unstable_root_is_told_and_is_not_steady():
+    """Beyond the threshold of the closed form, the gas circles its root. Before it, the gas spirals in."""
+    factors = np.array([0.5, 0.95, 1.05, 3.0]) * toy.hopf_threshold()
+    with pytest.warns(jc.JaxchemWarning, match="2 of 4 cells .*unstable"):
+        state = jc.steady_state(toy.MODEL, toy.CELL, multipliers={toy.CONVERSION: factors}, max_time_yr=1e6)
+    assert list(state.steady) == [True, True, False, False] and state.ok.all()
+    assert ["unstable root" in caveats for caveats in state.caveats] == [False, False, True, True]
+    path = jc.evolve(toy.MODEL, toy.CELL, 1e6, multipliers={toy.CONVERSION: factors})
+    assert_allclose(state["x-O"][2:], path["x-O"][2:, 0])
+
+
+def test_an_oscillation_that_exhausts_the_steps_is_named():
+    with pytest.warns(jc.JaxchemWarning) as told:
+        state = jc.steady_state(
+            toy.MODEL, toy.CELL, multipliers={toy.CONVERSION: 3 * toy.hopf_threshold()}, retry=False
+        )
+    assert not state.ok and not state.steady and any("unstable" in str(one.message) for one in told)
+
+
+def test_what_is_frozen_keeps_the_share_that_the_path_gave_it():
+    """A rough path would miss it by more than this."""
+    state = jc.steady_state(toy.MODEL, toy.CELL, elements={"N": 1e-4}, multipliers={toy.THAWING: 0.0})
+    assert state.steady and state["N2"] == approx(toy.frozen_molecules(1e-4), rel=2e-5)
+
+
+@pytest.mark.slow
+def test_a_cell_that_is_not_steady_has_the_gradient_of_its_integration():
+    def final(factor, solve):
+        return solve(multipliers={toy.CONVERSION: factor * toy.hopf_threshold()}, rtol=1e-8)["x-O"].sum()
+
+    steady = partial(jc.steady_state, toy.MODEL, toy.CELL, max_time_yr=3e5)
+    in_time = partial(jc.evolve, toy.MODEL, toy.CELL, 3e5)
+    expected = (final(1.5 + 1e-5, in_time) - final(1.5 - 1e-5, in_time)) / 2e-5
+    assert jax.jit(jax.grad(lambda factor: final(factor, steady)))(1.5) == approx(expected, rel=1e-3)
+
+
+def assert_reached_by_integration(model, cells, least_steady, **options):
+    state = jc.steady_state(model, cells, **options)
+    late = jc.evolve(model, cells, [1e14, 1e15], **options)
+    has_settled = worst_errors(late.abundances[:, 0], late.abundances[:, 1]) < 1e-4
+    compared = state.steady & has_settled
+    assert compared.mean() >= least_steady
+    assert worst_errors(state.abundances[compared], late.abundances[compared, 1]).max() < 1e-3
+    return state
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_the_envelope_reaches_what_the_integration_does(full):
+    assert_reached_by_integration(full, envelope(64, seed=6), least_steady=0.7, retry=False)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_the_disk_reaches_what_the_integration_does(full, outside):
+    cells = jc.read_cells(outside("disk_cells.csv")).cells
+    assert_reached_by_integration(full, jax.tree.map(lambda x: x[::15] if np.ndim(x) else x, cells), 0.85, retry=False)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_ices_reach_what_the_integration_does():
+    cells = jc.Conditions([1e4, 1e5, 1e6, 1e4], [10.0, 20, 40, 90], A_V=[3, 10, 20, 1])
+    assert_reached_by_integration(jc.Model(network="ices"), cells, least_steady=0.75)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_both_phases_of_ionisation_are_reached_from_their_own_starts(full):
+    """Gas with much sulphur has a phase of high ionisation and one of low (Le Bourlot et al. 1993)."""
+    share = np.linspace(0, 1, 32)
+    cells = jc.Conditions(np.full(32, 800.0), 10.0, T_dust=200.0, A_V=30, zeta=5e-17, f_PAH=0)
+    start = {"H2": 0.5, "CO": 1.3e-4 * share, "O2": 8e-5 * share}
+    state = assert_reached_by_integration(full, cells, least_steady=1, initial=start, elements={"S": 5e-6})
+    assert state["e-"][0] > 5 * state["e-"][-1]
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_root_that_long_steps_would_rest_on_is_found_to_be_unstable(full):
+    """Its growing modes are far quicker than the steps that reach it. With short steps, the gas leaves it."""
+    cell = jax.tree.map(lambda x: x[62] if np.ndim(x) else x, envelope(256))
+    with pytest.warns(jc.JaxchemWarning, match="unstable"):
+        assert not jc.steady_state(full, cell).steady
+    rest = jc.evolve(full, cell, 1e14)
+    pushed = jc.evolve(full, cell.replace(zeta=1.001 * cell.zeta), np.linspace(1e5, 3e6, 30), initial=rest)
+    assert worst_errors(pushed.abundances, np.broadcast_to(rest.abundances, pushed.abundances.shape)).max() > 0.5

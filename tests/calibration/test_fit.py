@@ -6,8 +6,10 @@ import pytest
 
 import jaxchem as jc
 from jaxchem.calibration.checkpoint import FitCheckpoint
+from jaxchem.calibration.objective import Objective
 from jaxchem.cli import main
 from jaxchem.inputs.parameters import read_fit
+from tests.support import toy
 from tests.support.close import approx, assert_allclose
 from tests.support.workloads import RECIPE
 
@@ -135,3 +137,50 @@ def test_every_kind_of_input_returns(small, tmp_path):
         options = read_fit(tmp_path / "fit.json")[1]
     assert options["elements"] == result.options["elements"]
     assert {*options["multipliers"].values()} == {result.values["R24"]}
+
+
+@pytest.mark.slow
+def test_the_best_minimum_is_found_far_from_the_start(small, tmp_path):
+    """H+ passes through its abundance twice, and the atoms, which are known only roughly, favour the later time."""
+    cell = jc.Conditions(2e4, 100.0)
+    truth = jc.evolve(small, cell, 1e5)
+    targets = jc.Targets(cell, ["H+", "H"], [truth["H+"][0], truth["H"][0]], error_dex=[0.02, 0.5])
+    free = dict(time_yr=dict(start=1.0, min=1e-2, max=1e7))
+    near = jc.fit(small, targets, free, starts=1, steps=0)
+    result = jc.fit(small, targets, free, steps=0)
+    assert near.converged and near.values["time_yr"] < 1e3 and near.chi_square > 3
+    assert result.values["time_yr"] == approx(1e5, rel=1e-2) and result.chi_square < 1e-3
+    (other,) = result.other_minima
+    assert other.values == approx(near.values, rel=1e-2) and other.chi_square == approx(near.chi_square, rel=1e-2)
+    assert "Another minimum" in str(result)
+    result.save(tmp_path / "fit.json")
+    assert json.loads((tmp_path / "fit.json").read_text())["other_minima"] == [other._asdict()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("time_yr", [3e4, "steady"])
+def test_tangents_give_the_jacobian_that_the_reverse_pass_does(small, time_yr):
+    """The targets of one cell are more than the inputs. In cells of their own, they are not."""
+    names = ["H", "HD/H2", "H3+", "D"]
+    free = {"zeta": {}, "R24": {}, "D": {}}
+
+    def jacobian(n_H):
+        targets = jc.Targets(jc.Conditions(n_H, 60.0), names, 1e-5, error_dex=0.1, time_yr=time_yr)
+        objective = Objective(small, targets, free, None, {})
+        return objective.evaluate(objective.start[None]).jacobian
+
+    pulled = jacobian(2e4 * (1 + 1e-12 * np.arange(4)))
+    assert np.abs(pulled).max((0, 1)).min() > 0.1
+    assert_allclose(jacobian(2e4), pulled, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_fit_that_follows_a_steady_branch_ends_where_the_integration_does():
+    """Going on from its last point, it would stay on the upper branch, which the start of atoms does not lead to."""
+    targets = jc.Targets(
+        CELLS.replace(T_gas=50.0), "x-C", toy.bistable_roots(8.0)[-1], error_dex=0.01, time_yr="steady"
+    )
+    free = {toy.AUTOCATALYSIS: dict(start=4.0, min=0.5, max=4.0)}
+    result = jc.fit(toy.MODEL, targets, free, starts=1, steps=0)
+    solved = jc.steady_state(toy.MODEL, targets.cells, **result.options)
+    assert result.predicted == approx(solved["x-C"]) and result.chi_square > 100

@@ -46,7 +46,39 @@ def test_an_unused_gpu_gets_its_remedy(checked, monkeypatch, tmp_path):
     monkeypatch.setattr(check, "_DRIVERS", {tmp_path: check._DRIVERS["/dev/nvidiactl"]})
     for name in "JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES":
         monkeypatch.delenv(name, raising=False)
-    assert "jax[cuda12]" in checked(solved("cpu"))[1]
+    _, text = checked(solved("cpu"))
+    assert "jax[cuda12]" in text and "jax[cuda13]" in text
+
+
+@pytest.mark.parametrize(("share", "is_told"), [(1 / 40, True), (1 / 2, False)])
+def test_a_card_that_is_slow_in_float64_is_named(checked, share, is_told):
+    _, text = checked(solved("gpu")._replace(float64_share=share), solved("gpu"))
+    assert ("times slower in float64" in text) == is_told
+
+
+BROKEN_PLUGIN = """
+def initialize():
+    raise RuntimeError("Unable to load cuSPARSE. Is it installed?")
+"""
+BROKEN_BACKEND = """
+def initialize():
+    from jax.extend.backend import register_backend_factory
+
+    def start():
+        raise RuntimeError("the driver version is insufficient")
+
+    register_backend_factory("rocm", start, priority=400, fail_quietly=True)  # JAX skips CUDA without a card
+"""
+
+
+@pytest.mark.sensitive
+@pytest.mark.parametrize(("plugin", "reason"), [(BROKEN_PLUGIN, "cuSPARSE"), (BROKEN_BACKEND, "is insufficient")])
+def test_jaxs_own_reason_for_not_loading_cuda_is_shown(checked, monkeypatch, tmp_path, plugin, reason):
+    (tmp_path / "jax_plugins").mkdir()
+    (tmp_path / "jax_plugins" / "broken.py").write_text(plugin)
+    monkeypatch.delenv("JAX_PLATFORMS", raising=False)
+    trial = self_test.run_trial("hydrogen", "nothing", dict(PYTHONPATH=str(tmp_path)))
+    assert reason in checked(solved("cpu")._replace(gpu_fault=trial.gpu_fault))[1]
 
 
 def test_a_platform_that_does_not_start_is_reported(monkeypatch, capsys):

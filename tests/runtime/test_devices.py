@@ -1,5 +1,6 @@
 """Batches fit the device's memory, and calls under `jax.jit` use the devices of a mesh."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import jaxchem as jc
 from jaxchem.runtime import devices
 from jaxchem.runtime.compilation import Program
 from jaxchem.runtime.lanes import Queue
+from jaxchem.runtime.placement import WIDEST_ON_ACCELERATOR, width_for
 from jaxchem.solver.device import ACCELERATOR
 
 pytestmark = pytest.mark.sensitive
@@ -47,14 +49,14 @@ def widths(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize(("length", "expected"), [(10, [4096]), (1000, [512] * 6)])
+@pytest.mark.parametrize(("length", "expected"), [(10, [3072]), (1000, [608] * 5)])
 def test_a_batch_is_as_wide_as_its_program_fits(widths, monkeypatch, length, expected):
     monkeypatch.setattr(devices, "device_memory", lambda: 1e7)
     assert widths(length) == expected
 
 
 def test_a_batch_is_halved_if_the_device_runs_out(widths):
-    assert widths(10, most=1500) == [1024] * 3
+    assert widths(10, most=2000) == [1536] * 2
 
 
 def test_a_device_too_small_for_one_cell_is_named(widths):
@@ -89,6 +91,39 @@ assert list(found) == list(range(0, 198, 2)) and os.listdir(os.environ["JAXCHEM_
 """
 
 
+# The second and the third device stand in for two GPUs.
+CHOICES = """
+import jax, numpy as np
+from jaxchem.runtime import compilation, devices, lanes, placement
+
+work = devices.Work(traced=lambda n, x: n * x, on_host=compilation.Compiled(lambda n, x: n * x))
+call, ran = compilation.Program.__call__, []
+
+def watched(program, batch):
+    found = call(program, batch)
+    ran.append((batch, sorted(device.id for device in found.devices())))
+    return found
+
+def run(count):
+    ran.clear()
+    found = devices.map_concrete(work, 2, np.arange(float(count)), np.arange(count), lanes.Queue(), lambda count: None)
+    assert list(found) == list(range(0, 2 * count, 2))
+    return sum(len(batch) for batch, _ in ran), {number for _, numbers in ran for number in numbers}
+
+compilation.Program.__call__ = watched
+for count in 4097, 301:
+    lanes_run, used = run(count)
+    assert lanes_run <= 1.1 * count and used == {0, 1, 2}
+    for batch, _ in ran[:-1] or ran:  # cells that come first are the hardest
+        assert np.ptp(batch.reshape(3, -1).mean(1)) <= 2
+with jax.default_device(jax.devices()[2]):
+    assert run(1) == (1, {2}) and run(500)[1] == {2}
+
+placement._accelerators = lambda: jax.devices()[1:]
+assert run(1) == (1, {0}) and run(40)[1] == {0} and run(100_000 // 7)[1] == {1, 2}
+"""
+
+
 def on_three_devices(code, **environment):
     subprocess.run(
         [sys.executable, "-c", code], env=os.environ | environment | dict(JAX_NUM_CPU_DEVICES="3"), check=True
@@ -98,6 +133,16 @@ def on_three_devices(code, **environment):
 @pytest.mark.slow
 def test_a_gradient_is_spread_over_the_devices_of_a_mesh():
     on_three_devices(ON_A_MESH)
+
+
+def test_jobs_go_to_the_right_devices_in_equal_shares():
+    on_three_devices(CHOICES, JAXCHEM_CACHE="")
+
+
+def test_padding_is_at_most_a_tenth():
+    for count, device_count in itertools.product([*range(300, 5000, 7), 16385, 65537, 10**6 + 1], [1, 4, 8]):
+        at_once = device_count * width_for(count, device_count, WIDEST_ON_ACCELERATOR)
+        assert count <= -(-count // at_once) * at_once <= 1.1 * count
 
 
 def test_code_for_several_devices_comes_from_the_cache(tmp_path):

@@ -45,33 +45,26 @@ def test_a_cell_depends_on_neither_its_neighbours_nor_its_place(small, solver):
     np.testing.assert_array_equal(some.abundances, whole.abundances[order])
 
 
-@pytest.fixture
-def narrow_accelerator(monkeypatch):
-    """A CPU runs an accelerator's kernels slowly, so it gets no lanes of padding."""
-    monkeypatch.setattr("jaxchem.runtime.devices.ACCELERATOR_WIDTHS", (8, 32))
-    return lambda: ACCELERATOR(True)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("network", "solver", "count"),
     [("hydrogen", "kvaerno5", 32), pytest.param("full", "rosenbrock", 8, marks=pytest.mark.optimised)],
 )
-def test_the_accelerators_branch_solves_as_the_cpus(narrow_accelerator, network, solver, count):
+def test_the_accelerators_branch_solves_as_the_cpus(network, solver, count):
     model = jc.Model(network=network)
     cells = envelope(count, seed=5)
     times = [0, 1e3, 1e6]
-    with narrow_accelerator():
+    with ACCELERATOR(True):
         found = jc.evolve(model, cells, times, solver=solver)
     assert found.ok.all() and not found.retried.any() and max(violations(found).values()) <= 1
     assert worst_errors(found.abundances, jc.evolve(model, cells, times).abundances).max() < 1e-3
 
 
 @pytest.mark.slow
-def test_the_accelerators_branch_gives_the_cpus_gradient(narrow_accelerator, small):
+def test_the_accelerators_branch_gives_the_cpus_gradient(small):
     """With more steps than its tape holds."""
     cells = envelope(8, seed=5)
-    with narrow_accelerator():
+    with ACCELERATOR(True):
         found = jc.sensitivity(small, cells, "H", time_yr=1e6, solver="rosenbrock")
     assert found.steps.max() > 130
     assert_allclose(found.reactions, jc.sensitivity(small, cells, "H", time_yr=1e6).reactions, atol=1e-3)

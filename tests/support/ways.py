@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from unittest import mock
 
+import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -160,10 +161,10 @@ def in_python(case, values):
     return case.outputs(case.solved(values))
 
 
-def _sweep(case, values, outputs):
+def _sweep(case, values, outputs, *more):
     wanted = ["--times", END_YR, "--outputs", ",".join(outputs)]
     axes = [f"{name}={x}" for name, x in values.items()]
-    return _command(case, [*case.kind.sweep_command(case.folder), *axes, *wanted])
+    return _command(case, [*case.kind.sweep_command(case.folder), *axes, *wanted, *more])
 
 
 def in_a_sweep(case, values):
@@ -269,3 +270,39 @@ def slopes_by_differences(case, values):
 def slopes_by_grad(case, values):
     slopes, _ = case.transformed(_batch(values))
     return [slopes[name][0] * x for name, x in values.items()]
+
+
+def slopes_of_each_output(case, values):
+    """d ln(output)/d ln(the first input), by differences."""
+    name = next(iter(values))
+
+    def moved(step):
+        return np.log(case.outputs(case.solved(values | {name: values[name] * np.exp(step)}, rtol=_FINE)))
+
+    return (moved(_STEP) - moved(-_STEP)) / (2 * _STEP)
+
+
+def by_tangents_in_a_sweep(case, values):
+    name = next(iter(values))
+    found = _sweep(case, values, case.kind.outputs, "--gradients", name, "--rtol", _FINE)
+    return found[f"dlnabundance_dln{name}"].values.reshape(1, -1)
+
+
+# In the user's own loop.
+
+
+def by_a_stepper(case, moment):
+    model, cells, params = case.loaded
+    stepper = jc.Stepper(model, rtol=_FINE)
+    state = stepper.start(cells, params)
+    for duration in moment, END_YR - moment:
+        state = stepper.step(state, cells, duration, params)
+    return case.outputs(state)
+
+
+def by_diffeqsolve(case, moment):
+    equations = jc.rate_equations(*case.loaded, rtol=_FINE)
+    solution = diffrax.diffeqsolve(
+        equations.term, equations.solver, 0, END_YR, None, equations.y0, stepsize_controller=equations.controller
+    )
+    return np.stack([equations.abundance(solution.ys, name) for name in case.kind.outputs], axis=-1)

@@ -1,0 +1,153 @@
+"""The two samplers, each from the end of a fit to its draws."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..errors import InputError
+from ..progress import Advance, progress_bar
+from ..receipt import LOG
+from . import nuts, particles
+from .checkpoint import FitCheckpoint
+from .coordinates import Coordinates
+from .draws import Draws
+from .minima import RIVAL, distinct_starts
+from .mixtures import Box, Mixture
+from .nuts import STATISTICS, Chains
+from .objective import Objective
+from .particles import FEWEST_PARTICLES, Particles, Posed
+from .search import Search
+
+_SAVE_EVERY = 5.0  # s
+
+
+class Sampling(NamedTuple):
+    """What either sampler works from."""
+
+    objective: Objective
+    search: Search
+    stored: FitCheckpoint
+    chains: int
+    draws: int
+    seed: int
+    shown: bool | None
+
+
+def _work_through(work: Iterator[int | None], advance: Advance, save: Callable[[], None]) -> None:
+    """It saves now and then, but spends no more than a twentieth of the time on that."""
+    due = 0.0
+    for count in work:
+        advance(count or 1)
+        now = time.monotonic()
+        if now > due:
+            save()
+            due = now + max(_SAVE_EVERY, 20 * (time.monotonic() - now))
+    save()  # in case the results cannot be written
+
+
+def _first_points(space: Coordinates, search: Search, metric: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """Scattered about the optima by the fit's own errors, or by less where the density falls away."""
+    ranked = [i for i in np.argsort(search.cost) if search.cost[i] < search.cost.min() + RIVAL]
+    centres = space.to_z(search.best[np.resize(ranked, count)])
+    scatter = np.random.default_rng(seed).normal(size=centres.shape) @ np.linalg.cholesky(metric).T
+    floor = space.density.log_at(centres) - 10 - 2 * len(metric)
+    if not np.isfinite(floor).all():
+        raise InputError("the model could not be solved beside the best fit, so no chain can start there")
+    for _ in range(10):
+        z = np.clip(centres + scatter, space.density.low, space.density.high)
+        good = space.density.log_at(z) > floor
+        if good.all():
+            break
+        scatter[~good] /= 2
+    return np.where(good[:, None], z, centres)
+
+
+def by_nuts(given: Sampling, warmup: int, target_acceptance: float) -> Draws:
+    objective, search, stored = given.objective, given.search, given.stored
+    best = int(search.cost.argmin())
+    space = Coordinates(objective, search.best[best], search.evaluation(objective).of_start(best))
+    length = warmup + given.draws
+    if stored.chains is None:
+        metric = space.covariance()
+        first = _first_points(space, search, metric, given.chains, given.seed)
+        chains = Chains.begin(space.density, first, metric, length)
+    else:
+        chains = Chains(**{name: np.array(values) for name, values in stored.chains.items()})
+        LOG.info("%s: resuming after %d draws", stored.path, chains.done.sum())
+
+    with progress_bar(given.shown, given.chains * length, "draws") as advance:
+        advance(int(chains.done.sum()))
+        work = nuts.sample(chains, space.density, given.seed, warmup, target_acceptance)
+        _work_through(work, advance, lambda: stored.save(search, vars(chains)))
+
+    widths = [len(objective.free), len(objective.targets) + 1]
+    z, kept, rest = np.split(chains.draws[:, warmup:], np.cumsum(widths), axis=-1)
+    statistics = {name: rest[..., i] for i, name in enumerate(STATISTICS)}
+    diagnostics = dict(acceptance_rate=statistics["acceptance_rate"].mean(), steps=statistics["n_steps"].mean())
+    return Draws(method="nuts", x=space.to_x(z), kept=kept, statistics=statistics, diagnostics=diagnostics)
+
+
+def _guide(objective: Objective, search: Search) -> Mixture:
+    """Around each minimum that may matter. Half of the weight is shared equally, and half by their likely masses."""
+    found = search.evaluation(objective)
+    starts = [one for one in distinct_starts(search, found) if search.cost[one] < search.cost.min() + 2 * RIVAL]
+    jacobians = found.jacobian[starts]
+    curvatures = jacobians.swapaxes(1, 2) @ jacobians + np.diag(objective.uniform_precision)
+    heights = objective.log_prior(search.best[starts]) - search.cost[starts] / 2
+    masses = special.softmax(heights - np.linalg.slogdet(curvatures).logabsdet / 2)
+    return Mixture.around(search.best[starts], np.linalg.inv(curvatures), (masses + 1 / len(starts)) / 2)
+
+
+def _resumed(stored: FitCheckpoint) -> Particles:
+    assert stored.chains is not None
+    fields = dict(stored.chains)
+    fields |= {name: np.array(fields[name]) for name in ("x", "rows", "has_moved", "has_failed")}
+    fields["guide"] = Mixture(*map(np.array, fields["guide"]))
+    state = Particles(**fields)
+    LOG.info("%s: resuming after %d points", stored.path, state.rounds * len(state.x) + len(state.pending))
+    return state
+
+
+def by_particles(given: Sampling) -> Draws:
+    objective, search, stored = given.objective, given.search, given.stored
+    wanted = given.chains * given.draws
+    count = max(wanted, FEWEST_PARTICLES)
+    state = Particles.begin(_guide(objective, search), count) if stored.chains is None else _resumed(stored)
+
+    def evaluate(x: np.ndarray) -> np.ndarray:
+        found = objective.evaluate(x, gradient=False)
+        return np.column_stack([objective.log_prior(x) - found.cost / 2, found.kept])
+
+    with progress_bar(given.shown, None, "points") as advance:
+        advance(state.rounds * count + len(state.pending))
+        work = particles.sample(state, Posed(evaluate=evaluate, box=Box(objective.low, objective.high)), given.seed)
+        _work_through(work, advance, lambda: stored.save(search, vars(state)))
+
+    chosen = (np.arange(wanted) * count // wanted).reshape(given.chains, given.draws)
+    rows = state.rows[chosen]
+    of_all = dict(
+        lp=rows[..., 0],
+        energy=np.nan,
+        acceptance_rate=state.acceptance_rate,
+        n_steps=state.moves,
+        tree_depth=0,
+        step_size=np.nan,
+        diverging=False,
+        failed=np.logical_or.reduceat(state.has_failed, chosen.ravel()).reshape(chosen.shape),
+    )
+    return Draws(
+        method="smc",
+        x=state.x[chosen],
+        kept=rows[..., 1:],
+        statistics={name: np.broadcast_to(of_all[name], chosen.shape) for name in STATISTICS},  # type: ignore[call-overload]
+        diagnostics=dict(
+            particles=count,
+            stages=len(state.betas),
+            evaluations=state.rounds * count,
+            distinct_share=len(np.unique(state.x, axis=0)) / count,
+            acceptance_rate=state.acceptance_rate,
+        ),
+    )

@@ -188,7 +188,7 @@ def descended_on_host(readout: SlabReadout, arrays: CellArrays) -> Sought:
     def seek(readout: SlabReadout, cells: CellArrays) -> Sought:
         return sought_on_host(readout, jax.device_get(cells))
 
-    descent = _continued(readout, arrays)
+    descent = _visited(readout, arrays, seek, _continued(readout, arrays))  # the last depth is always pending
     while np.any(descent.is_pending):
         descent = _visited(readout, arrays, seek, descent)
     return jax.device_get(descent.sought)

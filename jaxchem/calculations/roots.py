@@ -199,6 +199,7 @@ def roots_on_host(scheme: Scheme, problem: Problem, guess: State | None = None) 
     stages = _Stages(integrate=partial(integrate_on_host, scheme), search=search)
     progress = _before_any_attempt(problem)
     for attempt in _attempts(guess):
-        if progress.is_open.any():
-            progress = jax.device_get(_attempted(scheme, stages, problem, guess, attempt, progress))
+        progress = jax.device_get(_attempted(scheme, stages, problem, guess, attempt, progress))
+        if not progress.is_open.any():
+            break
     return progress.roots

@@ -105,7 +105,7 @@ def _integrate_queue(scheme: Scheme, problem: Problem) -> Outcome:
     return integrate(scheme, problem, cpu_lanes(scheme.system))
 
 
-def compile_ahead(solver: Compiled, readout: Readout, arrays: CellArrays, lanes: int) -> None:
+def _compile_ahead(readout: Readout, arrays: CellArrays, lanes: int) -> None:
     """Have XLA compile the solver while Python traces `prepare`, whose shapes are known for constant conditions."""
     if readout.varying:
         return
@@ -130,7 +130,7 @@ def compile_ahead(solver: Compiled, readout: Readout, arrays: CellArrays, lanes:
         valid=shaped(kind=bool),
         scales=Scales(n_H=shaped(), sticking_rate=shaped(), surroundings=surroundings),
     )
-    solver.start(readout.scheme, problem)
+    _integrate_queue.start(readout.scheme, problem)
 
 
 def queue_for(readout: Readout, arrays: CellArrays) -> Queue:
@@ -169,7 +169,7 @@ def queued_on_host(readout: Readout, arrays: CellArrays) -> Queued:
     count = arrays.rtol.shape[-1]
     queue = queue_for(readout, arrays)
     length = 1 if count == 1 else queue.length
-    compile_ahead(_integrate_queue, readout, arrays, length)
+    _compile_ahead(readout, arrays, length)
     batches = [slice(start, min(start + queue.lanes, count)) for start in range(0, count, queue.lanes)]
     problems = [prepare(readout.preparation, lanes_of(arrays, batch)) for batch in batches]
     return Queued(batches=batches, problems=problems, length=length)

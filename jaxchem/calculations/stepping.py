@@ -23,6 +23,7 @@ from .readouts import Readout
 from .stages import finish, prepare
 
 _FIRST_CHANGE = 0.3  # relative, that a jump of the conditions would make in a cautious first step, if it lasted
+_ROUNDING = 1e-14  # relative
 _ROUNDING_OF_DERIVATIVES = 1e-6  # of a total, in the explicit stage of the first step
 
 
@@ -62,7 +63,13 @@ def started(static: tuple[Readout, bool], arrays: CellArrays) -> Carried:
     )
 
 
-def _first_steps(scheme: Scheme, problem: Problem, carried: Carried, jump: State) -> FirstSteps:
+def _unless_rounding(new: PerLane, old: PerLane) -> PerLane:
+    """`new`, but with the value of `old` if only rounding parts them."""
+    change = jax.lax.stop_gradient(new - old)
+    return new - jnp.where(jnp.abs(change) <= _ROUNDING * old, change, 0.0)
+
+
+def _first_steps(scheme: Scheme, problem: Problem, carried: Carried, jump: State, turnover: State) -> FirstSteps:
     """A large `jump` of f starts a transient in the fastest species, which the steps must then follow."""
     size = jnp.abs(problem.y0) + problem.atol / problem.rtol
     cautious = _FIRST_CHANGE / jnp.max(jnp.abs(jump) / size, axis=0)
@@ -70,8 +77,7 @@ def _first_steps(scheme: Scheme, problem: Problem, carried: Carried, jump: State
         return FirstSteps(hopeful=carried.next_step, cautious=cautious)
     system = scheme.system
     totals = system.laws.totals(problem.y0) + 1e3 * problem.atol
-    turnover = system.laws.totals(system.turnover(problem.y0, problem.drive))
-    longest = _ROUNDING_OF_DERIVATIVES / (EPSILON * jnp.max(turnover / totals, axis=0))
+    longest = _ROUNDING_OF_DERIVATIVES / (EPSILON * jnp.max(system.laws.totals(turnover) / totals, axis=0))
     return FirstSteps(hopeful=jnp.minimum(carried.next_step, longest), cautious=cautious)
 
 
@@ -79,7 +85,7 @@ def _first_steps(scheme: Scheme, problem: Problem, carried: Carried, jump: State
 def _resumed(readout: Readout, arrays: CellArrays, carried: Carried) -> tuple[Problem, dict[str, PerLane]]:
     scheme = readout.scheme
     fresh = prepare(readout.preparation, arrays)
-    pools = _pools(readout, arrays)
+    pools = jax.tree.map(_unless_rounding, _pools(readout, arrays), carried.pools)
     abundances = with_pools(readout.model, carried.abundances, carried.pools, pools)
     valid = fresh.valid & jnp.all(jnp.isfinite(abundances), axis=0)
     usable = jnp.where(valid, abundances, fresh.y0[: len(abundances)])
@@ -88,9 +94,12 @@ def _resumed(readout: Readout, arrays: CellArrays, carried: Carried) -> tuple[Pr
 
     f = exact_slope(scheme.system, y0, k)
     carried = jax.lax.stop_gradient(carried)
-    jump = f - carried.f
+    # In the fastest species, even the rounding of f times a long step would be far more than there is of them.
+    turnover = scheme.system.turnover(*jax.lax.stop_gradient((y0, k)))
+    is_rounding = jnp.all(jnp.abs(f - carried.f) <= _ROUNDING * turnover, axis=0)
+    jump = f - jnp.where(is_rounding, jax.lax.stop_gradient(f), carried.f)
     problem = fresh._replace(y0=y0, slope=carried.slope + jump, valid=valid)
-    first_steps = _first_steps(scheme, *jax.lax.stop_gradient((problem, carried, jump)))
+    first_steps = _first_steps(scheme, *jax.lax.stop_gradient((problem, carried, jump, turnover)))
     return problem._replace(first_steps=first_steps), pools
 
 

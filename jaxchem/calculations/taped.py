@@ -21,7 +21,7 @@ from ..solver.point import Motion, Point
 from ..solver.problem import Outcome, Problem, Scheme
 from .found import Found, Selection
 from .readouts import Preparation, Readout, Scales
-from .stages import compile_ahead, finish, prepare
+from .stages import finish, prepare
 
 Results = TypeVar("Results")
 EachSlot = Callable[..., Results]  # applies a stage to the first axis of its further arguments
@@ -112,9 +112,7 @@ def _gradients_traced(readout: Readout, task: tuple[CellArrays, Selection]) -> F
 
 
 def _gradients_on_host(readout: Readout, task: tuple[CellArrays, Selection]) -> Found:
-    arrays, selection = task
-    compile_ahead(_integrate_on_tape, readout, arrays, lanes=arrays.rtol.shape[-1])
-    return _gradients(readout, arrays, selection, each_slot=each_slot_on_host)
+    return _gradients(readout, *task, each_slot=each_slot_on_host)
 
 
 GRADIENTS = Work(traced=_gradients_traced, on_host=_gradients_on_host)

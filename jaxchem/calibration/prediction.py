@@ -169,9 +169,10 @@ class Prediction:
         return slopes
 
     def _derivatives(self, group: Group, request: Request) -> Selection | Directions:
-        """Tangents go forward if the inputs are fewer than the targets of a cell, and else weights go back."""
+        """Tangents go forward if a cell has several targets and no more inputs than those. Else weights go back."""
         inputs = self._acting(group)
-        if 0 < len(inputs) <= group.slot_of.max():
+        slot_count = group.slot_of.max() + 1
+        if slot_count > 1 and 0 < len(inputs) <= slot_count:
             return Directions.of(one.direction(request.arrays, logarithmic=False) for one in inputs)
         return group.selection_by_cell
 

@@ -4,11 +4,13 @@ import functools
 import os
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Concatenate, Generic, ParamSpec, TypeVar
+from typing import Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import stages
 
 from ..errors import InputError
@@ -26,6 +28,7 @@ _NEWER_EMITTERS = "xla_cpu_use_fusion_emitters"  # the older ones compile faster
 Static = TypeVar("Static", bound=Hashable)
 Arrays = ParamSpec("Arrays")
 Results = TypeVar("Results")
+Tree = TypeVar("Tree")
 
 
 @functools.cache
@@ -117,6 +120,35 @@ class Program(Generic[Results]):
         return self._code(*args)
 
 
+class Started(NamedTuple, Generic[Results]):
+    """A program that has been traced, and may still be compiling."""
+
+    program: Future[Program[Results]]
+    shapes: Results
+
+    def result(self) -> Program[Results]:
+        return self.program.result()
+
+
+_is_rehearsal = ContextVar("is_rehearsal", default=False)
+
+
+def rehearse(stages: Callable[[Static, Tree], object], static: Static, arrays: Tree) -> None:
+    """Have XLA compile the `stages` side by side, while Python traces the later ones. Each gives zeros at once."""
+
+    def run() -> None:
+        token = _is_rehearsal.set(True)
+        try:
+            with np.errstate(all="ignore"):
+                stages(static, arrays)
+        finally:
+            _is_rehearsal.reset(token)
+
+    if isinstance(static, KeepsMemo):
+        leaves, structure = jax.tree.flatten(arrays)
+        memo_of(static).get((rehearse, stages, static, structure, tuple(leaf.shape for leaf in leaves)), run)
+
+
 class Compiled(KeepsMemo, Generic[Static, Arrays, Results]):
     """`function(static, *arrays)`, compiled once however many threads call it, and kept on disk.
 
@@ -146,21 +178,26 @@ class Compiled(KeepsMemo, Generic[Static, Arrays, Results]):
             note_traced()
             traceable = self._memo_for(static).get((self, static), lambda: self._jitted(static, keep_unused=False))
             return traceable(*args)
-        return self.start(static, *args).result()(*args)
+        started = self.start(static, *args)
+        if _is_rehearsal.get():
+            return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), started.shapes)
+        return started.result()(*args)
 
-    def start(self, static: Static, *args: object) -> Future[Program[Results]]:
+    def start(self, static: Static, *args: object) -> Started[Results]:
         """Trace now, and compile while the caller goes on. Only the shapes of `args` matter."""
         require_float64()
         leaves, structure = jax.tree.flatten(args)
         device = current_device()
 
-        def begin() -> Future[Program[Results]]:
+        def begin() -> Started[Results]:
             one_cell = all(leaf.shape[-1:] == (1,) for leaf in leaves)
             settings = compiler_settings(self._quick_start, one_cell)
+            folder = cache.folder()
             # With all its arguments kept, the program alone says how it is called.
             with compiling():
                 lowered = self._jitted(static, keep_unused=True).lower(*args)
-            return _in_background(functools.partial(Program, lowered, settings, cache.folder(), device))
+            program: Future[Program[Results]] = _in_background(lambda: Program(lowered, settings, folder, device))
+            return Started(program=program, shapes=lowered.out_info)
 
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         is_optimised = not (self._quick_start or _is_optimisation_off())

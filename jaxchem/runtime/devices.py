@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from ..errors import InputError
 from ..progress import Advance
 from ..solver.device import chosen_device, current_device, on_accelerator
-from .compilation import Compiled, is_out_of_memory
+from .compilation import Compiled, is_out_of_memory, rehearse
 from .lanes import CPU_LANES, Queue, batches_for, core_count, device_memory, map_in_batches
 from .placement import FEW_CELLS, WIDEST_ON_ACCELERATOR, devices_for, width_for
 
@@ -116,8 +116,10 @@ def _on_cores(
 
     def run(cells: Cells) -> Results:
         whole_batches = queue.lanes * batches_for(len(cells), queue.lanes)
+        batch = _batch(arrays, cells, whole_batches)
         with jax.default_device(device):
-            return jax.device_get(work.on_host(static, _batch(arrays, cells, whole_batches)))
+            rehearse(work.on_host, static, select(batch, np.arange(queue.lanes)))
+            return jax.device_get(work.on_host(static, batch))
 
     pool = ThreadPoolExecutor(cores)
     try:

@@ -137,4 +137,4 @@ def test_a_ramp_follows_a_trajectory_in_few_steps(small):
         state = stepper.step(state, jc.Conditions(density, 100.0), 1e4)
     expected = jc.evolve(small, jc.Trajectory(times, n_H=densities, T_gas=100.0), 2e5)
     assert worst_errors(state.abundances[None], expected.abundances).max() < 1e-3
-    assert state.steps < 2 * expected.steps
+    assert state.steps + state.rejected_steps < expected.steps + 20

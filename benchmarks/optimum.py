@@ -12,8 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import jaxchem as jc
+from jaxchem.calibration.checkpoint import FitCheckpoint
+from jaxchem.calibration.fit import Plan, optimise
 from jaxchem.calibration.objective import Objective
-from jaxchem.calibration.search import Search, polish
+from jaxchem.calibration.search import Search
 from jaxchem.calls.inputs import by_input
 from jaxchem.calls.setting import Setting
 
@@ -27,6 +29,19 @@ NAMES += ["He+ + CO -> O + C+ + He", "H3+ + O -> OH+ + H2"]
 TARGETS, TIME_YR, STEP = 64, 1e5, 1e-3
 
 
+class _Path(FitCheckpoint):
+    """It notes the best point after each step, and stores nothing."""
+
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(None, objective, None)
+        self.moments: list[float] = []
+        self.points: list[np.ndarray] = []
+
+    def save(self, search: Search, chains: object = None) -> None:
+        self.moments.append(time.perf_counter())
+        self.points.append(search.best[0].copy())
+
+
 def compare(model: jc.Model, each: int) -> None:
     count, free = TARGETS // each, around(model, NAMES, prior_share=0.3)
     n_H, T = np.resize([2e4, 1e5, 1e6], count), np.geomspace(10, 200, count)
@@ -36,8 +51,8 @@ def compare(model: jc.Model, each: int) -> None:
     start, low, high, mean, sigma = np.array([[*one.values()] for one in free.values()]).T
 
     def residuals(x: np.ndarray) -> np.ndarray:
-        _, cells, params, _, options = setting.replaced(dict(zip(inputs, np.exp(x).T[..., None])))
-        found = jc.evolve(model, cells, TIME_YR, params, **options).abundances[:, :, 0]
+        moved = setting.replaced(dict(zip(inputs, np.exp(x).T[..., None])))
+        found = jc.evolve(model, moved.cells, TIME_YR, moved.params, **moved.options).abundances[:, :, 0]
         predicted = found[:, np.arange(TARGETS) // each, [*map(model.index, species)]]
         return np.hstack([targets.residuals(predicted), (np.exp(x) - mean) / sigma])
 
@@ -45,9 +60,11 @@ def compare(model: jc.Model, each: int) -> None:
     began = time.perf_counter()
     objective = Objective(model, targets, free, jc.Parameters(), {})  # `jc.fit` with steps=0, seen step by step
     search = Search.begin(objective, 1, 0)
-    path = [(time.perf_counter() - began, search.cost[0]) for _ in polish(objective, search, 60)]
-    whole, least = path[-1]
-    ours = next(seconds for seconds, cost in path if cost < least + 0.5)
+    path = _Path(objective)
+    optimise(objective, search, Plan(starts=1, steps=0, polish_steps=60, seed=0), None, path, shown=False)
+    whole, least = time.perf_counter() - began, search.cost[0]
+    costs = np.sum(residuals(np.log(objective.values(np.array(path.points)))) ** 2, axis=1)  # at the full accuracy
+    ours = next(moment - began for moment, cost in zip(path.moments, costs) if cost < least + 0.5)
     began, seen = time.perf_counter(), []
 
     def one(x: np.ndarray) -> np.ndarray:

@@ -73,6 +73,7 @@ class FitCheckpoint:
                 radius=np.array(stored.get("radius", fresh.radius), float),  # version 1 has none
                 iteration=stored["iteration"],
                 optimizer=stored["optimizer"],
+                is_provisional=stored.get("is_provisional", True),
             )
         except (ValueError, KeyError, TypeError):
             raise damaged from None

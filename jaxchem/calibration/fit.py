@@ -60,13 +60,15 @@ def optimise(
                 advance(1)
 
         advance(search.iteration)
-        if not search.iteration:
-            search.move_to(screened(objective, search.x, plan.seed))
-        with objective.prediction.following():
-            work_through(descend(objective, search, optimizer or optax.adam(0.05), until=plan.steps))
-            work_through(polish(objective, search, until=most))
-        if objective.prediction.has_steady_states and not search.holds_afresh(objective):
-            work_through(polish(objective, search, until=search.iteration + plan.polish_steps))
+        if search.is_provisional:
+            with objective.prediction.provisional():
+                if not search.iteration:
+                    search.move_to(screened(objective, search.x, plan.seed))
+                work_through(descend(objective, search, optimizer or optax.adam(0.05), until=plan.steps))
+                if search.iteration < most:
+                    work_through(polish(objective, search, until=most))
+            search.end_provisional()
+        work_through(polish(objective, search, until=most))
     if not np.isfinite(search.cost).any():
         raise InputError("the model could not be solved for these targets from any start; check their conditions")
 

@@ -22,13 +22,17 @@ from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import conditions_of
 from ..inputs.values import numpy_for
-from ..observables.methods import InSteadyState
+from ..observables.methods import AtTime, FromAtoms, InSteadyState
 from ..observables.outputs import Column
 from ..physics.constants import Quantity
 from ..receipt import Receipt
 from .groups import Group, group_of, sharing_cells
 from .placement import Named, methods_of, outputs_of, place, require_effect
 from .targets import Targets
+
+# Of a provisional integration.
+_SHARE_OF_ERRORS = 0.02
+_LOOSEST_RTOL = 1e-3
 
 Values = Sequence[Quantity] | np.ndarray  # one for each placed input. Their own axes are those of a batch
 
@@ -82,7 +86,8 @@ class Prediction:
         lenient: bool = False,
     ) -> None:
         self.targets = targets
-        self._last_roots: dict[tuple[int, ...], np.ndarray] | None = None  # by the shape of the grid
+        self._is_provisional = False
+        self._last_roots: dict[tuple[int, ...], np.ndarray] = {}  # by the shape of the grid
         self._outputs = outputs_of(model, targets)
         self._methods = methods_of(model, targets)
         options = options.copy()
@@ -177,27 +182,39 @@ class Prediction:
         return group.selection_by_cell
 
     @contextmanager
-    def following(self) -> Iterator[None]:
-        """Within it, steady states go on from those of the last call. Their basins and stability are not tested."""
-        self._last_roots = {}
+    def provisional(self) -> Iterator[None]:
+        """For a search that is still far from its end.
+
+        Integrations are only as accurate as the errors of the targets need. Steady states go on from those of the last
+        call, and their basins and stability are not tested.
+        """
+        self._is_provisional = True
         try:
             yield
         finally:
-            self._last_roots = None
+            self._is_provisional = False
+            self._last_roots = {}
 
-    @property
-    def has_steady_states(self) -> bool:
-        return InSteadyState() in self._methods
+    def _loosened(self, request: Request) -> Request:
+        targets = self.targets
+        errors = np.minimum(targets.error, targets.error_below)
+        relative_errors = np.where(targets.in_dex, np.log(10) * errors, errors / np.abs(targets.value))
+        needed = min(_SHARE_OF_ERRORS * relative_errors.min(), _LOOSEST_RTOL)
+        return request._replace(
+            arrays=request.arrays._replace(rtol=numpy_for(request.arrays).maximum(request.arrays.rtol, needed))
+        )
 
     def _solved(self, group: Group, request: Request, gradient: bool) -> Predicted:
         batch = request.shape[:-1]
-        roots = self._last_roots if gradient and isinstance(group.method, InSteadyState) else None
-        if roots:
-            request = request._replace(arrays=request.arrays._replace(guess=roots.get(request.shape)))
+        follows = self._is_provisional and gradient and isinstance(group.method, InSteadyState)
+        if follows:
+            request = request._replace(arrays=request.arrays._replace(guess=self._last_roots.get(request.shape)))
+        if self._is_provisional and isinstance(group.method, AtTime | FromAtoms):
+            request = self._loosened(request)
         derivatives = self._derivatives(group, request) if gradient else None
         found = execute(group.method.readout(request), request, derivatives, is_repeated=True)
-        if roots is not None:
-            roots[request.shape] = found.details.reshape(request.size, -1).T
+        if follows:
+            self._last_roots[request.shape] = found.details.reshape(request.size, -1).T
         return Predicted(
             values=group.selection_in(batch).taken_from(_by_target(group, found.values, batch)).reshape(*batch, -1),
             undefined=_undefined(group, found),

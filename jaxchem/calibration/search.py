@@ -12,6 +12,7 @@ from .objective import Evaluation, Objective
 
 _SCATTER = 0.4  # of the other starts around the user's, in ln(input)
 _SETTLED = 1e-7  # chi-square that a Gauss-Newton step could still gain
+_NEARLY_THERE = 0.1  # the same, at which provisional predictions have done their part
 _NEGLIGIBLE = 1e-4  # a gain in chi-square, after which a search that is nearly there ends
 _STALLED = 1e-2  # the same, accepted once steps gain nothing against the integrator's own error
 _PATIENCE = 25  # steps for the other starts to overtake a best one that has finished
@@ -35,6 +36,7 @@ class Search:
     radius: np.ndarray  # (start,): of the trust region
     iteration: int = 0
     optimizer: list[np.ndarray] = field(default_factory=list)  # the leaves of optax's state
+    is_provisional: bool = True  # whether it still takes the predictions that `Prediction.provisional` gives
     known: Evaluation | None = None  # at the best points, to spare solving them again
 
     @classmethod
@@ -53,14 +55,11 @@ class Search:
         self.x = x
         self.best = x.copy()
 
-    def holds_afresh(self, objective: Objective) -> bool:
-        """Solves the best points again, and says whether their costs stay. The new ones count from here on."""
-        earlier = self.cost
-        self.known = objective.evaluate(self.best)
-        self.cost = self.known.cost
-        holds = np.isclose(self.cost, earlier, rtol=_STALLED, atol=_STALLED)
-        self.radius = np.where(holds, self.radius, _FIRST_RADIUS)
-        return bool(holds.all())
+    def end_provisional(self) -> None:
+        """The best points must be solved again, and the noise of rough solves may have narrowed the trust regions."""
+        self.is_provisional = False
+        self.known = None
+        self.radius = np.maximum(self.radius, _FIRST_RADIUS / 10)
 
     def evaluation(self, objective: Objective) -> Evaluation:
         """At the best points."""
@@ -173,7 +172,8 @@ def _polish_one(objective: Objective, search: Search, start: int, found: Evaluat
         origin = search.best[start].copy()
         radius = search.radius[start]
         possible_gain = remaining_gain(objective, origin, found)
-        if not _SETTLED < possible_gain < np.inf or radius < _LEAST_RADIUS:
+        least_gain = _NEARLY_THERE if search.is_provisional else _SETTLED
+        if not least_gain < possible_gain < np.inf or radius < _LEAST_RADIUS:
             return
         whitening, is_held_back = _trusted(objective, origin, found, radius)
         z = np.zeros(len(origin))

@@ -17,8 +17,9 @@ from ..io.writing import check_target, write_netcdf
 from ..physics.constants import Quantity
 from ..receipt import counted, listing
 from ..summary import Summarised, Summary
+from .coordinates import Coordinates
 from .notes import BAD_FIT
-from .nuts import MAX_DOUBLINGS
+from .nuts import MAX_DOUBLINGS, STATISTICS
 from .records import plain, write_json
 from .report import FitResult, record_of
 
@@ -60,6 +61,14 @@ class Draws(NamedTuple):
     statistics: dict[str, np.ndarray]
     diagnostics: dict[str, float]
 
+    @classmethod
+    def of_chains(cls, space: Coordinates, table: np.ndarray) -> "Draws":
+        """From the `Chains.draws` that follow the warm-up."""
+        z, kept, rest = np.split(table, [len(space.density.low), -len(STATISTICS)], axis=-1)
+        statistics = {name: rest[..., i] for i, name in enumerate(STATISTICS)}
+        diagnostics = dict(acceptance_rate=statistics["acceptance_rate"].mean(), steps=statistics["n_steps"].mean())
+        return cls(method="nuts", x=space.to_x(z), kept=kept, statistics=statistics, diagnostics=diagnostics)
+
 
 @dataclass(frozen=True, repr=False)
 class Posterior(Summarised):
@@ -80,7 +89,11 @@ class Posterior(Summarised):
     diagnostics: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, fit: FitResult, draws: Draws) -> "Posterior":
+    def of(cls, fit: FitResult, space: Coordinates, draws: np.ndarray) -> "Posterior":
+        return cls._of_draws(fit, Draws.of_chains(space, draws))
+
+    @classmethod
+    def _of_draws(cls, fit: FitResult, draws: Draws) -> "Posterior":
         objective = fit.objective
         arviz = _arviz()
         predicted, undefined = np.split(draws.kept, [len(objective.targets)], axis=-1)

@@ -93,7 +93,7 @@ def posterior(
             objective=objective, search=search, stored=stored, chains=chains, draws=draws, seed=plan.seed, shown=shown
         )
         drawn = by_particles(sampling) if method == "smc" else by_nuts(sampling, warmup, float(target))
-        result = Posterior.of(fitted, drawn)
+        result = Posterior._of_draws(fitted, drawn)
     for note in result.notes:
         warn(note)
     return result

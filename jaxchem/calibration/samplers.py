@@ -83,11 +83,7 @@ def by_nuts(given: Sampling, warmup: int, target_acceptance: float) -> Draws:
         work = nuts.sample(chains, space.density, given.seed, warmup, target_acceptance)
         _work_through(work, advance, lambda: stored.save(search, vars(chains)))
 
-    widths = [len(objective.free), len(objective.targets) + 1]
-    z, kept, rest = np.split(chains.draws[:, warmup:], np.cumsum(widths), axis=-1)
-    statistics = {name: rest[..., i] for i, name in enumerate(STATISTICS)}
-    diagnostics = dict(acceptance_rate=statistics["acceptance_rate"].mean(), steps=statistics["n_steps"].mean())
-    return Draws(method="nuts", x=space.to_x(z), kept=kept, statistics=statistics, diagnostics=diagnostics)
+    return Draws.of_chains(space, chains.draws[:, warmup:])
 
 
 def _guide(objective: Objective, search: Search) -> Mixture:

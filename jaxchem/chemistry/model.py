@@ -16,7 +16,7 @@ from ..errors import InputError, require_known
 from ..inputs.catalogue import Catalogue
 from ..inputs.parameters import Parameters
 from ..limits import MAX_REACTIONS, MAX_SPECIES
-from ..memo import SharesMemo
+from ..memo import SharesMemo, memo_of
 from ..network.plausibility import tell_too_fast
 from ..network.reaction import Reaction
 from ..network.species import canonical, parse
@@ -126,7 +126,8 @@ class Model(SharesMemo):
 
     def find(self, key: str | int) -> list[int]:
         """The positions in `reactions` of those with this equation, label or number in Thi et al."""
-        return joining.find(self.reactions, key)
+        # A fit asks for the same ones in every step.
+        return list(memo_of(self).get((joining.find, key), lambda: joining.find(self.reactions, key)))
 
     def index(self, species: str) -> int:
         """The position of a species in `species`."""

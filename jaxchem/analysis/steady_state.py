@@ -56,7 +56,10 @@ def steady_state(
     max_time_yr: float = MAX_TIME_YR,
     **options: Unpack[OptionKeywords],
 ) -> SteadyState:
-    """Integrate to `max_time_yr`, then solve dy/dt = 0 by Newton's method. Its derivatives are implicit."""
+    """The solution of dy/dt = 0 that an integration to `max_time_yr` leads to. Its derivatives are implicit.
+
+    An unstable solution does not count as steady, and gets a warning.
+    """
     require_constant(cells, "a steady state")
     request = make_request(model, cells, params, one_time(max_time_yr), options)
     found = execute(SteadyReadout.for_request(request), request)

@@ -48,14 +48,14 @@ class _Linearised:
 
         return jax.lax.cond(jnp.any(needs_dense), with_dense, lambda: regular)
 
-    def solve(self, _: object, sides: _Sides) -> _Sides:
+    def solve(self, sides: _Sides) -> _Sides:
         system = self._system
         matrix = self._matrix()
         factors = system.lu.factor(matrix.entries, self._scale)
         change = system.lu.solve(factors, matrix.side(system, sides.rows, sides.laws))
         return self._merged(_Sides(rows=change, laws=jnp.zeros_like(sides.laws)), lambda: self._bordered(sides))
 
-    def solve_transposed(self, _: object, weights: _Sides) -> _Sides:
+    def solve_transposed(self, weights: _Sides) -> _Sides:
         system = self._system
         matrix = self._matrix()
         factors = system.transposed_lu.factor(matrix.entries, 1 / self._scale)
@@ -94,7 +94,15 @@ def _differentiable_root_jvp(
         _, of_f = jax.jvp(lambda y: system.plain_rhs(y, balance.k), (y,), (change.rows,))
         return _Sides(rows=-of_f, laws=system.equations.composition @ change.rows)
 
+    def on_one_array(function: Callable[[_Sides], _Sides], stacked: jax.Array) -> jax.Array:
+        """JAX cannot transpose a solve of several arrays if one of them is known to be zero."""
+        return jnp.concatenate(function(_Sides(rows=stacked[: system.size], laws=stacked[system.size :])))
+
     linearised = _Linearised(system, *jax.lax.stop_gradient((root, balance)))
-    right_sides = _Sides(rows=df, laws=d_balance.totals)
-    change = jax.lax.custom_linear_solve(left_sides, right_sides, linearised.solve, linearised.solve_transposed)
-    return y, change.rows
+    change = jax.lax.custom_linear_solve(
+        partial(on_one_array, left_sides),
+        jnp.concatenate([df, d_balance.totals]),
+        solve=lambda _, sides: on_one_array(linearised.solve, sides),
+        transpose_solve=lambda _, weights: on_one_array(linearised.solve_transposed, weights),
+    )
+    return y, change[: system.size]

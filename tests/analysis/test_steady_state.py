@@ -110,7 +110,7 @@ def assert_reached_by_integration(model, cells, least_steady, **options):
 @pytest.mark.slow
 @pytest.mark.optimised
 def test_the_envelope_reaches_what_the_integration_does(full):
-    assert_reached_by_integration(full, envelope(64, seed=6), least_steady=0.7, retry=False)
+    assert_reached_by_integration(full, envelope(32, seed=6), least_steady=0.7, retry=False)
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ import pytest
 import jaxchem as jc
 from jaxchem import digests
 from jaxchem.runtime.compilation import Compiled
+from jaxchem.solver.problem import Outcome
 from tests.support.workloads import CELL, cloud
 
 pytestmark = pytest.mark.sensitive
@@ -57,7 +58,7 @@ def test_the_solver_that_is_compiled_ahead_is_the_one_that_runs(small, monkeypat
     start, started = Compiled.start, []
     monkeypatch.setattr(Compiled, "start", lambda *arguments: started.append(start(*arguments)) or started[-1])
     jc.evolve(small, CELL, 1.0)
-    assert started.count(started[0]) == 2
+    assert len({id(one) for one in started if isinstance(one.shapes, Outcome)}) == 1 < started.count(started[0])
 
 
 def test_results_of_stored_code_can_be_differentiated(tmp_path, monkeypatch):

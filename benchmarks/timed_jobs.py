@@ -52,7 +52,7 @@ def slabs() -> Timings:
         def with_gradient(cells: jc.Conditions = cells, **options: float) -> jc.Sensitivity:
             return jc.sensitivity(model, cells, "column_HD", **options)
 
-        warming = dict() if hasattr(jc, "Stepper") else dict(rtol=1e-2, atol=1e-14, retry=False)
+        warming = dict() if hasattr(jc, "Stepper") else dict(rtol=0.1, atol=1e-3, retry=False)
         jc.slab(model, cells, **warming)
         solved, seconds = _once(lambda cells=cells: jc.slab(model, cells))
         timings[name] = Timing(seconds, values=np.ravel(solved.abundances[..., ::9, :]).tolist(), least=1e-12)
@@ -167,7 +167,7 @@ def compilation() -> Timings:
 JOBS: dict[str, Callable[..., Timings]] = {
     job.__name__: job for job in (slabs, disk, posterior, sight_line, short_steps, slopes, compilation)
 }
-BESIDE_EARLIER = ("slabs", "disk", "posterior", "compilation")  # the others would take hours there, or are new
+BESIDE_EARLIER = ("slabs", "disk", "posterior")  # the others have targets of their own
 
 
 def run(job: str, table: str | None) -> None:

@@ -1,6 +1,6 @@
 """Whether posteriors are right, and how fast. All targets are synthetic.
 
-Usage: python -m benchmarks.posteriors [grid] [coverage] [three] [ten]
+Usage: python -m benchmarks.posteriors [grid] [coverage] [ten]
 """
 
 import multiprocessing
@@ -27,7 +27,7 @@ _EMCEE_SECONDS, _WALKERS = 130, 32
 def grid() -> None:
     for name, species in dict(constrained=summed.CONSTRAINED, degenerate=summed.DEGENERATE).items():
         targets = summed.targets_of(MODEL, species)
-        result = jc.posterior(MODEL, targets, summed.FREE, draws=100, warmup=40, chains=32 // len(species), starts=1)
+        result = jc.posterior(MODEL, targets, summed.FREE)
         for one, gap in summed.largest_gaps(MODEL, targets, result.samples, 256).items():
             chance = 1.36 / result.effective_size[one] ** 0.5
             print(f"grid, {name}, {one}: largest gap {gap:.3f}; chance alone stays below {chance:.3f} in 95 %")
@@ -43,9 +43,7 @@ def _covered(seed: int) -> Any:
     values = exact["H"][:, 0] * 10 ** (0.02 * random.normal(size=2))
     targets = jc.Targets(cells, "H", values, error_dex=0.02, time_yr=2e4)
     free = {name: dict(min=low, max=high) for name, (low, high) in bounds.items()}
-    result = jc.posterior(
-        MODEL, targets, free, draws=20, warmup=25, chains=16, starts=16, steps=0, seed=seed, **options
-    )
+    result = jc.posterior(MODEL, targets, free, draws=100, steps=0, seed=seed, **options)
     ranks = {name: abs(np.mean(result.samples[name] < x) - 0.5) for name, x in truth.items()}
     linear = {name: abs(result.fit.values[name] - x) <= result.fit.sigma[name] for name, x in truth.items()}
     return [[ranks[name] < 0.3413, ranks[name] < 0.475, linear[name]] for name in truth]
@@ -65,14 +63,6 @@ def _timed(targets: jc.Targets, free: Any, **settings: Any) -> tuple[jc.Posterio
     result = jc.posterior(MODEL, targets, free, **settings)
     print(result, f"{result.statistics['n_steps'].mean():.1f} gradients a draw", sep="\n")
     return result, min(result.effective_size.values()), time.perf_counter() - start
-
-
-def three() -> None:
-    """With JAXCHEM_CACHE set to nothing, this includes all compilation."""
-    cells = jc.Conditions(2e4, np.geomspace(20, 500, 10))
-    targets = abundance_targets(MODEL, cells, np.resize(["H", "HD", "H3+"], 10), 3e4)
-    _, size, seconds = _timed(targets, around(MODEL, ["E_act_chem", "zeta", "D"]), draws=150, warmup=80, chains=6)
-    print(f"three inputs, ten targets: an effective size of {size:.0f} in {seconds:.0f} s, fit and warm-up included")
 
 
 def ten() -> None:
@@ -108,6 +98,6 @@ def ten() -> None:
 
 
 if __name__ == "__main__":
-    for part in three, ten, grid, coverage:
+    for part in ten, grid, coverage:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -4,6 +4,7 @@ import json
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -37,7 +38,6 @@ def _compiled(call: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def slabs() -> Timings:
-    """A version that integrates every depth takes minutes, so a call at loose tolerances compiles it."""
     model = jc.Model()
     random = np.random.default_rng(0)
     many = jc.Conditions(
@@ -46,20 +46,19 @@ def slabs() -> Timings:
         chi=10 ** random.uniform(0, 4, 64),
         A_V=random.uniform(1, 10, 64),
     )
+
+    def log_of_columns(cells: jc.Conditions) -> jax.Array:
+        return jnp.log(jc.slab(model, cells).column("HD")[..., -1]).sum()
+
     timings = {}
-    for name, cells in {"one slab": jc.Conditions(1e3, 50.0, chi=10, A_V=10), "64 slabs": many}.items():
-
-        def with_gradient(cells: jc.Conditions = cells, **options: float) -> jc.Sensitivity:
-            return jc.sensitivity(model, cells, "column_HD", **options)
-
-        warming = dict() if hasattr(jc, "Stepper") else dict(rtol=0.1, atol=1e-3, retry=False)
-        jc.slab(model, cells, **warming)
-        solved, seconds = _once(lambda cells=cells: jc.slab(model, cells))
+    for name, cells in {"one slab": jc.Conditions(1e3, 50.0, chi=10.0, A_V=10.0), "64 slabs": many}.items():
+        # A version that integrates every depth takes minutes, and a few depths compile it just as well.
+        jc.slab(model, cells, points=100 if hasattr(jc, "Stepper") else 8)
+        solved, seconds = _once(partial(jc.slab, model, cells))
         timings[name] = Timing(seconds, values=np.ravel(solved.abundances[..., ::9, :]).tolist(), least=1e-12)
-        with_gradient(**warming)
-        slopes, seconds = _once(with_gradient)
-        values = np.ravel([slopes[one] for one in ("n_H", "T_gas", "chi", "zeta", "E_act_chem")]).tolist()
-        timings[f"{name} with the gradient"] = Timing(seconds, values=values, least=1.0)
+        gradient, seconds = _once(partial(jax.jit(jax.grad(log_of_columns)).lower(cells).compile(), cells))
+        slopes = [getattr(gradient, one) * getattr(cells, one) for one in ("n_H", "T_gas", "chi", "A_V")]
+        timings[f"{name} under jax.grad"] = Timing(seconds, values=np.ravel(slopes).tolist(), least=1.0)
     return timings
 
 

@@ -23,9 +23,10 @@ from ..solver.integrate import integrate
 from ..solver.problem import Outcome, Problem, Scheme, Status
 from ..solver.stability import is_unstable
 from ..solver.system import System
-from .stages import integrate_on_host, lanes_of
+from .stages import integrate_on_host, joined, lanes_of
 
 FIRST_STEP_NEARBY = 1e11  # s, of a search that starts from the steady state of nearby conditions
+_FEW_LANES = 6
 
 Tree = TypeVar("Tree")
 
@@ -187,6 +188,14 @@ def _polished_one_by_one(system: System, search: _Search) -> Root:
     return root
 
 
+def _integrated_one_by_one(scheme: Scheme, problem: Problem) -> Outcome:
+    """A step of a batch costs the same however few of its lanes run. The invalid lanes get copies of a valid one."""
+    lanes = np.flatnonzero(problem.valid)
+    outcomes = joined([integrate_on_host(scheme, lanes_of(problem, slice(lane, lane + 1))) for lane in lanes])
+    places = np.maximum(np.cumsum(problem.valid) - 1, 0)
+    return jax.tree.map(lambda leaf: leaf[..., places], outcomes)
+
+
 def roots_on_host(scheme: Scheme, problem: Problem, guess: State | None = None) -> Roots:
     """As `roots_traced`, for one cell or a whole queue. What no cell needs is not compiled."""
     system = scheme.system
@@ -199,6 +208,8 @@ def roots_on_host(scheme: Scheme, problem: Problem, guess: State | None = None) 
     stages = _Stages(integrate=partial(integrate_on_host, scheme), search=search)
     progress = _before_any_attempt(problem)
     for attempt in _attempts(guess):
+        if attempt == _Attempt.CAREFUL and np.sum(progress.is_open) <= _FEW_LANES:
+            stages = stages._replace(integrate=partial(_integrated_one_by_one, scheme))
         progress = jax.device_get(_attempted(scheme, stages, problem, guess, attempt, progress))
         if not progress.is_open.any():
             break

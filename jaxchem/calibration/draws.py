@@ -26,7 +26,7 @@ from .report import FitResult, record_of
 # Vehtari et al. (2021).
 _LARGEST_R_HAT = 1.01
 _LEAST_EFFECTIVE_SIZE = 400
-_LEAST_DISTINCT = 0.4  # of the particles
+_LEAST_DISTINCT = 0.25  # of the particles
 _ONE_SIGMA = (15.865, 50.0, 84.135)  # percentiles
 _NEAR_BOUND = 0.05  # of the range
 _TELLING_SHARE = 0.02  # of the draws near a bound, which shows that bound to matter

@@ -10,7 +10,7 @@ _UNIFORM_SHARE = 0.04  # so that no part of the bounds is out of reach
 _WIDE_SHARE = 0.15
 _WIDENING = 3.0
 _KERNELS = 96
-_NEIGHBOURS_FOR_AN_INPUT = 8
+_NEIGHBOURS_FOR_AN_INPUT = 3
 _NEIGHBOUR_SHARE = 0.08
 
 
@@ -24,6 +24,16 @@ class Box(NamedTuple):
 
     def holds(self, x: np.ndarray) -> np.ndarray:
         return np.all((x >= self.low) & (x <= self.high), axis=-1)
+
+
+def _far_apart(points: np.ndarray, count: int) -> list[int]:
+    """Each is the farthest from the mean and from those before it."""
+    distances = np.linalg.norm(points - points.mean(0), axis=1)
+    chosen = []
+    for _ in range(count):
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return chosen
 
 
 class Mixture(NamedTuple):
@@ -50,14 +60,23 @@ class Mixture(NamedTuple):
         floor = np.diag((1e-9 * box.width) ** 2)
         overall = np.atleast_2d(np.cov(points.T)) + floor
         distinct = np.unique(points, axis=0)
-        centres = points[np.linspace(0, count - 1, min(_KERNELS, count)).astype(int)]
-
         whitening = np.linalg.inv(np.linalg.cholesky(overall)).T
-        wanted = max(_NEIGHBOURS_FOR_AN_INPUT * size, round(_NEIGHBOUR_SHARE * count))
-        ranks = np.arange(min(wanted, len(distinct))) + 1
-        _, neighbours = spatial.KDTree(distinct @ whitening).query(centres @ whitening, k=ranks)
-        offsets = distinct[neighbours] - centres[:, None]
-        local = np.einsum("kni,knj->kij", offsets, offsets) / len(ranks) + 1e-8 * overall
+        # Half of the kernels lie where the points do. The others reach into the tails, which would else never grow.
+        typical = points[np.linspace(0, count - 1, _KERNELS // 2).astype(int)]
+        centres = np.vstack([typical, distinct[_far_apart(distinct @ whitening, _KERNELS // 2)]])
+
+        tree = spatial.KDTree(distinct @ whitening)
+
+        def covariances(neighbour_count: int) -> np.ndarray:
+            ranks = np.arange(min(neighbour_count, len(distinct))) + 1
+            _, neighbours = tree.query(centres @ whitening, k=ranks)
+            offsets = distinct[neighbours] - centres[:, None]
+            return np.einsum("kni,knj->kij", offsets, offsets) / len(ranks) + 1e-8 * overall
+
+        # A narrow kernel keeps to a thin ridge, and a wide one fills the gaps between the centres.
+        fewest = _NEIGHBOURS_FOR_AN_INPUT * size
+        local = np.vstack([covariances(fewest), covariances(max(3 * fewest, round(_NEIGHBOUR_SHARE * count)))])
+        centres = np.vstack([centres, centres])
         return cls(
             centres=np.vstack([centres, points.mean(0)]),
             roots=np.linalg.cholesky(np.vstack([local, overall[None]])),

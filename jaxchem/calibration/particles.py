@@ -2,7 +2,8 @@
 
 The particles start as draws of a guide q. They pass through the densities q^(1 - beta) p^beta, in stages that each keep
 half of their effective number (Del Moral et al. 2006). After a stage they are resampled, and moved by Metropolis steps.
-A posterior that is close to the guide takes one stage and no move.
+A posterior that is close to the guide takes one stage and no move. For any other, a pilot of a few hundred particles
+goes through the stages first, and its end is the guide of all.
 
 BlackJAX's own loop must trace the density. So only its resampling serves here, and the solver keeps its cores, its
 devices and its retries.
@@ -21,8 +22,10 @@ from .mixtures import Box, Mixture
 
 FEWEST_PARTICLES = 256
 _KEPT_SHARE = 0.5  # of the effective number, in a stage
+_DIRECT_SHARE = 0.35  # the same, from which the guide's own draws are good enough
 _MOST_STAGES = 60
-_AT_ONCE = 512  # points, after which the work so far can be saved
+_PILOT = 384  # particles
+_AT_ONCE = 256  # points, after which the work so far can be saved
 _BULK = 0.01  # a failure counts if the density that it was drawn from is lower at fewer of the particles than this
 
 
@@ -35,6 +38,7 @@ class _Mixing(NamedTuple):
 
 _BETWEEN_STAGES = _Mixing(share=0.7, most_moves=6)
 _AT_THE_END = _Mixing(share=0.9, most_moves=12)
+_OF_A_PILOT = _Mixing(share=np.inf, most_moves=10)  # all of them, as tails take longer to fill than particles to move
 
 
 class Posed(NamedTuple):
@@ -49,6 +53,7 @@ class Particles:
     """All that sampling needs to go on. Unfinished posteriors store these fields by name."""
 
     guide: Mixture
+    count: int  # that is wanted; a pilot has fewer
     x: np.ndarray  # (particle, input). Relatives stay side by side, so their likeness shows as autocorrelation
     rows: np.ndarray  # (particle, value): what `evaluate` gave
     has_moved: np.ndarray  # (particle,): in this stage
@@ -56,13 +61,15 @@ class Particles:
     pending: list[list[float]] = field(default_factory=list)  # the rows of the round that is under way
     betas: list[float] = field(default_factory=list)  # at the end of each stage
     moves: int = 0  # in this stage
-    rounds: int = 0  # of evaluating as many points as there are particles
+    pilot_stages: int = 0  # once the pilot has ended
+    evaluations: int = 0  # in the rounds that have ended
     acceptance_rate: float = np.nan  # of the last move
 
     @classmethod
     def begin(cls, guide: Mixture, count: int) -> "Particles":
         return cls(
             guide=guide,
+            count=count,
             x=np.zeros((count, guide.centres.shape[1])),
             rows=np.zeros((count, 0)),
             has_moved=np.ones(count, bool),
@@ -74,20 +81,29 @@ class Particles:
         return self.betas[-1] if self.betas else 0.0
 
     @property
+    def has_arrived(self) -> bool:
+        return self.beta == 1 and not self.needs_a_move
+
+    @property
     def needs_a_move(self) -> bool:
-        mixing = _AT_THE_END if self.beta == 1 else _BETWEEN_STAGES
+        at_the_end = _OF_A_PILOT if len(self.x) < self.count else _AT_THE_END
+        mixing = at_the_end if self.beta == 1 else _BETWEEN_STAGES
         return bool(self.has_moved.mean() < mixing.share) and self.moves < mixing.most_moves
 
 
-def _evaluated(particles: Particles, posed: Posed, points: np.ndarray) -> Generator[int, None, np.ndarray]:
+def _made_pending(particles: Particles, posed: Posed, points: np.ndarray) -> Iterator[int]:
     """The same points are drawn again after an interruption, so only their rows are kept."""
-    for part in np.array_split(np.arange(len(points)), -(-len(points) // _AT_ONCE)):
-        if part[0] == len(particles.pending):
-            particles.pending += posed.evaluate(points[part]).tolist()
-            yield len(part)
+    while len(rest := points[len(particles.pending) :]):
+        part = rest if len(rest) < 2 * _AT_ONCE else rest[:_AT_ONCE]
+        particles.pending += posed.evaluate(part).tolist()
+        yield len(part)
+
+
+def _evaluated(particles: Particles, posed: Posed, points: np.ndarray) -> Generator[int, None, np.ndarray]:
+    yield from _made_pending(particles, posed, points)
     rows = np.array(particles.pending)
     particles.pending = []
-    particles.rounds += 1
+    particles.evaluations += len(rows)
     return rows
 
 
@@ -116,7 +132,8 @@ def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> 
         return _effective_number(step * log_ratios[solved]) - _KEPT_SHARE * solved.sum()
 
     rest = 1 - particles.beta
-    is_last = excess(rest) >= 0
+    least_share = _KEPT_SHARE if particles.betas else _DIRECT_SHARE
+    is_last = _effective_number(rest * log_ratios[solved]) >= least_share * solved.sum()
     step = rest if is_last else optimize.brentq(excess, 0.0, rest, xtol=1e-300, rtol=1e-6, disp=False)
     key = jax.random.key(random.integers(2**31))
     parents = np.asarray(systematic(key, special.softmax(step * log_ratios), len(log_ratios)))
@@ -128,16 +145,33 @@ def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> 
     particles.betas.append(1.0 if is_last else particles.beta + step)
 
 
+def _is_far_from_guide(particles: Particles, x: np.ndarray, box: Box) -> bool:
+    """Judged by the first points `x` of its draw, whose rows are pending."""
+    log_ratios = np.array(particles.pending)[: len(x), 0] - particles.guide.log_density(x, box)
+    solved = np.isfinite(log_ratios)
+    return not solved.any() or _effective_number(log_ratios[solved]) < _DIRECT_SHARE * solved.sum()
+
+
 def _first_draw(particles: Particles, posed: Posed, random: np.random.Generator) -> Iterator[int]:
     guide = particles.guide
-    x = guide.draw(random, len(particles.x), posed.box)
+    box = posed.box
+    x = guide.draw(random, particles.count, box)
+    if not particles.pilot_stages and len(x) > 2 * _PILOT:
+        yield from _made_pending(particles, posed, x[:_PILOT])
+        if _is_far_from_guide(particles, x[:_PILOT], box):
+            x = x[:_PILOT]
     rows = yield from _evaluated(particles, posed, x)
     particles.x = x
     particles.rows = rows
-    _next_stage(particles, posed.box, random)
-    particles.has_failed = _failed_amid(
-        rows, guide.log_density(x, posed.box), guide.log_density(particles.x, posed.box)
-    )
+    _next_stage(particles, box, random)
+    has_failed = _failed_amid(rows, guide.log_density(x, box), guide.log_density(particles.x, box))
+    particles.has_failed = has_failed | np.resize(particles.has_failed, len(x))
+
+
+def _follow_pilot(particles: Particles, box: Box) -> None:
+    particles.guide = Mixture.following(particles.x, box)
+    particles.pilot_stages = len(particles.betas)
+    particles.betas = []
 
 
 def _move(particles: Particles, posed: Posed, random: np.random.Generator) -> Iterator[int]:
@@ -166,10 +200,12 @@ def _move(particles: Particles, posed: Posed, random: np.random.Generator) -> It
 
 def sample(particles: Particles, posed: Posed, seed: int) -> Iterator[int]:
     """Go on until the particles are draws of the posterior. It yields the size of each batch that it has evaluated."""
-    while particles.beta < 1 or particles.needs_a_move:
-        random = np.random.default_rng([seed, particles.rounds, len(particles.betas)])
-        if not particles.rounds:
+    while not (particles.has_arrived and len(particles.x) == particles.count):
+        random = np.random.default_rng([seed, particles.evaluations, len(particles.betas)])
+        if not particles.betas:
             yield from _first_draw(particles, posed, random)
+        elif particles.has_arrived:
+            _follow_pilot(particles, posed.box)
         elif particles.needs_a_move:
             yield from _move(particles, posed, random)
         else:

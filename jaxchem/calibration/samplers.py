@@ -103,7 +103,7 @@ def _resumed(stored: FitCheckpoint) -> Particles:
     fields |= {name: np.array(fields[name]) for name in ("x", "rows", "has_moved", "has_failed")}
     fields["guide"] = Mixture(*map(np.array, fields["guide"]))
     state = Particles(**fields)
-    LOG.info("%s: resuming after %d points", stored.path, state.rounds * len(state.x) + len(state.pending))
+    LOG.info("%s: resuming after %d points", stored.path, state.evaluations + len(state.pending))
     return state
 
 
@@ -118,7 +118,7 @@ def by_particles(given: Sampling) -> Draws:
         return np.column_stack([objective.log_prior(x) - found.cost / 2, found.kept])
 
     with progress_bar(given.shown, None, "points") as advance:
-        advance(state.rounds * count + len(state.pending))
+        advance(state.evaluations + len(state.pending))
         work = particles.sample(state, Posed(evaluate=evaluate, box=Box(objective.low, objective.high)), given.seed)
         _work_through(work, advance, lambda: stored.save(search, vars(state)))
 
@@ -141,8 +141,8 @@ def by_particles(given: Sampling) -> Draws:
         statistics={name: np.broadcast_to(of_all[name], chosen.shape) for name in STATISTICS},  # type: ignore[call-overload]
         diagnostics=dict(
             particles=count,
-            stages=len(state.betas),
-            evaluations=state.rounds * count,
+            stages=state.pilot_stages + len(state.betas),
+            evaluations=state.evaluations,
             distinct_share=len(np.unique(state.x, axis=0)) / count,
             acceptance_rate=state.acceptance_rate,
         ),

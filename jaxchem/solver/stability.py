@@ -13,6 +13,8 @@ import numpy as np
 
 from .arrays import Counter, LaneFlags, PerLane, Stages, State
 from .continuation import Balance, StepMatrix, probe_for
+from .device import if_any
+from .linearised import flux_tangent
 from .sums import kernel, mean_of_rows
 from .system import System
 
@@ -55,9 +57,19 @@ def _grows_on(system: System, y: State, balance: Balance, h: PerLane) -> LaneFla
     matrix = StepMatrix.at(system, y, balance, h)
     factors = system.lu.factor(matrix.entries, scale)
 
+    def solved(on_rows: State) -> State:
+        return system.lu.solve(factors, kernel(lambda: jnp.where(matrix.replaced, 0.0, on_rows)))
+
+    def is_real(mode: State) -> LaneFlags:
+        """Rounding in the matrix can make up a mode. Fluxes that are summed exactly then contradict its solve."""
+        damped = solved(system.mass * mode / h)
+        effect = system.exact_net(flux_tangent(system, y, balance.k, damped))
+        error = solved(system.mass * (mode - damped) / h + effect)
+        return jnp.max(jnp.abs(error) / scale, axis=0) < _LARGEST_MISFIT * jnp.max(jnp.abs(damped) / scale, axis=0)
+
     def next_term(latest: tuple[State, State], n: jax.Array) -> tuple[tuple[State, State], State]:
         before, last = latest
-        damped = system.lu.solve(factors, kernel(lambda: jnp.where(matrix.replaced, 0.0, system.mass * last / h)))
+        damped = solved(system.mass * last / h)
         transformed = 2 * damped - last
         # The series starts from a damped probe, which obeys the algebraic equations.
         new = jnp.where(n == 0, damped, jnp.where(n == 1, transformed, 2 * transformed - before))
@@ -67,7 +79,8 @@ def _grows_on(system: System, y: State, balance: Balance, h: PerLane) -> LaneFla
     unbalanced = probe_for(y)
     probe = unbalanced + system.laws.restoring(system.laws.totals(unbalanced), scale)
     _, terms = jax.lax.scan(next_term, (probe, probe), jnp.arange(_DEGREE + 1))
-    return _shows_growth(terms[-_FITTED_TERMS:] / scale)
+    grows = _shows_growth(terms[-_FITTED_TERMS:] / scale)
+    return grows & if_any(grows, lambda: is_real(terms[-1]), lambda: grows)
 
 
 def is_unstable(system: System, balance: Balance, root: State, wanted: LaneFlags) -> LaneFlags:

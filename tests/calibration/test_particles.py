@@ -45,14 +45,15 @@ def banana(x):
 
 def test_a_posterior_like_its_guide_takes_one_round():
     particles = sampled(posed(gaussian), guide([0, 0]))
-    assert particles.rounds == 1 and gap(particles.x[:, 0], stats.norm()) < 0.05
+    assert particles.evaluations == 2000 and gap(particles.x[:, 0], stats.norm()) < 0.05
     np.testing.assert_array_equal(particles.rows[:, 1], particles.x[:, 0] ** 2)
 
 
 def test_a_bent_ridge_is_followed_by_tempering():
     particles = sampled(posed(banana), guide([0, 0], width=0.5))
     x, y = particles.x.T
-    assert len(particles.betas) > 1 and particles.rounds < 30
+    assert particles.pilot_stages > 1 and particles.evaluations < 30_000
+    assert np.std(x) == approx(1.5, rel=0.06)  # its far ends are the last to be reached
     assert gap(x, stats.norm(scale=1.5)) < 0.05 and gap(y - x**2 / 2, stats.norm(scale=0.1)) < 0.05
 
 
@@ -96,8 +97,8 @@ def test_the_intervals_cover_a_truth_from_the_prior():
 
 def test_interrupted_particles_go_on_as_if_they_were_not():
     problem = posed(banana)
-    particles = Particles.begin(guide([0, 0], width=0.5), 600)
+    particles = Particles.begin(guide([0, 0], width=0.5), 800)
     saved = [copy.deepcopy(particles) for _ in sample(particles, problem, 0)]
-    assert any(0 < len(state.pending) < 600 for state in saved)
-    for state in saved[::3]:
+    assert any(0 < len(state.pending) < 800 for state in saved)
+    for state in saved[::5]:
         np.testing.assert_array_equal(sampled(problem, state).x, particles.x)

@@ -18,7 +18,8 @@ from ..inputs.trajectory import Trajectory
 from ..network.groups import groups_of
 from ..receipt import counted
 from ..results.record import Record
-from ..results.result import Array, Overview, Result
+from ..results.result import Overview, Result
+from ..results.status import Array
 from ..results.variables import ABUNDANCE, TIME, Variables, labels
 
 

@@ -16,7 +16,8 @@ from ..inputs.parameters import Parameters
 from ..inputs.times import MAX_TIME_YR, one_time
 from ..network.reaction import ROUTES
 from ..results.record import Record
-from ..results.result import Array, Overview, Result
+from ..results.result import Overview, Result
+from ..results.status import Array
 from ..results.variables import MOLECULAR, Description, Variables
 
 

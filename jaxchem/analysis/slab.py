@@ -19,7 +19,7 @@ from ..inputs.parameters import Parameters
 from ..inputs.times import MAX_TIME_YR
 from ..physics.radiation import COLUMN_PER_MAGNITUDE
 from ..results.record import Record
-from ..results.result import Array
+from ..results.status import Array
 from ..results.variables import Description, Variables
 from .steady_state import SteadyState
 

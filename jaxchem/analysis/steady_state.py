@@ -16,7 +16,8 @@ from ..inputs.times import MAX_TIME_YR, one_time
 from ..inputs.trajectory import require_constant
 from ..network.groups import groups_of
 from ..results.record import Record
-from ..results.result import Array, Overview, Result
+from ..results.result import Overview, Result
+from ..results.status import Array
 from ..results.variables import ABUNDANCE, STEADY, Variables, labels
 
 

@@ -12,7 +12,6 @@ from ..calculations.stepping import Carried, started
 from ..calls.request import Request, make_request
 from ..chemistry.initial import restart_from
 from ..chemistry.model import Model
-from ..chemistry.validity import names_of
 from ..errors import InputError
 from ..inputs.conditions import Conditions
 from ..inputs.keywords import Value
@@ -22,14 +21,16 @@ from ..inputs.times import tell_if_in_seconds
 from ..inputs.trajectory import require_constant
 from ..inputs.values import checked, common_shape, is_traced, numpy_for
 from ..network.groups import groups_of
-from ..results.result import Array
-from ..solver.problem import STATUS_TEXT, Status
+from ..results.status import Array, WithStatus
 
 _OF_THE_START = ("initial", "elements")
 
 
-class StepperState(eqx.Module):
-    """`state["H2"]` is an abundance, shaped like the grid. It is a pytree, whose arrays all begin with the grid."""
+class StepperState(WithStatus, eqx.Module):
+    """`state["H2"]` is an abundance, shaped like the grid. It is a pytree, whose arrays all begin with the grid.
+
+    Its `status` and `caveats` cover every step so far.
+    """
 
     species: tuple[str, ...] = eqx.field(static=True)
     time_yr: Array  # since the start
@@ -46,29 +47,11 @@ class StepperState(eqx.Module):
         """Shaped (*grid, species)."""
         return self._carried.abundances
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return np.shape(self.time_yr)
+    def _status_codes(self) -> Array:
+        return self._carried.status
 
-    @property
-    def ok(self) -> Array:
-        """Per cell, whether every step so far was solved. The others hold NaN."""
-        return self._carried.status == Status.OK
-
-    @property
-    def status(self) -> np.ndarray:
-        """Per cell, "ok" or the reason why not."""
-        return STATUS_TEXT[np.asarray(self._carried.status)]
-
-    @property
-    def valid(self) -> Array:
-        """Per cell, whether it is ok and has ended every step within the model's own validity."""
-        return self.ok & (self._caveats == 0)
-
-    @property
-    def caveats(self) -> np.ndarray:
-        """Per cell, the ways in which it has been outside the model's validity, or an empty text."""
-        return names_of(self._caveats)
+    def _caveat_bits(self) -> Array:
+        return self._caveats
 
     def final_state(self) -> dict[str, Array]:
         """The abundances, as the `initial` of another call."""

@@ -1,7 +1,6 @@
 """Grids and Sobol samples over any inputs."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -20,7 +19,7 @@ from ..inputs.conditions import Conditions
 from ..inputs.keywords import Value
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
-from ..inputs.ranges import Range, from_unit_interval
+from ..inputs.ranges import Range, from_unit_interval, sobol_points
 from ..inputs.times import MAX_TIME_YR, Time, checked_times, is_steady, one_time, tell_if_in_seconds
 from ..inputs.trajectory import conditions_of
 from ..inputs.values import checked_count
@@ -53,13 +52,10 @@ def _grid(over: Mapping[Input, Value]) -> dict[Input, np.ndarray]:
 
 
 def _sample(over: Mapping[Input, Range], samples: int, seed: int) -> dict[Input, np.ndarray]:
-    from scipy.stats import qmc
-
     samples = checked_count("samples", samples, 1, 10**15)
     _require_count(samples)
     require_memory(16.0 * samples * len(over))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # any count will do, not only a power of two
-        points = qmc.Sobol(len(over), rng=checked_count("seed", seed, 0, MAX_SEED)).random(samples).T
+    points = sobol_points(samples, len(over), checked_count("seed", seed, 0, MAX_SEED)).T
     return {one: from_unit_interval(one.name, over[one], u) for one, u in zip(over, points)}
 
 

@@ -1,6 +1,7 @@
 """Steady states, slabs and columns as work for a batch. Their derivatives are implicit, so no search is redone."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -107,15 +108,16 @@ def _values_on_host(readout: SteadyReadout, arrays: CellArrays) -> Found:
     return read(readout, arrays, _sought_on_host(readout, arrays))
 
 
+def _values_and_rest(readout: SteadyReadout, sought: Sought, arrays: CellArrays) -> tuple[jax.Array, Found]:
+    """The function that is differentiated."""
+    found = _replayed(readout, arrays.with_tied_slopes(), sought)
+    return found.values, found
+
+
 @Compiled
 def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection, sought: Sought) -> Found:
     """The slots of a cell share its factors."""
-
-    def solved(arrays: CellArrays) -> tuple[jax.Array, Found]:
-        found = _replayed(readout, arrays.with_tied_slopes(), sought)
-        return found.values, found
-
-    values, to_inputs, found = jax.vjp(solved, arrays, has_aux=True)
+    values, to_inputs, found = jax.vjp(partial(_values_and_rest, readout, sought), arrays, has_aux=True)
 
     def gradient_of(slot: Selection) -> CellArrays:
         (gradient,) = to_inputs(jax.grad(lambda values: slot.taken_from(values).sum())(values))
@@ -128,12 +130,8 @@ def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection,
 def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, sought: Sought) -> Found:
     """The directions share the factors."""
 
-    def solved(arrays: CellArrays) -> tuple[jax.Array, Found]:
-        found = _replayed(readout, arrays.with_tied_slopes(), sought)
-        return found.values, found
-
     def along(direction: CellArrays) -> tuple[jax.Array, Found]:
-        _, change, found = jax.jvp(solved, (arrays,), (direction,), has_aux=True)
+        _, change, found = jax.jvp(partial(_values_and_rest, readout, sought), (arrays,), (direction,), has_aux=True)
         return change, found
 
     slopes, found = jax.vmap(along, out_axes=(0, None))(directions.changes)

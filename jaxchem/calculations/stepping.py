@@ -13,7 +13,7 @@ from ..chemistry.pools import with_pools
 from ..runtime.compilation import quickly_compiled
 from ..runtime.devices import Work
 from ..solver.arrays import Coefficients, LaneCounts, PerLane, State
-from ..solver.conservation import EPSILON
+from ..solver.conservation import EPSILON, scale_of
 from ..solver.linearised import exact_slope
 from ..solver.problem import FirstSteps, Outcome, Problem, Scheme, Status
 from ..solver.schedule import Ramp, RampedRates
@@ -76,7 +76,7 @@ def _first_steps(scheme: Scheme, problem: Problem, carried: Carried, jump: State
     if not scheme.solver.reads_slope:
         return FirstSteps(hopeful=carried.next_step, cautious=cautious)
     system = scheme.system
-    totals = system.laws.totals(problem.y0) + 1e3 * problem.atol
+    totals = scale_of(system.laws.totals(problem.y0), problem.atol)
     longest = _ROUNDING_OF_DERIVATIVES / (EPSILON * jnp.max(system.laws.totals(turnover) / totals, axis=0))
     return FirstSteps(hopeful=jnp.minimum(carried.next_step, longest), cautious=cautious)
 

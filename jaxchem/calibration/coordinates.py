@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
+from .box import Box
 from .nuts import Density
 from .objective import Evaluation, Objective
 
@@ -24,11 +25,11 @@ class Coordinates:
         self._width = objective.high - objective.low
         curvature = found.jacobian.T @ found.jacobian + np.diag(objective.uniform_precision)
         self._walled = np.diag(np.linalg.inv(curvature)) * np.diag(curvature) > _CORRELATED**2
-        self.density = Density(
-            evaluate=self._evaluate,
+        walls = Box(
             low=np.where(self._walled, objective.low, -np.inf),
             high=np.where(self._walled, objective.high, np.inf),
         )
+        self.density = Density(evaluate=self._evaluate, walls=walls)
 
     def to_x(self, z: np.ndarray) -> np.ndarray:
         return np.where(self._walled, z, self._objective.low + self._width * special.expit(z))
@@ -42,9 +43,8 @@ class Coordinates:
 
     def _log_density(self, z: np.ndarray, found: Evaluation) -> tuple[np.ndarray, np.ndarray]:
         volume = np.where(self._walled, 0.0, special.log_expit(z) + special.log_expit(-z))
-        gradient = (self._objective.tilt - found.gradient) * self._slopes(z) - np.where(
-            self._walled, 0.0, np.tanh(z / 2)
-        )
+        volume_slope = np.where(self._walled, 0.0, -np.tanh(z / 2))
+        gradient = (self._objective.tilt - found.gradient) * self._slopes(z) + volume_slope
         return self._objective.log_prior(self.to_x(z)) + volume.sum(-1) - found.cost / 2, gradient
 
     def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,9 +60,8 @@ class Coordinates:
             value, gradient = self._log_density(z, self._found._replace(residuals=residuals))
             return -value, -gradient
 
-        z = optimize.minimize(
-            falling, self.to_z(self._x), jac=True, bounds=list(zip(self.density.low, self.density.high))
-        ).x
+        bounds = optimize.Bounds(*self.density.walls)
+        z = optimize.minimize(falling, self.to_z(self._x), jac=True, bounds=bounds).x
         jacobian = self._found.jacobian * self._slopes(z)
         prior = np.where(self._walled, self._objective.uniform_precision, _LOGISTIC_PRECISION)
         return np.linalg.inv(jacobian.T @ jacobian + np.diag(prior))

@@ -64,7 +64,7 @@ class Draws(NamedTuple):
     @classmethod
     def of_chains(cls, space: Coordinates, table: np.ndarray) -> "Draws":
         """From the `Chains.draws` that follow the warm-up."""
-        z, kept, rest = np.split(table, [len(space.density.low), -len(STATISTICS)], axis=-1)
+        z, kept, rest = np.split(table, [len(space.density.walls.low), -len(STATISTICS)], axis=-1)
         statistics = {name: rest[..., i] for i, name in enumerate(STATISTICS)}
         diagnostics = dict(acceptance_rate=statistics["acceptance_rate"].mean(), steps=statistics["n_steps"].mean())
         return cls(method="nuts", x=space.to_x(z), kept=kept, statistics=statistics, diagnostics=diagnostics)
@@ -159,9 +159,8 @@ class Posterior(Summarised):
         if self.method == "smc":
             stages = counted(int(self.diagnostics["stages"]), "stage")
             sampler = f"{self.diagnostics['particles']:.0f} particles in {stages}"
-        return Summary(
-            f"Posterior({counted(chains, 'chain')} of {draws} draws, by {sampler})", titles, rows, self.notes
-        )
+        headline = f"Posterior({counted(chains, 'chain')} of {draws} draws, by {sampler})"
+        return Summary(headline=headline, titles=titles, rows=rows, notes=self.notes)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         objective = self.fit.objective

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, spatial, special
 
+from .box import Box
+
 _FREEDOM = 5.0  # of Student's t, whose tails are heavier than those of most posteriors
 _UNIFORM_SHARE = 0.04  # so that no part of the bounds is out of reach
 _WIDE_SHARE = 0.15
@@ -12,18 +14,6 @@ _WIDENING = 3.0
 _KERNELS = 96
 _NEIGHBOURS_FOR_AN_INPUT = 3
 _NEIGHBOUR_SHARE = 0.08
-
-
-class Box(NamedTuple):
-    low: np.ndarray
-    high: np.ndarray
-
-    @property
-    def width(self) -> np.ndarray:
-        return self.high - self.low
-
-    def holds(self, x: np.ndarray) -> np.ndarray:
-        return np.all((x >= self.low) & (x <= self.high), axis=-1)
 
 
 def _far_apart(points: np.ndarray, count: int) -> list[int]:

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .box import Box
+
 MAX_DOUBLINGS = 8
 _SAME_POINT = 1e-11
 _WINDOWS = (0.3, 0.7, 1.0)  # of the warm-up. The metric is renewed between them, and the step size fixed at the end
@@ -27,11 +29,7 @@ class Density(NamedTuple):
     """`evaluate` maps points to their log density, its gradient, and values to keep. It gives -inf where it fails."""
 
     evaluate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
-    low: np.ndarray  # walls, beyond which it is zero
-    high: np.ndarray
-
-    def holds(self, z: np.ndarray) -> np.ndarray:
-        return np.all((z >= self.low) & (z <= self.high), axis=-1)
+    walls: Box  # beyond which it is zero
 
     def log_at(self, z: np.ndarray) -> np.ndarray:
         log_density, _, _ = self.evaluate(z)
@@ -191,7 +189,7 @@ def _walk(chains: Chains, chain: int, density: Density, seed: int, until: int, t
             if not found.is_incomplete or not np.isfinite(found.last).all():
                 break
             visit: _Visit | None
-            is_at_wall = not density.holds(found.last)
+            is_at_wall = not density.walls.holds(found.last)
             if is_at_wall:
                 visit = _Visit(z=found.last, log_density=-np.inf, gradient=np.zeros_like(start.z), kept=start.kept)
             else:

@@ -18,7 +18,8 @@ import numpy as np
 from scipy import optimize, special
 
 from ..errors import InputError
-from .mixtures import Box, Mixture
+from .box import Box
+from .mixtures import Mixture
 
 FEWEST_PARTICLES = 256
 _KEPT_SHARE = 0.5  # of the effective number, in a stage

@@ -11,11 +11,12 @@ from ..errors import InputError
 from ..progress import Advance, progress_bar
 from ..receipt import LOG
 from . import nuts, particles
+from .box import Box
 from .checkpoint import FitCheckpoint
 from .coordinates import Coordinates
 from .draws import Draws
 from .minima import RIVAL, distinct_starts
-from .mixtures import Box, Mixture
+from .mixtures import Mixture
 from .nuts import STATISTICS, Chains
 from .objective import Objective
 from .particles import FEWEST_PARTICLES, Particles, Posed
@@ -57,7 +58,7 @@ def _first_points(space: Coordinates, search: Search, metric: np.ndarray, count:
     if not np.isfinite(floor).all():
         raise InputError("the model could not be solved beside the best fit, so no chain can start there")
     for _ in range(10):
-        z = np.clip(centres + scatter, space.density.low, space.density.high)
+        z = np.clip(centres + scatter, *space.density.walls)
         good = space.density.log_at(z) > floor
         if good.all():
             break

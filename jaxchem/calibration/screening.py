@@ -1,25 +1,16 @@
 """Where the starts of a fit begin: at the best distinct points of one batch that fills the bounds."""
 
-import warnings
-
 import numpy as np
 
+from ..inputs.ranges import sobol_points
 from .objective import Objective
 
 _POINTS_FOR_A_START = 64
 _MOST_POINTS = 2048
 
 
-def _spread_over_bounds(objective: Objective, count: int, seed: int) -> np.ndarray:
-    from scipy.stats import qmc
-
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # any count will do, not only a power of two
-        places = qmc.Sobol(len(objective.start), rng=seed).random(count)
-    return objective.low + places * (objective.high - objective.low)
-
-
 def _ranked(places: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """First come the points that beat all their neighbours, as each of those stands for a basin (Törn 1992)."""
+    """First come the points that beat all their neighbours, as each stands for a basin (Törn & Viitanen 1992)."""
     from scipy.spatial import KDTree
 
     neighbour_count = min(2 * places.shape[1] + 2, len(places) - 1)
@@ -32,8 +23,10 @@ def screened(objective: Objective, starts: np.ndarray, seed: int) -> np.ndarray:
     """The first of the `starts` is the user's, and stays. The others compete with the points of the batch."""
     if len(starts) == 1:
         return starts
-    spread = _spread_over_bounds(objective, min(_POINTS_FOR_A_START * len(starts), _MOST_POINTS), seed)
+    count = min(_POINTS_FOR_A_START * len(starts), _MOST_POINTS)
+    width = objective.high - objective.low
+    spread = objective.low + width * sobol_points(count, len(width), seed)
     points = np.vstack([starts[1:], objective.allowed(spread)])
     costs = objective.evaluate(points, gradient=False, retry=False).cost
-    places = (points - objective.low) / (objective.high - objective.low)
+    places = (points - objective.low) / width
     return np.vstack([starts[:1], points[_ranked(places, costs)[: len(starts) - 1]]])

@@ -1,5 +1,6 @@
 """The ranges and counts from which samples are drawn."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,14 @@ from ..limits import MAX_CELLS, require_memory
 from .values import checked, checked_count
 
 Range = tuple[float, float] | tuple[float, float, str]
+
+
+def sobol_points(count: int, size: int, seed: int) -> np.ndarray:
+    """(count, size), evenly spread over the unit cube."""
+    from scipy.stats import qmc
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # any count will do, not only a power of two
+        return qmc.Sobol(size, rng=seed).random(count)
 
 
 def from_unit_interval(name: str, limits: Any, u: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,15 +14,15 @@ from ..chemistry.validity import names_of
 from ..errors import InputError
 from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.values import is_traced
-from ..solver.problem import STATUS_TEXT, Status
+from ..solver.problem import STATUS_TEXT
 from ..summary import Summarised, Summary
 from .record import Record
+from .status import Array, WithStatus
 from .variables import Description, Variables, text_variable
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Array: TypeAlias = np.ndarray | jax.Array  # JAX's inside a transformation
 _SHOWN = 10  # cells in a summary
 
 
@@ -67,36 +67,18 @@ def labelled_result(
     return labelled(shape, dims, _inputs_of(record) | inputs | bookkeeping | variables, attributes)
 
 
-class Result(Summarised, eqx.Module):
+class Result(WithStatus, Summarised, eqx.Module):
     record: Record
 
     @property
     def model(self) -> Model:
         return self.record.model
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return np.shape(self.record.status)
+    def _status_codes(self) -> Array:
+        return self.record.status
 
-    @property
-    def ok(self) -> Array:
-        """Per cell, whether it was solved. The others hold NaN."""
-        return self.record.status == Status.OK
-
-    @property
-    def status(self) -> np.ndarray:
-        """Per cell, "ok" or the reason why not."""
-        return STATUS_TEXT[np.asarray(self.record.status)]
-
-    @property
-    def valid(self) -> Array:
-        """Per cell, whether it was solved and lies within the model's own validity."""
-        return self.ok & (self.record.caveats == 0)
-
-    @property
-    def caveats(self) -> np.ndarray:
-        """Per cell, the ways in which it lies outside the model's validity, or an empty text."""
-        return names_of(np.broadcast_to(self.record.caveats, self.shape))
+    def _caveat_bits(self) -> Array:
+        return self.record.caveats
 
     @property
     def steps(self) -> Array:

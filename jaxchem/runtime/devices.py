@@ -118,7 +118,7 @@ def _on_cores(
         whole_batches = queue.lanes * batches_for(len(cells), queue.lanes)
         batch = _batch(arrays, cells, whole_batches)
         with jax.default_device(device):
-            rehearse(work.on_host, static, select(batch, np.arange(queue.lanes)))
+            rehearse(work.on_host, static, jax.tree.map(lambda x: x[..., : queue.lanes], batch))
             return jax.device_get(work.on_host(static, batch))
 
     pool = ThreadPoolExecutor(cores)

@@ -19,6 +19,11 @@ LEAK_PER_STEP = 2e-13  # of a conserved total
 MOST_DRIFT = 5e-13  # over all steps
 
 
+def scale_of(totals: Totals, atol: PerLane) -> Totals:
+    """The totals as a scale, which is never zero."""
+    return totals + 1e3 * atol
+
+
 class Laws:
     """`composition` is (law, variable). `term_counts` says how many fluxes change each variable."""
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .arrays import Coefficients, Counter, Entries, LaneCounts, LaneFlags, PerLane, RowFlags, State, Totals
+from .conservation import scale_of
 from .linear import LUFactors
 from .linearised import flux_tangent
 from .sums import kernel, take
@@ -73,7 +74,7 @@ class StepMatrix(NamedTuple):
         # In a long step even a law whose own rows are quiet, or whose total is zero, would make the matrix singular.
         turnover = system.turnover(y, balance.k) + np.finfo(float).tiny
         as_if = jnp.where(h >= _ALL_LAWS_FROM, jnp.inf, h)
-        replaced = system.laws.rows_to_replace(turnover, as_if, balance.totals + 1e3 * balance.atol)
+        replaced = system.laws.rows_to_replace(turnover, as_if, scale_of(balance.totals, balance.atol))
         return cls(entries=system.matrix(y, balance.k, 1 / h, replaced), replaced=replaced)
 
     def side(self, system: System, on_rows: State, on_laws: Totals) -> State:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from .arrays import Coefficients, Drive, Entries, LaneFlags, PerLane, State, Totals
-from .conservation import MOST_DRIFT
+from .conservation import MOST_DRIFT, scale_of
 from .device import if_any
 from .schedule import Schedule
 from .sums import kernel
@@ -23,8 +23,7 @@ class Accuracy(NamedTuple):
 
     @property
     def totals(self) -> Totals:
-        """As a scale, which is never zero."""
-        return self.initial_totals + 1e3 * self.atol
+        return scale_of(self.initial_totals, self.atol)
 
 
 class Arguments(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from jaxchem.calibration.box import Box
 from jaxchem.calibration.nuts import MAX_DOUBLINGS, STATISTICS, Chains, Density, sample
 from tests.support.close import assert_allclose
 
@@ -22,7 +23,7 @@ def gaussian(wall=-np.inf, fails_below=-np.inf):
         log_density = -0.5 * np.sum(z @ PRECISION * z, axis=1)
         return np.where(z[:, 0] < fails_below, -np.inf, log_density), -z @ PRECISION, z[:, :1] ** 2
 
-    return Density(evaluate, np.array([wall, -np.inf]), np.full(2, np.inf))
+    return Density(evaluate, Box(np.array([wall, -np.inf]), np.full(2, np.inf)))
 
 
 def sampled(density, warmup, draws, chains=None):

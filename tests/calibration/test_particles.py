@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxchem.calibration.mixtures import Box, Mixture
+from jaxchem.calibration.box import Box
+from jaxchem.calibration.mixtures import Mixture
 from jaxchem.calibration.particles import Particles, Posed, sample
 from tests.support.close import approx
 

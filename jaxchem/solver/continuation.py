@@ -88,6 +88,11 @@ def probe_for(y: State) -> State:
     return (shares + np.sign(shares)) / 2 * y
 
 
+def has_faded(response: State, y: State, atol: PerLane) -> LaneFlags:
+    """Whether a probe is gone after the longest step. What is left of it is frozen."""
+    return jnp.all(jnp.abs(response) <= _MOST_FROZEN * jnp.abs(y) + atol, axis=0)
+
+
 class _Iterate(NamedTuple):
     y: State
     size: PerLane  # of the last change, in units of the tolerance
@@ -163,7 +168,7 @@ class _Step:
         no_totals = jnp.zeros_like(self._balance.totals)
         source = system.mass * probe_for(self._y) / self._h
         response = self._solved(source, no_totals)
-        is_free = jnp.all(jnp.abs(response) <= _MOST_FROZEN * size + atol, axis=0)
+        is_free = has_faded(response, self._y, atol)
 
         # Fluxes that are summed exactly show what the matrix has lost to rounding.
         effect = system.exact_net(flux_tangent(system, self._y, self._balance.k, response))

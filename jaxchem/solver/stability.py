@@ -84,9 +84,11 @@ def _grows_on(system: System, y: State, balance: Balance, h: PerLane) -> LaneFla
 
 
 def is_unstable(system: System, balance: Balance, root: State, wanted: LaneFlags) -> LaneFlags:
+    state = jnp.maximum(root, 0.0)  # a reactant that rounding has made negative would make its partners grow
+
     def also_on(scale: Counter, found: LaneFlags) -> LaneFlags:
         h = jnp.full(wanted.shape, jnp.asarray(_TIME_SCALES)[scale])
-        return found | (wanted & _grows_on(system, root, balance, h))
+        return found | (wanted & _grows_on(system, state, balance, h))
 
     scale_count = jnp.where(jnp.any(wanted), len(_TIME_SCALES), 0)
     return jax.lax.fori_loop(0, scale_count, also_on, jnp.zeros_like(wanted))

@@ -87,6 +87,16 @@ def test_what_is_frozen_keeps_the_share_that_the_path_gave_it():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
+def test_a_root_that_a_trace_below_atol_decides_is_not_steady_and_not_unstable(full):
+    """With nothing to ionise or dissociate the gas, its last atoms and ions decay for ever."""
+    cells = jc.Conditions(np.geomspace(1e3, 1e11, 32), np.resize([20.0, 38, 60, 90, 200], 32), zeta=0.0, chi=0.0)
+    state = jc.steady_state(full, cells)
+    assert state.ok.all() and not state.steady.any()
+    assert not any("unstable" in caveats for caveats in state.caveats)
+
+
+@pytest.mark.slow
 def test_a_cell_that_is_not_steady_has_the_gradient_of_its_integration():
     def final(factor, solve):
         return solve(multipliers={toy.CONVERSION: factor * toy.hopf_threshold()}, rtol=1e-8)["x-O"].sum()

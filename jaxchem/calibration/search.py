@@ -25,6 +25,9 @@ _FIRST_RADIUS = 1.0
 _MOST_RADIUS = 2.0
 _DAMPINGS = np.geomspace(1e-6, 1e8, 141)
 
+_LBFGS = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
+_lbfgs_update = jax.jit(_LBFGS.update)  # its loops would else be compiled anew in every step
+
 
 @dataclass
 class Search:
@@ -167,7 +170,6 @@ _Walker: TypeAlias = Generator[np.ndarray, Evaluation | None, None]
 
 
 def _polish_one(objective: Objective, search: Search, start: int, found: Evaluation) -> _Walker:
-    lbfgs = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
     while True:
         origin = search.best[start].copy()
         radius = search.radius[start]
@@ -177,9 +179,9 @@ def _polish_one(objective: Objective, search: Search, start: int, found: Evaluat
             return
         whitening, is_held_back = _trusted(objective, origin, found, radius)
         z = np.zeros(len(origin))
-        state = lbfgs.init(z)
+        state = _LBFGS.init(z)
         for count in range(_MEMORY):
-            direction, state = lbfgs.update(found.gradient @ whitening, state, z)
+            direction, state = _lbfgs_update(found.gradient @ whitening, state, z)
             length = float(np.linalg.norm(whitening @ direction))
             z = z - np.asarray(direction) / max(1.0, length / radius)
             trial = origin + whitening @ z

@@ -85,14 +85,14 @@ def _around(**truths: float) -> dict[str, dict[str, float]]:
 
 
 def posterior() -> Timings:
-    """NUTS gets as few draws as give it an effective size of about 400. The particles keep their default."""
+    """Each sampler gets as few draws as give it an effective size of about 400."""
     model = jc.Model(network="hydrogen")
     temperatures = np.geomspace(20, 500, 8)
     species = ["H", "HD", "H3+"]
     exact = jc.evolve(model, jc.Conditions(2e4, temperatures), 3e4)
     values = _noisy(np.column_stack([exact[name][:, 0] for name in species]).ravel(), 0.02)
     targets = jc.Targets(jc.Conditions(2e4, temperatures.repeat(3)), species * 8, values, error_dex=0.02, time_yr=3e4)
-    settings = dict() if hasattr(jc, "Stepper") else dict(draws=100, warmup=60)
+    settings = dict(draws=160) if hasattr(jc, "Stepper") else dict(draws=100, warmup=60)
     return {
         "posterior of 24 targets": _sampled(model, targets, _around(E_act_chem=400, zeta=1.7e-17, D=1.5e-5), **settings)
     }

@@ -93,6 +93,19 @@ class _ReverseSweep:
         _, tape = jax.lax.fori_loop(round_number * tape.capacity, until, store, (start, tape))
         return tape
 
+    def _pulled_back(self, tape: Tape, weights: Point, last: Counter, first: Counter) -> Point:
+        """From the state after `last` steps to that after `first`."""
+
+        def retreat(count: Counter, weights: Point) -> Point:
+            n = last - 1 - count
+            span = self._path.span(n)
+            on_end = self._with_seeds(n + 1, weights)
+            on_start = self._path.pull(span, tape.stages[n % tape.capacity], on_end)
+            on_motion = where_live(span, _motion_of(on_start), _motion_of(on_end))
+            return Point(drive=on_start.drive, y=on_motion.y, slope=on_motion.slope)
+
+        return jax.lax.fori_loop(0, last - first, retreat, weights)
+
     def _one_tape_back(self, now: _Backward) -> _Backward:
         """Go back as far as the tape reaches, after filling it if it lacks the last remaining step."""
         capacity = now.tape.capacity
@@ -101,32 +114,29 @@ class _ReverseSweep:
         tape = self._refilled(now.tape, round_number, until=now.remaining * is_missing)
         first_refilled = jnp.maximum(now.remaining - capacity, round_number * capacity)
         first = jnp.maximum(jnp.where(is_missing, first_refilled, now.tape_end - capacity), 0)
-
-        def retreat(count: Counter, weights: Point) -> Point:
-            n = now.remaining - 1 - count
-            span = self._path.span(n)
-            on_end = self._with_seeds(n + 1, weights)
-            on_start = self._path.pull(span, tape.stages[n % capacity], on_end)
-            on_motion = where_live(span, _motion_of(on_start), _motion_of(on_end))
-            return Point(drive=on_start.drive, y=on_motion.y, slope=on_motion.slope)
-
-        weights = jax.lax.fori_loop(0, now.remaining - first, retreat, now.weights)
+        weights = self._pulled_back(tape, now.weights, last=now.remaining, first=first)
         return _Backward(remaining=first, tape_end=first + capacity, tape=tape, weights=weights)
 
-    def weights_on_start(self) -> Point:
+    def _through_all_steps(self) -> Point:
         point = self._problem.point
+        nothing = jax.tree.map(jnp.zeros_like, point)
         step_count = self._path.lengths.max()
         tape = self._outcome.tape
+        if tape is not None and tape.capacity >= self._problem.step_limit(self._scheme):
+            return self._pulled_back(tape, nothing, last=step_count, first=0)
         if tape is None:
             tape = blank_tape(self._scheme, self._problem, self._path.added_stages).with_step(0, _motion_of(point), 0.0)
             tape_end = jnp.zeros((), int)
         else:
             tape_end = jnp.sum(self._path.ends[1:, 0] < jnp.inf)
-        end = _Backward(remaining=step_count, tape_end=tape_end, tape=tape, weights=jax.tree.map(jnp.zeros_like, point))
-        start = jax.lax.while_loop(lambda now: now.remaining > 0, self._one_tape_back, end)
+        end = _Backward(remaining=step_count, tape_end=tape_end, tape=tape, weights=nothing)
+        return jax.lax.while_loop(lambda now: now.remaining > 0, self._one_tape_back, end).weights
+
+    def weights_on_start(self) -> Point:
+        weights = self._with_seeds(0, self._through_all_steps())
         # A failed lane gives NaN if the result depends on it, and nothing if it was masked out.
         is_poisoned = (self._outcome.status != Status.OK) & jnp.any(self._wanted, axis=0)
-        return jax.tree.map(lambda x: jnp.where(is_poisoned, jnp.nan, x), self._with_seeds(0, start.weights))
+        return jax.tree.map(lambda x: jnp.where(is_poisoned, jnp.nan, x), weights)
 
 
 def reverse_sweep(scheme: Scheme, problem: Problem, outcome: Outcome, seeds: Motion, kicks: bool = False) -> Point:

@@ -16,7 +16,7 @@ from .control import Controller, Lanes
 from .point import Motion
 from .problem import Outcome, Problem, Scheme, Status
 from .span import Arguments
-from .tape import Tape
+from .tape import Tape, has_room_for_all, usual_capacity
 
 _IDLE_SHARE = 1 / 16  # of the lanes, at which they are refilled
 
@@ -179,19 +179,22 @@ class _Recording(NamedTuple):
         )
 
 
-def blank_tape(scheme: Scheme, problem: Problem, more_stages: int = 0) -> Tape:
-    solver = scheme.solver
+def blank_tape(scheme: Scheme, problem: Problem, more_stages: int = 0, whole: bool = False) -> Tape:
+    """A `whole` tape has a slot for every step that may be tried."""
+    stage_count = scheme.solver.stage_count + more_stages
+    step_limit = problem.step_limit(scheme)
     return Tape.blank(
         problem.y0,
-        stage_count=solver.stage_count + more_stages,
-        step_limit=problem.step_limit(scheme),
-        keeps_slope=solver.reads_slope,
-        is_brief=scheme.is_brief,
+        stage_count=stage_count,
+        step_limit=step_limit,
+        keeps_slope=scheme.solver.reads_slope,
+        capacity=step_limit if whole else usual_capacity(stage_count * len(problem.y0), scheme.is_brief),
     )
 
 
 def integrate_on_tape(scheme: Scheme, problem: Problem) -> Outcome:
     """Solve all the cells side by side, and keep the latest stages so that the reverse sweep need not redo them."""
-    blank = _Recording(tried=0, steps=_no_steps(scheme, problem), tape=blank_tape(scheme, problem))
+    whole = has_room_for_all(problem.y0, scheme.solver.stage_count, problem.step_limit(scheme))
+    blank = _Recording(tried=0, steps=_no_steps(scheme, problem), tape=blank_tape(scheme, problem, whole=whole))
     outcome, recording = integrate_side_by_side(scheme, problem, blank, _Recording.with_step)
     return outcome._replace(steps=recording.steps, tape=recording.tape)

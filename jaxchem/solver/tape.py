@@ -12,8 +12,21 @@ from .point import Motion
 # Values of stages that are kept for each lane.
 _STORED_ON_CPU = 450_000
 _STORED_ON_ACCELERATOR = 36_000
+_STORED_FOR_A_LONE_CELL = 8_000_000
 _FEWEST_STEPS = 30
 _MOST_STEPS = 384
+
+
+def usual_capacity(values_per_step: int, is_brief: bool) -> int:
+    if is_brief:
+        return _FEWEST_STEPS
+    stored_values = _STORED_ON_ACCELERATOR if on_accelerator() else _STORED_ON_CPU
+    return min(max(stored_values // values_per_step, _FEWEST_STEPS), _MOST_STEPS)
+
+
+def has_room_for_all(y0: State, stage_count: int, step_limit: int) -> bool:
+    """A lone cell may keep every step. Then no code that redoes them need be compiled."""
+    return y0.shape[-1] == 1 and step_limit * stage_count * len(y0) <= _STORED_FOR_A_LONE_CELL
 
 
 class Tape(NamedTuple):
@@ -23,10 +36,7 @@ class Tape(NamedTuple):
     checkpoints: jax.Array  # (round, 1 or 2, variable, lane): y and, if the solver reads it, the slope
 
     @classmethod
-    def blank(cls, y0: State, stage_count: int, step_limit: int, keeps_slope: bool, is_brief: bool) -> "Tape":
-        stored_values = _STORED_ON_ACCELERATOR if on_accelerator() else _STORED_ON_CPU
-        fitting = stored_values // (stage_count * len(y0))
-        capacity = _FEWEST_STEPS if is_brief else min(max(fitting, _FEWEST_STEPS), _MOST_STEPS)
+    def blank(cls, y0: State, stage_count: int, step_limit: int, keeps_slope: bool, capacity: int) -> "Tape":
         rounds = step_limit // capacity + 1
         return cls(
             stages=jnp.zeros((capacity, stage_count, *y0.shape)),

@@ -68,3 +68,14 @@ def test_the_accelerators_branch_gives_the_cpus_gradient(small):
         found = jc.sensitivity(small, cells, "H", time_yr=1e6, solver="rosenbrock")
     assert found.steps.max() > 130
     assert_allclose(found.reactions, jc.sensitivity(small, cells, "H", time_yr=1e6).reactions, atol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_lone_cell_that_keeps_every_step_has_the_gradient_of_a_batch_that_redoes_them(small):
+    options = dict(time_yr=1e6, rtol=1e-10, atol=1e-22)
+    temperatures = np.linspace(100, 110, 17)
+    batch = jc.sensitivity(small, jc.Conditions(2e4, temperatures), "H", **options)
+    alone = jc.sensitivity(small, jc.Conditions(2e4, temperatures[:1]), "H", **options)
+    assert batch.steps.min() > 384  # the most that a batch's tape holds
+    assert_allclose(alone.reactions, batch.reactions[:1], atol=1e-7)

@@ -98,9 +98,8 @@ def _measure(network: str, role: str) -> Trial:
 
     calls = dict(kvaerno5=abundances("kvaerno5"), rosenbrock=abundances("rosenbrock"), gradient=gradient)
     runs = {}
-    for name in dict(reference=["kvaerno5", "gradient"], option=["kvaerno5", "rosenbrock"], nothing=[]).get(
-        role, calls
-    ):
+    calls_by_role = dict(reference=["kvaerno5", "gradient"], option=["kvaerno5", "rosenbrock"], nothing=[])
+    for name in calls_by_role.get(role, calls):
         calls[name](1e-12)  # compiles
         start = time.perf_counter()
         found = np.asarray(calls[name](_TIME_YR))

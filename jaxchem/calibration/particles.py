@@ -125,9 +125,7 @@ def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> 
     if not solved.any():
         raise InputError("the model could not be solved beside the best fit, so no particle can start there")
     if len(particles.betas) == _MOST_STAGES:
-        raise InputError(
-            f"the particles have not reached the posterior in {_MOST_STAGES} stages; improve the fit first"
-        )
+        raise InputError(f"the particles are not at the posterior after {_MOST_STAGES} stages; improve the fit first")
 
     def excess(step: float) -> float:
         return _effective_number(step * log_ratios[solved]) - _KEPT_SHARE * solved.sum()

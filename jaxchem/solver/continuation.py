@@ -12,6 +12,7 @@ import numpy as np
 
 from .arrays import Coefficients, Counter, Entries, LaneCounts, LaneFlags, PerLane, RowFlags, State, Totals
 from .conservation import scale_of
+from .device import if_any
 from .linear import LUFactors
 from .linearised import flux_tangent
 from .sums import kernel, take
@@ -222,8 +223,12 @@ def settle(system: System, balance: Balance, start: Start, wanted: LaneFlags) ->
         found = now.root.found | has_arrived
         steps = now.root.steps + live(now)
         gives_up = now.is_bold & ~found & (after.overshot | (steps >= _BOLD_STEPS))
+        # Damping spoils the totals. A later step would take all of that from one species, which may have too little.
+        is_on_its_way = live(now) & ~now.is_bold & (now.h < LONGEST_STEP)
+        mended = if_any(is_on_its_way, lambda: with_totals(system, after.y, balance), lambda: after.y)
+        y = jnp.where(is_on_its_way, mended, after.y)
         root = Root(
-            y=jnp.where(gives_up, start.state, after.y),
+            y=jnp.where(gives_up, start.state, y),
             found=found,
             is_regular=now.root.is_regular | verdict.is_regular,
             is_well_factored=now.root.is_well_factored | verdict.is_well_factored,

@@ -50,6 +50,8 @@ def test_each_depth_is_what_its_own_integration_reaches(small):
 @pytest.mark.parametrize("A_V", [3.0, 30.0], ids=["ends with two states", "passes through them"])
 def test_a_slab_does_not_stay_on_a_branch_that_the_integration_misses(A_V):
     """Light puts the face on the upper branch, which goes on into gas where atoms reach the lower one."""
+    thin = jc.slab(toy.MODEL, toy.CELL.replace(chi=1.0, A_V=0.3), points=40)
+    assert np.median(thin.steps) < 10  # so this model is continued, and not just integrated
     solved = jc.slab(toy.MODEL, toy.CELL.replace(chi=1.0, A_V=A_V), points=40)
     expected = jc.evolve(toy.MODEL, solved.record.cells, 1e10)["x-C"][:, 0]
     assert expected[0] > 10 * expected[-1]

@@ -82,8 +82,10 @@ def test_an_oscillation_that_exhausts_the_steps_is_named():
 
 def test_what_is_frozen_keeps_the_share_that_the_path_gave_it():
     """A rough path would miss it by more than this."""
-    state = jc.steady_state(toy.MODEL, toy.CELL, elements={"N": 1e-4}, multipliers={toy.THAWING: 0.0})
-    assert state.steady and state["N2"] == approx(toy.frozen_molecules(1e-4), rel=2e-5)
+    nitrogen = np.geomspace(2e-5, 2e-4, 6)
+    state = jc.steady_state(toy.MODEL, toy.CELL, elements={"N": nitrogen}, multipliers={toy.THAWING: 0.0})
+    assert state.steady.all()
+    assert_allclose(state["N2"], toy.frozen_molecules(nitrogen), rtol=2e-5)
 
 
 @pytest.mark.slow

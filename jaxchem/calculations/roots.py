@@ -15,7 +15,7 @@ import numpy as np
 
 from ..inputs.values import numpy_for
 from ..runtime.compilation import Compiled, quickly_compiled
-from ..runtime.lanes import lane_count, map_in_batches
+from ..runtime.lanes import lane_count, lanes_of, map_in_batches
 from ..solver.arrays import Counter, LaneCounts, LaneFlags, State
 from ..solver.continuation import Balance, Root, Start, settle
 from ..solver.equilibrium import polish
@@ -23,7 +23,7 @@ from ..solver.integrate import integrate
 from ..solver.problem import Outcome, Problem, Scheme, Status
 from ..solver.stability import is_unstable
 from ..solver.system import System
-from .stages import integrate_on_host, joined, lanes_of
+from .stages import integrate_on_host, joined
 
 FIRST_STEP_NEARBY = 1e11  # s, of a search that starts from the steady state of nearby conditions
 _FEW_LANES = 6

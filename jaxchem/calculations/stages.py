@@ -14,7 +14,7 @@ from ..chemistry.validity import Surroundings
 from ..physics.constants import YEAR
 from ..runtime.compilation import Compiled, quickly_compiled
 from ..runtime.devices import Work
-from ..runtime.lanes import Queue, cpu_lanes
+from ..runtime.lanes import Queue, cpu_lanes, lanes_of
 from ..solver.integrate import integrate
 from ..solver.problem import Outcome, Problem, Scheme, Status
 from .equations import History, system_for
@@ -141,10 +141,6 @@ def queue_for(readout: Readout, arrays: CellArrays) -> Queue:
 
 def joined(parts: Sequence[Tree]) -> Tree:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=-1), *jax.device_get(parts))
-
-
-def lanes_of(tree: Tree, lanes: slice) -> Tree:
-    return jax.tree.map(lambda leaf: leaf[..., lanes], tree)
 
 
 class Queued(NamedTuple):

@@ -12,14 +12,14 @@ from ..chemistry.validity import UNSTABLE_ROOT
 from ..inputs.values import numpy_for
 from ..network.groups import groups_of
 from ..runtime.compilation import Compiled, quickly_compiled
-from ..runtime.lanes import lane_count, map_in_batches, vmap_into_lanes
+from ..runtime.lanes import lane_count, lanes_of, map_in_batches, vmap_into_lanes
 from ..solver.arrays import LaneCounts, State
 from ..solver.problem import Problem, Scheme, Status
 from ..solver.root_derivative import differentiable_root
 from .found import Flags, Found
 from .readouts import Readout, SteadyReadout
 from .roots import Roots, balance_of, roots_on_host, roots_traced
-from .stages import joined, lanes_of, prepare, queued_on_host
+from .stages import joined, prepare, queued_on_host
 
 
 class Sought(NamedTuple):

@@ -51,11 +51,12 @@ class Mixture(NamedTuple):
         overall = np.atleast_2d(np.cov(points.T)) + floor
         distinct = np.unique(points, axis=0)
         whitening = np.linalg.inv(np.linalg.cholesky(overall)).T
+        whitened = distinct @ whitening
         # Half of the kernels lie where the points do. The others reach into the tails, which would else never grow.
         typical = points[np.linspace(0, count - 1, _KERNELS // 2).astype(int)]
-        centres = np.vstack([typical, distinct[_far_apart(distinct @ whitening, _KERNELS // 2)]])
+        centres = np.vstack([typical, distinct[_far_apart(whitened, _KERNELS // 2)]])
 
-        tree = spatial.KDTree(distinct @ whitening)
+        tree = spatial.KDTree(whitened)
 
         def covariances(neighbour_count: int) -> np.ndarray:
             ranks = np.arange(min(neighbour_count, len(distinct))) + 1

@@ -117,6 +117,12 @@ def _effective_number(log_weights: np.ndarray) -> float:
     return float(np.exp(2 * special.logsumexp(log_weights) - special.logsumexp(2 * log_weights)))
 
 
+def _keeps(share: float, log_weights: np.ndarray) -> bool:
+    """Whether the effective number is this share of the points that were solved."""
+    solved = log_weights[np.isfinite(log_weights)]
+    return len(solved) > 0 and _effective_number(solved) >= share * len(solved)
+
+
 def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> None:
     from blackjax.smc.resampling import systematic
 
@@ -132,7 +138,7 @@ def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> 
 
     rest = 1 - particles.beta
     least_share = _KEPT_SHARE if particles.betas else _DIRECT_SHARE
-    is_last = _effective_number(rest * log_ratios[solved]) >= least_share * solved.sum()
+    is_last = _keeps(least_share, rest * log_ratios[solved])
     step = rest if is_last else optimize.brentq(excess, 0.0, rest, xtol=1e-300, rtol=1e-6, disp=False)
     key = jax.random.key(random.integers(2**31))
     parents = np.asarray(systematic(key, special.softmax(step * log_ratios), len(log_ratios)))
@@ -147,8 +153,7 @@ def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> 
 def _is_far_from_guide(particles: Particles, x: np.ndarray, box: Box) -> bool:
     """Judged by the first points `x` of its draw, whose rows are pending."""
     log_ratios = np.array(particles.pending)[: len(x), 0] - particles.guide.log_density(x, box)
-    solved = np.isfinite(log_ratios)
-    return not solved.any() or _effective_number(log_ratios[solved]) < _DIRECT_SHARE * solved.sum()
+    return not _keeps(_DIRECT_SHARE, log_ratios)
 
 
 def _first_draw(particles: Particles, posed: Posed, random: np.random.Generator) -> Iterator[int]:

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..progress import Advance
 from ..solver.device import chosen_device, current_device, on_accelerator
 from .compilation import Compiled, is_out_of_memory, rehearse
-from .lanes import CPU_LANES, Queue, batches_for, core_count, device_memory, map_in_batches
+from .lanes import CPU_LANES, Queue, batches_for, core_count, device_memory, lanes_of, map_in_batches
 from .placement import FEW_CELLS, WIDEST_ON_ACCELERATOR, devices_for, width_for
 
 _RECOMPUTED_BEYOND = 1024  # cells; reverse mode then solves each block again instead of keeping its residuals
@@ -118,7 +118,7 @@ def _on_cores(
         whole_batches = queue.lanes * batches_for(len(cells), queue.lanes)
         batch = _batch(arrays, cells, whole_batches)
         with jax.default_device(device):
-            rehearse(work.on_host, static, jax.tree.map(lambda x: x[..., : queue.lanes], batch))
+            rehearse(work.on_host, static, lanes_of(batch, slice(queue.lanes)))
             return jax.device_get(work.on_host(static, batch))
 
     pool = ThreadPoolExecutor(cores)

@@ -37,6 +37,10 @@ def batches_for(count: int, size: int) -> int:
     return -(-count // size)
 
 
+def lanes_of(arrays: Arrays, lanes: slice) -> Arrays:
+    return jax.tree.map(lambda leaf: leaf[..., lanes], arrays)
+
+
 def cpu_lanes(system: System) -> int:
     return CPU_LANES // 2 if system.size > _LARGE_SYSTEM else CPU_LANES
 

@@ -15,7 +15,7 @@ from .arrays import Counter, LaneFlags, PerLane, Stages, State
 from .continuation import Balance, StepMatrix, probe_for
 from .device import if_any
 from .linearised import flux_tangent
-from .sums import kernel, mean_of_rows
+from .sums import mean_of_rows
 from .system import System
 
 _TIME_SCALES = np.geomspace(1e-2, 1e20, 12)  # s; each sees the modes within a factor of 10
@@ -58,7 +58,7 @@ def _grows_on(system: System, y: State, balance: Balance, h: PerLane) -> LaneFla
     factors = system.lu.factor(matrix.entries, scale)
 
     def solved(on_rows: State) -> State:
-        return system.lu.solve(factors, kernel(lambda: jnp.where(matrix.replaced, 0.0, on_rows)))
+        return system.lu.solve(factors, matrix.side(system, on_rows, jnp.zeros_like(balance.totals)))
 
     def is_real(mode: State) -> LaneFlags:
         """Rounding in the matrix can make up a mode. Fluxes that are summed exactly then contradict its solve."""

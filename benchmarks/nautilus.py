@@ -1,9 +1,7 @@
 """jaxchem beside Nautilus on one network: abundances, gradients, speed, and failed cells."""
 
 import argparse
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,17 +12,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import jaxchem as jc
-from jaxchem.io.nautilus.lines import species_name
-from jaxchem.physics.constants import YEAR
 from jaxchem.runtime.lanes import core_count
 from tests.support.nautilus import dex_errors, variant
 from tests.support.small_folder import CASES, table, write_folder
 from tests.support.workloads import violations
 
 from .measures import run_python
+from .nautilus_programs import results_in, run_program
 
 ICES = ("H2O", "CO", "CO2", "CH3OH", "CH4", "NH3")
 BOUND = ("H", "H2", "O", "N", "CO")  # whose binding energies are varied
@@ -62,17 +58,15 @@ def _cases() -> dict[str, dict[str, Any]]:
 class Nautilus:
     """Runs the program on variants of the folder `source`. Results are kept in `work`, and timed runs are repeated."""
 
-    def __init__(self, program: str, source: Path, work: Path) -> None:
+    def __init__(self, program: str, source: Path, work: Path, older_programs: dict[str, str]) -> None:
         self.program, self.source, self.work = program, source, work
+        self.older_programs = older_programs
 
     def folder(self, name: str, **changes: Any) -> Path:
         return path if (path := self.work / name.replace(" ", "")).exists() else variant(self.source, path, **changes)
 
     def _run(self, folder: Path) -> None:
-        tables = {"--structure-evolution": "structure_evolution.dat", "--1D-static": "1D_static.dat"}
-        flags = [f"{flag}={name}" for flag, name in tables.items() if (folder / name).exists()]
-        environment = os.environ | dict(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-        subprocess.run([self.program, *flags], cwd=folder, env=environment, capture_output=True, check=True)
+        run_program(self.program, folder)
         (folder / "done").touch()
 
     def seconds(self, folders: Iterable[Path]) -> float:
@@ -84,10 +78,7 @@ class Nautilus:
     def results(self, folders: list[Path]) -> Iterator[list[pd.DataFrame]]:
         """For each folder, a table of (time, species) for each cell."""
         self.seconds(folder for folder in folders if not (folder / "done").exists())
-        for folder in folders:
-            x = xr.load_dataset(folder / "output.nc", decode_times=False).abundances
-            x = x.assign_coords(time=x.time / YEAR).isel(time=x.time.values > 0)
-            yield [x.isel(spatial=i).to_pandas().rename(columns=species_name) for i in range(x.sizes["spatial"])]
+        return map(results_in, folders)
 
 
 def accuracy(peer: Nautilus) -> None:
@@ -104,15 +95,16 @@ def accuracy(peer: Nautilus) -> None:
 
 def small_cases(peer: Nautilus) -> None:
     """Writes what the tests expect of their own small network."""
-    folders = {name: write_folder(peer.work / f"small {name}", **changes) for name, changes in CASES.items()}
-    found = {
-        (name, cell): table.iloc[:: max(len(table) // 6, 1)]
-        for name, cells in zip(folders, peer.results([*folders.values()]))
-        for cell, table in enumerate(cells)
-    }
+    found = {}
+    for name, changes in CASES.items():
+        folder = write_folder(peer.work / f"small {name}", **changes)
+        version = changes.get("version")
+        run_program(peer.older_programs[version] if version else peer.program, folder)
+        found |= {(name, cell): x.iloc[:: max(len(x) // 6, 1)] for cell, x in enumerate(results_in(folder))}
     path = Path(__file__).parents[1] / "tests/support/small_folder.csv"
     whole = pd.concat(found, names=["case", "cell", "time_yr"]).clip(lower=1e-30)
-    path.write_text(f"# Nautilus 2.1.4 on the cases of small_folder.py\n{whole.to_csv(float_format='%.5g')}")
+    about = "# Nautilus 2.1.4, or the version that a case names, on the cases of small_folder.py"
+    path.write_text(f"{about}\n{whole.to_csv(float_format='%.5g')}")
 
 
 def gradients(peer: Nautilus) -> None:
@@ -194,11 +186,14 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=[*parts, "small_cases"], default=parts)
     parser.add_argument("--program", default="nautilus_code", help="from the package nautilus-astrochem-code")
     parser.add_argument("--work", type=Path, help="keeps Nautilus's results for another time")
+    parser.add_argument("--older", nargs="+", default=[], help="for small_cases: 1.0=COMMAND 1.1=COMMAND NMGC=COMMAND")
     given = parser.parse_args()
+    older = dict(text.split("=", 1) for text in given.older)
     program = shutil.which(given.program) or sys.exit(f"cannot find {given.program}")
     with tempfile.TemporaryDirectory() as scratch:
+        peer = Nautilus(program, given.folder, given.work or Path(scratch), older)
         for name in given.only:
-            (parts | dict(small_cases=small_cases))[name](Nautilus(program, given.folder, given.work or Path(scratch)))
+            (parts | dict(small_cases=small_cases))[name](peer)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..chemistry.model import Model
 from ..chemistry.nautilus.builder import nautilus_model
+from ..chemistry.nautilus.translation import translated
 from ..errors import InputError, warn
 from ..inputs.conditions import Conditions
 from ..inputs.keywords import ConditionKeywords
@@ -18,13 +19,16 @@ from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
 from ..inputs.ties import tied, ties_of
 from ..inputs.trajectory import Cells, Trajectory, conditions_of
+from ..io.nautilus.abundances import read_abundances
+from ..io.nautilus.barriers import with_barriers
 from ..io.nautilus.network import read_network
 from ..io.nautilus.other_files import check_other_files
-from ..io.nautilus.settings import Settings, read_abundances
+from ..io.nautilus.settings import Settings
 from ..io.nautilus.structure import Structure, read_structure
 from ..io.settings import apply_edits
-from ..network.species import is_formula, parse
+from ..network.species import parse
 from ..physics.constants import Quantity
+from ..problems import Problems
 from ..receipt import LOG, Receipt, counted
 from .shielded_column import is_irradiated, shielded
 
@@ -112,25 +116,37 @@ def read_folder(path: str | Path, network: str | Path | None, fixed: Mapping[str
     folder = _holding("parameters.in", Path(path))
     usual = [folder, folder / "network", folder.resolve().parent / "network"]
     place = _holding("gas_reactions.in", *([Path(network)] if network else usual))
-    settings = Settings(folder / "parameters.in", fixed)
-    chemistry = read_network(place)
-    check_other_files([folder, place], chemistry.lines if settings["is_grain_reactions"] else ())
-    listed = _holding("abundances.in", folder, place) / "abundances.in"
-    start = read_abundances(listed, chemistry.masses, settings["minimum_initial_abundance"])
-    helium = sum(x * parse(name).elements.get("He", 0) for name, x in start.items() if is_formula(name))
-    values = settings.parameters(helium)
-    structure = read_structure(folder, settings)
-    model = nautilus_model(folder.resolve().name, chemistry, settings.choices(chemistry.lines), values, start)
+    problems = Problems(folder)
+    with problems.noting():
+        settings = Settings(folder / "parameters.in", fixed, problems)
+        with problems.noting():
+            structure = read_structure(folder, settings, problems)
+        chemistry = read_network(place, problems)
+        choices = settings.choices(chemistry.lines)
+        if choices.is_grain_reactions:
+            chemistry = chemistry._replace(lines=with_barriers(chemistry.lines, place, settings.version, problems))
+        check_other_files(folder, place, chemistry.lines if choices.is_grain_reactions else ())
+        start = {}
+        with problems.noting():
+            listed = _holding("abundances.in", folder, place) / "abundances.in"
+            start = read_abundances(listed, chemistry.masses, settings["minimum_initial_abundance"], problems)
+        translation = translated(chemistry, choices, list(start), problems)
+        values = settings.parameters(helium=sum(x * parse(name).elements.get("He", 0) for name, x in start.items()))
+    problems.refuse_if_any()
+
+    model = nautilus_model(folder.resolve().name, translation, choices, values, start)
     reasons = Counter(line.rpartition(": ")[2] for line in model.skipped)
     off = "".join(f"; {count:,} are off, as {reason}" for reason, count in reasons.items())
-    LOG.info("%s: read %s of reactions%s", place, counted(len(chemistry.lines), "line"), off)
+    LOG.info("%s: read %s of reactions for %s%s", place, counted(len(chemistry.lines), "line"), settings.version, off)
     return Folder(model=model, structure=structure, rtol=settings.given.get("relative_tolerance", 1e-5))
 
 
 def read_nautilus(
     folder: str | Path, network: str | Path | None = None, **fixed: Unpack[ConditionKeywords]
 ) -> NautilusRun:
-    """Read the input files of Nautilus 2.1. The model follows its conventions, and refuses what it cannot follow.
+    """Read the input files of Nautilus 1 or 2, or of NMGC. The model follows the laws of that version.
+
+    Whatever it cannot follow is refused in one message.
 
     The network lies in `network`, or else in the folder itself, in its `network/`, or in a `network/` beside it.
     Conditions in `fixed` replace the folder's. `model.skipped` lists the lines that the settings turn off.

@@ -7,6 +7,7 @@ from ..network.stoichiometry import Modifier, modifier_of
 from .ices import nascent
 from .model import Model
 from .nautilus import factors as nautilus_factors
+from .nautilus import layers as nautilus_layers
 from .surfaces import coverage, mantle
 from .surfaces.surface import Surface
 from .thi import analytic, chemisorption
@@ -33,7 +34,7 @@ def _modifiers_on(surface: Surface, model: Model, wanted: set[str | None]) -> di
         found[f"unreacted {atom}"] = chemisorption.unreacted(atom, surface, model.species, found.get("bare"))
     if sums["mantle"]:
         found |= mantle.modifiers(surface)
-    return found | nautilus_factors.modifiers(surface)
+    return found | nautilus_factors.modifiers(surface) | nautilus_layers.modifiers(surface)
 
 
 def factors_of(model: Model) -> Factors:

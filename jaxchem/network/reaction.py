@@ -21,6 +21,8 @@ ROUTES = ("phys_phys", "phys_chem", "chem_chem", "eley_rideal", "pah", "gas", "a
 MODIFIERS = (
     "active", "bare", "per-atom", "unreacted H", "unreacted D", "in mantle", "burial", "exposure", "molecular",
     "sticking H", "sticking H2", "shielded H2", "shielded CO", "shielded CO (Lee)", "shielded N2", "on CO", "off CO",
+    "sputtering", "top 2 layers", "top 5 layers", "yield of CO2", "yield of CO O", "yield of CO", "yield of H2O",
+    "yield of H OH",
 )  # fmt: skip
 _DRIVERS = {
     **dict.fromkeys(("photon", "photoionisation", "photodetachment", "photodesorption"), "light"),

@@ -33,7 +33,13 @@ MAIN_SURFACE = ""  # the name of a model's first surface, whose species need no 
 GRAINS = {"GRAIN-": -1, "GRAIN0": 0, "GRAIN+": 1}  # with their charges
 STAND_INS = {"XH": "H", "XD": "D"}  # atoms on grains that a network does not follow in detail
 
-_NAME = re.compile(r"(?P<site>\*\d*)?(?P<core>PAH-?|[a-z]-)?(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)(?P<tail>##?|\+*|-*)")
+_NAME = re.compile(
+    r"(?P<site>\*\d*)?"
+    r"(?P<core>PAH-?|[a-z]-|[opmcl](?=[A-Z]))?"  # the letter marks an isomer or a spin state
+    r"(?P<atoms>(?:[A-Z][a-z]?\d{0,3})*)"
+    r"(?:(?<=\w)\*)?"  # an excited state
+    r"(?P<tail>##?|\+*|-*)"
+)
 _PAH_CHARGES = {"PAH-": -1, "PAH2+": 2, "PAH3+": 3}  # the names that `_NAME` would misread
 _TWO_LETTERS = "|".join(symbol.upper() for symbol in ATOMIC_MASSES if len(symbol) == 2)
 
@@ -180,7 +186,7 @@ def _parse_on_other_surface(name: str) -> Species:
 
 @cache
 def parse(name: str) -> Species:
-    """Read names such as `H3+`, `C++`, `e-`, `CO#`, `CO##`, `*H#`, `PAH-H2+`, `H2exc` and `c-C3H2`."""
+    """Read names such as `H3+`, `C++`, `e-`, `CO#`, `CO##`, `*H#`, `PAH-H2+`, `H2exc`, `O*#`, `oH2` and `c-C3H2`."""
     if "@" in name:
         return _parse_on_other_surface(name)
     if name in GRAINS:

@@ -1,5 +1,7 @@
 """A small invented network in the files of Nautilus, with every type of line that jaxchem reads, and ways to run it."""
 
+import re
+
 import numpy as np
 
 from jaxchem.io.nautilus.lines import species_name
@@ -50,6 +52,24 @@ _ENCOUNTERS = {
     "H H > H2": 0, "H O > OH": 0, "H OH > H2O": 0, "H2 OH > H2O H": 2100, "H CO > HCO": 1800, "H HCO > H2CO": 0,
     "H HCO > CO H2": 0, "CO OH > CO2 H": 150, "C O > CO": 0, "N N > N2": 0,
 }  # fmt: skip
+_IRRADIATION = """
+JCO > CO; 77; 1 0 0
+JH2O > H2O; 77; 2 0 0
+JH2O > JOH* JH; 88; 300 0 0
+KH2O > KOH* KH; 88; 300 0 0
+JOH* > JOH; 87; 1e-9 0 0
+KOH* > KOH; 87; 1e-12 0 0
+JH2 JOH* > JH2O JH; 14; 1 0 0
+"""
+_EXCITED = ("JOH*", "KOH*")
+_ONLY_IN_VERSION_2 = (
+    "initial_cr_ionisation_rate",
+    "is_chem_des",
+    "is_compute_zeta",
+    "is_radiolysis",
+    "is_nondiffusive_chem",
+)
+_ONLY_AFTER_1_0 = ("is_3_phase", "is_dust_1D", "ED_H2", "diff_binding_ratio_surf", "diff_binding_ratio_mant")
 SETTINGS = dict(
     is_3_phase=1, is_grain_reactions=1, is_h2_adhoc_form=0, is_photodesorb=1, is_chem_des=1,
     grain_tunneling_diffusion=2, is_absorption_h2=1, is_absorption_co=2, is_absorption_n2=1, is_compute_zeta=0,
@@ -81,6 +101,8 @@ _HISTORY = table(
 )
 _FINE = dict(nb_outputs=1801)  # as Nautilus's shielding lags by one output
 _COLUMN = {"1D_static.dat": table(_DEPTHS * 1250, 1e5, 20.0, _DEPTHS, 15 - _DEPTHS, 4e11, 5e-22, 1e-5, 2e-17)}
+_COLUMN_OF_NMGC = {"1D_static.dat": table([0, 900], 1e5, 20.0, [5, 6], 0.0, [13, 11], 4e12, 5e-22, 5e-6, [3.0, 1.0])}
+_LIT_ICE = dict(_FINE, initial_visual_extinction=4.0)
 CASES = {
     "three phases": {},
     "two phases": dict(is_3_phase=0),
@@ -97,23 +119,36 @@ CASES = {
         _FINE, structure_type="1D_no_diff", spatial_resolution=4, grain_temperature_type="table_1D", is_dust_1D=1,
         files=_COLUMN,
     ),
+    "sputtering and radiolysis": dict(is_radiolysis=1, initial_cr_ionisation_rate=3e-16, irradiated=True),
+    "radiolysis not asked for": dict(is_radiolysis=None, initial_cr_ionisation_rate=3e-16, irradiated=True),
+    "ices without parameters": dict(unlisted=("JHCO", "KHCO", "JCO2", "JOH")),
+    "1.0": dict(_LIT_ICE, version="1.0", grain_tunneling_diffusion=3),
+    "1.0, warm": dict(_LIT_ICE, version="1.0", grain_tunneling_diffusion=0, initial_dust_temperature=38.0),
+    "1.1": dict(_LIT_ICE, version="1.1", grain_tunneling_diffusion=3, x_ionisation_rate=3e-17),
+    "NMGC": dict(_LIT_ICE, version="NMGC", grain_tunneling_diffusion=2, is_crid=1, nb_active_lay=3.0),
+    "NMGC, O tunnels": dict(version="NMGC", grain_tunneling_diffusion=4, diffusion_barrier_thickness=4e-9),
+    "NMGC, column": dict(
+        _FINE, version="NMGC", structure_type="1D_no_diff", spatial_resolution=2, grain_temperature_type="table_1D",
+        grain_tunneling_diffusion=1, files=_COLUMN_OF_NMGC,
+    ),
 }  # fmt: skip
 
 
-def _grain_lines():
+def _grain_lines(phases="JK"):
     for equation, barrier in _ENCOUNTERS.items():
         reactants, products = (side.split() for side in equation.split(">"))
-        for before, after in ["JJ", "KK"] + [("J", "")] * (len(products) == 1):
+        for before, after in [at * 2 for at in phases] + [("J", "")] * (len(products) == 1):
             sides = (" ".join(at + name for name in side) for at, side in ((before, reactants), (after, products)))
             yield f"{' > '.join(sides)}; 14; 1 0 {barrier}"
     yield "JH2 JH2 > JH2 H2; 14; 1 0 0"
     for kind, A in (15, 1), (16, 1), (66, 1e-4), (67, 1e-4):
         yield from (f"J{name} > {name}; {kind}; {A} 0 0" for name in ICES)
     for kind, numbers in (17, "1000 0 0"), (19, "8e-10 0 2.2"):
-        yield from (f"{at}H2O > {at}OH {at}H; {kind}; {numbers}" for at in "JK")
-        yield from (f"{at}H2CO > {at}CO {at}H2; {kind + 1}; {numbers}" for at in "JK")
+        yield from (f"{at}H2O > {at}OH {at}H; {kind}; {numbers}" for at in phases)
+        yield from (f"{at}H2CO > {at}CO {at}H2; {kind + 1}; {numbers}" for at in phases)
     for kind, before, after in (40, "J", "K"), (41, "K", "J"), (99, "", "J"):
-        yield from (f"{before}{name} > {after}{name}; {kind}; 1 0 0" for name in ICES)
+        if kind == 99 or "K" in phases:
+            yield from (f"{before}{name} > {after}{name}; {kind}; 1 0 0" for name in ICES)
 
 
 def reaction_lines(lines, first_id):
@@ -133,22 +168,60 @@ def _species_lines(names):
     return "".join(f"{name:11}" + "".join(f"{n:3d}" for n in row) + "\n" for name, row in counts.items())
 
 
-def write_folder(folder, files=None, **settings):
-    surface = "".join(
-        f"{at + name:11}{round(parse(name).mass):4d}{binding:9.1f}{barrier * (at == 'J'):6.1f}{'':29}{enthalpy:8.2f}\n"
-        for at in "JK"
-        for name, (binding, barrier, enthalpy) in ICES.items()
+def _surface_lines(names, version):
+    text = ""
+    for name in names:
+        binding, barrier, enthalpy = ICES[name[1:].rstrip("*")]
+        text += f"{name:11}{round(parse(name[1:]).mass):4d}"
+        if version:  # only H may have a barrier of its own there, and H2 too in 1.0
+            barrier = {"JH": 250, "KH": 480, "JH2": 300}.get(name, 100)
+            text += f"{binding:7.1f}{barrier:6.1f}{30 * (name == 'JH'):8.1e}{'':27}{enthalpy:8.2f}\n"
+        else:
+            text += f"{binding:9.1f}{barrier * (name[0] == 'J'):6.1f}{'':29}{enthalpy:8.2f}\n"
+    return text
+
+
+def _settings_of(version):
+    if not version:
+        return SETTINGS
+    settings = (
+        SETTINGS | dict.fromkeys(_ONLY_IN_VERSION_2) | dict(cr_ionisation_rate=4e-17, is_crid=0, modify_rate_flag=0)
     )
+    if version == "1.0":
+        return settings | dict.fromkeys(_ONLY_AFTER_1_0) | dict(diff_binding_ratio=0.45)
+    return settings | (dict(multi_grain=0, photo_disk=0, is_dust_1D=None) if version == "NMGC" else {})
+
+
+def barrier_lines(phases="JK"):
+    text = "! barriers in K\n"
+    for equation, barrier in _ENCOUNTERS.items():
+        for at in phases if barrier else "":
+            reactants, products = ("".join(f"{at + name:11}" for name in side.split()) for side in equation.split(">"))
+            text += f"{reactants:33} -> {products:55}{barrier:9.2e}   invented\n"
+    return text
+
+
+def write_folder(folder, files=None, version=None, irradiated=False, unlisted=(), **settings):
+    """For version 2, unless `version` is 1.0, 1.1 or NMGC. The ices in `unlisted` get no surface parameters."""
+    phases = "J" if version == "1.0" else "JK"
+    ices = [at + name for at in phases for name in ICES] + [*_EXCITED] * irradiated
+    on_grains = [*_grain_lines(phases), *_IRRADIATION.strip().split("\n") * irradiated]
+    if version:
+        on_grains = [re.sub(r"; 14; .*", "; 14; 1 0 0", line) for line in on_grains]
+    if version == "1.0":  # it has yields of its own for these
+        on_grains += ["JH2O > OH H; 66; 1e-4 0 0", "JCO2 > CO O; 66; 1e-4 0 0"]
     usual = {
-        "parameters.in": assignments(SETTINGS | settings),
+        "parameters.in": assignments(_settings_of(version) | settings),
         "abundances.in": assignments({"H2": 0.4995, "H": 1e-3, "He": 0.09, "C+": 1e-4, "N": 6e-5, "O": 2e-4}),
         "element.in": "".join(f"{name:11}{mass:8.3f}\n" for name, mass in ELEMENTS.items()),
         "gas_species.in": _species_lines(GAS),
-        "grain_species.in": _species_lines(at + name for at in "JK" for name in ICES),
+        "grain_species.in": _species_lines(ices),
         "gas_reactions.in": reaction_lines(_GAS_LINES.strip().split("\n"), 1),
-        "grain_reactions.in": reaction_lines(_grain_lines(), 100),
-        "surface_parameters.in": surface,
+        "grain_reactions.in": reaction_lines(on_grains, 100),
+        "surface_parameters.in": _surface_lines([name for name in ices if name not in unlisted], version),
     }
+    if version:
+        usual["activation_energies.in"] = barrier_lines(phases)
     folder.mkdir(exist_ok=True)
     for name, text in (usual | (files or {})).items():
         (folder / name).write_text(text)

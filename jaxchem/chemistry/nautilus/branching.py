@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...network.species import Phase, adsorbed, parse
 from ..surfaces.encounters import label_of
-from .inputs import Line, SurfaceEntry
+from .inputs import Choices, Line, SurfaceEntry, Version
 
 _KELVIN_PER_KCAL = 503.26  # per mol
 _ENCOUNTER_DESORPTION = ("H2#", "H2#"), ("H2#", "H2")
@@ -56,12 +56,16 @@ def _formulas(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(parse(name).formula for name in names)
 
 
-def _stays(line: Line) -> bool:
+def _stays(line: Line, version: Version) -> bool:
+    if version is not Version.TWO:
+        return parse(line.products[0]).is_adsorbed
     return all(parse(name).is_adsorbed for name in line.products) or is_encounter_desorption(line)
 
 
-def _share(line: Line, path_count: int) -> float:
+def _share(line: Line, path_count: int, version: Version) -> float:
     tables = _ANYWHERE if in_mantle(line) else _ANYWHERE | _ONLY_ON_SURFACE
+    if version is Version.ONE_ZERO:
+        tables = {pair: shares for pair, shares in tables.items() if pair == ("H", "HOCO")}
     fixed = tables.get(_formulas(line.reactants))
     products = _formulas(line.products)
     share = 1 / path_count if fixed is None else fixed.get(products[0]) or fixed.get(" ".join(products[:2]), 1.0)
@@ -87,9 +91,11 @@ def _barrier_name(line: Line, barriers: dict[str, float]) -> str | None:
     return f"{stem}_{line.id}"
 
 
-def branches(lines: Sequence[Line], entries: Mapping[str, SurfaceEntry], ejecting: bool) -> Branches:
-    """`ejecting` says whether there is reactive desorption."""
-    paths = Counter(frozenset(line.reactants) for line in lines if _stays(line._replace(products=line.products[:2])))
+def branches(lines: Sequence[Line], entries: Mapping[str, SurfaceEntry], choices: Choices) -> Branches:
+    version = choices.version
+    ejecting = choices.is_chem_des == 1
+    counted = (line for line in lines if _stays(line._replace(products=line.products[:2]), version))
+    paths = Counter(frozenset(line.reactants) for line in counted)
     with_one_product = {(line.reactants, line.products[0]): line for line in lines if len(line.products) == 1}
 
     def staying_twin(line: Line) -> Line | None:
@@ -105,16 +111,16 @@ def branches(lines: Sequence[Line], entries: Mapping[str, SurfaceEntry], ejectin
         twin = staying_twin(line)
         # Without reactive desorption, the program also stills the mantle and ends encounter desorption.
         is_plain = not in_mantle(line) and not is_encounter_desorption(line)
-        runs = twin is not None or (_stays(line) and (ejecting or is_plain))
+        runs = twin is not None or (_stays(line, version) and (ejecting or is_plain))
         path_count = paths[frozenset(line.reactants)]
         if not runs or not path_count:
             found.idle.append(line)
             continue
         branch = Branch(
             line=line,
-            share=_share(line, path_count),
+            share=_share(line, path_count, version),
             barrier=_barrier_name(line, found.barriers),
-            desorbs=not _stays(line),
+            desorbs=not _stays(line, version),
         )
         if twin is not None:
             branch = branch._replace(ejectable=twin.products[0], heat=_heat(twin, entries) - twin.C + line.C)

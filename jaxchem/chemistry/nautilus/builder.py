@@ -20,9 +20,9 @@ from ..edits import Edits
 from ..model import Model, build_model
 from ..surfaces.mantle import Counting
 from ..switches import Switches
-from .inputs import Choices, Network
+from .inputs import Choices
 from .laws import SURFACE
-from .translation import translated
+from .translation import Translation
 
 _CONVENTIONS = Conventions(
     fit_table=HeldFitTable, mantle_counting=Counting.GROSS, gas_mass_parameter="mass_per_H", packs_parameters=True
@@ -78,10 +78,13 @@ def _start(species: tuple[str, ...], listed: Mapping[str, float]) -> Start:
 
 
 def nautilus_model(
-    name: str, network: Network, choices: Choices, settings: Mapping[str, float], abundances: Mapping[str, float]
+    name: str,
+    translation: Translation,
+    choices: Choices,
+    settings: Mapping[str, float],
+    abundances: Mapping[str, float],
 ) -> Model:
     """`settings` are the parameters that `parameters.in` gives, and `abundances` the initial ones."""
-    translation = translated(network, choices, present=[species for species, x in abundances.items() if x])
     parameters = {setting: _setting(setting, value) for setting, value in settings.items()}
     chemistry = Chemistry(
         species=translation.species,

@@ -1,7 +1,17 @@
 """What a Nautilus folder says of its chemistry. Species have jaxchem's names: JCO is `CO#`, and KCO is `CO##`."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import NamedTuple
+
+
+class Version(StrEnum):
+    """The program that a folder was written for. docs/nautilus.md lists how their laws differ."""
+
+    ONE_ZERO = "Nautilus 1.0"
+    ONE_ONE = "Nautilus 1.1"
+    NMGC = "NMGC"  # a fork of 1.1
+    TWO = "Nautilus 2"
 
 
 class Line(NamedTuple):
@@ -36,6 +46,12 @@ class SurfaceEntry(NamedTuple):
     binding: float  # K
     barrier: float  # K, to hopping; 0 stands for a share of the binding energy
     enthalpy: float | None  # kcal/mol
+    band_width: float = 0.0  # K, of the band through which it tunnels in version 1
+
+
+UNLISTED = SurfaceEntry(
+    mass=0.0, binding=0.0, barrier=0.0, enthalpy=0.0
+)  # what Nautilus takes for an ice without a line
 
 
 class Network(NamedTuple):
@@ -57,3 +73,10 @@ class Choices(NamedTuple):
     is_absorption_co: int
     is_absorption_n2: int
     is_reac_diff: int
+    is_radiolysis: int
+    is_crid: int
+    is_er_cir: int
+    is_nondiffusive_chem: int
+    is_h2_formation_rate: int
+    version: Version = Version.TWO
+    heated_radius_um: float = 0.0  # in a column of NMGC, the radius for which the heating by cosmic rays is given

@@ -1,80 +1,30 @@
 """From the lines of a Nautilus network to reactions and parameters."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
-from ...errors import InputError
+from ...errors import warn
 from ...inputs.declarations import ParameterInfo, energy
 from ...network.fits import UMIST_ZETA, RateFit
 from ...network.reaction import Reaction
-from ...network.species import Phase, parse
+from ...network.species import is_formula, parse
+from ...problems import Problems
+from ...receipt import listing
 from .. import gas
 from ..laws import Law
 from ..surfaces import adsorption, desorption, encounters, mantle
 from ..surfaces.adsorbates import Adsorbate
 from ..surfaces.encounters import Channel, Ejection, Encounter, Outcome
-from . import laws
+from . import laws, layers
 from .branching import Branch, branches, in_mantle, is_encounter_desorption
-from .inputs import Choices, Line, Network
-from .laws import DESORPTION, OPTIONS, SURFACE
+from .inputs import UNLISTED, Choices, Line, Network, Version
+from .laws import DESORPTION, SURFACE
+from .selection import FORMULAS, TWO_BODY, selected
 
-_FORMULAS = {3: "arrhenius", 4: "ion-polar-1", 5: "ion-polar-2"}
-_TWO_BODY = range(4, 9)
-_IN_GAS = range(12)
-_PAIRS = (0, 10, 14)  # the types that have two reactants. Other types beyond `_TWO_BODY` have one
-_KNOWN = {*range(9), 10, 11, 14, *DESORPTION, *range(17, 21), 40, 41, 99}
-_SWITCHED = {30: "is_er_cir", 31: "is_er_cir", 87: "is_radiolysis", 88: "is_radiolysis"}
-_SWITCHED |= dict.fromkeys((89, 90), "is_nondiffusive_chem")
-
-
-def switch_of(line: Line) -> str | None:
-    """The switch of a process that jaxchem lacks, if the line needs it."""
-    return _SWITCHED.get(line.kind)
-
-
-def _reachable(network: Network, start: Iterable[str]) -> set[str]:
-    """All but the complexes (`C-H2O#`) and excited ices that only those processes could form."""
-    special = {name for name in network.masses if re.search(r"[A-Z0-9]-[A-Z]|\*", name)}
-    return set(network.masses) - (special - set(start))
-
-
-def _off(line: Line, choices: Choices, reachable: set[str], buried: bool) -> str | None:
-    """Why Nautilus gives the line no flux."""
-    if line.kind in (10, 11):
-        return "is_h2_adhoc_form = 0" if choices.is_grain_reactions and not choices.is_h2_adhoc_form else None
-    if line.kind not in _IN_GAS and not choices.is_grain_reactions:
-        return "is_grain_reactions = 0"
-    if switch := switch_of(line):
-        return f"{switch} = 0"
-    if not reachable.issuperset(line.reactants):
-        return "its reactant never forms"
-    needs_mantle = line.kind in (40, 41) or (not buried and in_mantle(line))
-    if needs_mantle and not choices.is_3_phase:
-        return "is_3_phase = 0"
-    if line.kind in (66, 67) and not choices.is_photodesorb:
-        return "is_photodesorb = 0"
-    if line.kind in _TWO_BODY and line.formula not in _FORMULAS:
-        return f"Nautilus has no formula {line.formula} for this type"
-    return "is_h2_adhoc_form = 1" if line.reactants == ("H#", "H#") and choices.is_h2_adhoc_form else None
-
-
-def _require_modelled(line: Line, network: Network) -> None:
-    if line.kind not in _KNOWN:
-        process = "sputtering by cosmic rays" if line.kind == 77 else "such a process"
-        raise InputError(f"{line.place} has the type {line.kind}, and jaxchem does not model {process}")
-    count = 2 if line.kind in _PAIRS else 1
-    if line.kind not in _TWO_BODY and len(line.reactants) != count:
-        raise InputError(f"{line.place}: type {line.kind} takes {count} species, unlike {line.equation}")
-    needed = list(line.reactants) if line.kind in (14, *DESORPTION, 41) else []
-    if line.kind == 14:
-        needed += [name for name in line.products if parse(name).is_adsorbed]
-    for name in needed:
-        if name not in network.adsorbates:
-            raise InputError(f"{line.place} needs {name}, which surface_parameters.in lacks")
+_NEED_PARAMETERS = (14, *DESORPTION, 41, 87)  # the types whose laws read surface_parameters.in
 
 
 def _reaction(
@@ -119,7 +69,7 @@ def _two_body(ranges: Sequence[Line]) -> Reaction:
             gamma=line.C,
             T_min=max(line.T_min, 0.0),
             T_max=line.T_max,
-            formula=_FORMULAS[line.formula],
+            formula=FORMULAS[line.formula],
         )
         for line in ranges
     ]
@@ -140,6 +90,16 @@ def _accretion(line: Line, network: Network, choices: Choices) -> Reaction:
     )
 
 
+def _desorption(line: Line, choices: Choices, adsorbate: Adsorbate) -> Reaction:
+    process, kind = DESORPTION[line.kind]
+    scale = line.A
+    modifier = "sputtering" if line.kind == 77 else None
+    if line.kind in (66, 67):
+        scale, modifier = layers.photodesorption(line, choices.version)
+    law = desorption.law(kind, SURFACE, laws.options_for(choices), adsorbate)
+    return _reaction(line, process, law, scale, modifier=modifier)
+
+
 def _simple(line: Line, network: Network, choices: Choices, adsorbates: Mapping[str, Adsorbate]) -> Iterable[Reaction]:
     """The reactions of a line that stands by itself."""
     name = line.reactants[0]
@@ -147,11 +107,13 @@ def _simple(line: Line, network: Network, choices: Choices, adsorbates: Mapping[
     by_cosmic_rays = RateFit(alpha=line.A * UMIST_ZETA, formula="cosmic-ray")
     match line.kind:
         case 0:
-            return [_reaction(line, "grain recombination", fits=[power_law])]
+            by_area = Law(laws.recombination_by_area) if choices.version is Version.NMGC else None
+            return [_reaction(line, "grain recombination", by_area, fits=[power_law])]
         case 1:
             return [gas.with_exact_zeta(_reaction(line, "cosmic ray", fits=[by_cosmic_rays]))]
         case 2 | 17 | 18:
-            return [_reaction(line, "cosmic-ray photon", fits=[by_cosmic_rays], modifier="molecular")]
+            modifier = None if choices.version is Version.ONE_ZERO else "molecular"
+            return [_reaction(line, "cosmic-ray photon", fits=[by_cosmic_rays], modifier=modifier)]
         case 3 | 19 | 20:
             return [_photoreaction(line, choices)]
         case 10:
@@ -163,28 +125,38 @@ def _simple(line: Line, network: Network, choices: Choices, adsorbates: Mapping[
             return [mantle.burial(parse(name).formula, SURFACE)]
         case 41:
             return mantle.returns(parse(name).formula, SURFACE, adsorbates[name])
+        case 87:
+            return [_reaction(line, "quenching", laws.quenching(adsorbates[name]), line.A)]
+        case 88:
+            return [_reaction(line, "radiolysis", fits=[by_cosmic_rays])]
         case 99:
             return [_accretion(line, network, choices)]
-    process, kind = DESORPTION[line.kind]
-    return [_reaction(line, process, desorption.law(kind, SURFACE, OPTIONS, adsorbates[name]), line.A)]
+    return [_desorption(line, choices, adsorbates[name])]
 
 
-def _by_hopping(branch: Branch, network: Network, adsorbates: Mapping[str, Adsorbate]) -> Reaction:
+def _by_hopping(branch: Branch, network: Network, choices: Choices, adsorbates: Mapping[str, Adsorbate]) -> Reaction:
     line = branch.line
     ejection = None
     if branch.ejectable:
         ejection = Ejection.of(branch.ejectable, adsorbates[branch.ejectable], branch.heat)
     mass = encounters.reduced_mass(*(network.adsorbates[name].mass for name in line.reactants))
+    movers = tuple(adsorbates[name] for name in line.reactants)
+    if choices.grain_tunneling_diffusion == 4 and line.reactants[0] == "O#":  # the program asks only of the first
+        movers = tuple(mover._replace(tunnels=True) for mover in movers)
     encounter = Encounter(
-        movers=tuple(adsorbates[name] for name in line.reactants),
+        movers=movers,
         channels=(Channel(mass=mass, barrier=branch.barrier, ejection=ejection),),
     )
-    law = encounters.reaction(SURFACE, OPTIONS, Outcome(encounter=encounter, desorbs=branch.desorbs))
+    law: Law = encounters.reaction(
+        SURFACE, laws.options_for(choices), Outcome(encounter=encounter, desorbs=branch.desorbs)
+    )
     process = "reactive desorption" if branch.desorbs else "Langmuir-Hinshelwood"
     if is_encounter_desorption(line):
         process = "encounter desorption"
-        # In Nautilus, H2 on top of H2 always desorbs once cosmic-ray photons can desorb it.
-        if not adsorbates["H2#"].escapes.cosmic_ray_light:
+        escapes = adsorbates["H2#"].escapes
+        if choices.version is Version.ONE_ZERO:
+            law = Law(laws.first_encounter_desorption, law)
+        elif not (escapes.cosmic_ray_light or escapes.sputtering):  # with either, Nautilus lets it always desorb
             law = encounters.encounter_desorption(SURFACE, law)
     return _reaction(line, process, law, line.A * branch.share, modifier="in mantle" if in_mantle(line) else None)
 
@@ -195,18 +167,19 @@ def _escapes(lines: Sequence[Line], network: Network) -> dict[str, dict[int, flo
     factors: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for line in lines:
         name = line.reactants[0]
-        if line.kind == 67 or (line.kind in DESORPTION and name in counted):
+        if line.kind in (67, 77) or (line.kind in DESORPTION and name in counted):
             factors[name][line.kind] += line.A
     return factors
 
 
-def _parameters(network: Network, names: Iterable[str], barriers: Mapping[str, float]) -> dict[str, ParameterInfo]:
+def _parameters(network: Network, version: Version, barriers: Mapping[str, float]) -> dict[str, ParameterInfo]:
     of_surface = partial(energy, uncertainty=0.15, source="surface_parameters.in")
     found = {}
-    for name in names:
-        entry = network.adsorbates[name]
+    for name, entry in network.adsorbates.items():
+        if entry == UNLISTED:
+            continue
         found[laws.binding_parameter(name)] = of_surface(entry.binding, meaning=f"binding energy of {name}")
-        if entry.barrier:
+        if laws.has_own_barrier(name, entry, version):
             found[laws.hopping_parameter(name)] = of_surface(entry.barrier, meaning=f"barrier to the hopping of {name}")
     for name, value in barriers.items():
         found[name] = energy(value, uncertainty=0.2, meaning="barrier to that reaction", source="grain_reactions.in")
@@ -214,21 +187,31 @@ def _parameters(network: Network, names: Iterable[str], barriers: Mapping[str, f
 
 
 def _without_hopping(
-    lines: Sequence[Line], network: Network, choices: Choices, adsorbates: Mapping[str, Adsorbate]
+    lines: Sequence[Line], network: Network, choices: Choices, adsorbates: Mapping[str, Adsorbate], problems: Problems
 ) -> Iterator[Reaction]:
     """Lines that follow each other with one ID and equation are the temperature ranges of one reaction."""
     for _, group in groupby(lines, lambda line: (line.kind, line.id, line.reactants, line.products)):
         ranges = list(group)
-        try:
-            if ranges[0].kind in _TWO_BODY:
+        with problems.noting(ranges[0].place):
+            if ranges[0].kind in TWO_BODY:
                 reactions = [_two_body(ranges)]
             else:
                 reactions = [one for line in ranges for one in _simple(line, network, choices, adsorbates)]
             for reaction in reactions:
                 reaction.check()
-        except InputError as error:
-            raise InputError(f"{ranges[0].place}: {error}") from None
-        yield from reactions
+            yield from reactions
+
+
+def _with_entries_for(network: Network, lines: Sequence[Line], used: set[str]) -> Network:
+    """With the surface parameters of the species that are used. Those that lack them get Nautilus's zeros."""
+    needed = (name for line in lines if line.kind in _NEED_PARAMETERS for name in line.species)
+    unlisted = {name: UNLISTED for name in needed if name not in network.adsorbates and parse(name).is_adsorbed}
+    if unlisted:
+        result = "as in Nautilus, such an ice neither hops nor evaporates, and its reactions pass any barrier"
+        warn(f"surface_parameters.in lacks {listing(unlisted)}; {result}")
+    return network._replace(
+        adsorbates={name: one for name, one in network.adsorbates.items() if name in used} | unlisted
+    )
 
 
 class Translation(NamedTuple):
@@ -238,37 +221,26 @@ class Translation(NamedTuple):
     skipped: tuple[str, ...]  # each line that has no rate, with the reason
 
 
-def translated(network: Network, choices: Choices, present: Sequence[str]) -> Translation:
+def translated(network: Network, choices: Choices, present: Sequence[str], problems: Problems) -> Translation:
     """The chemistry for a start in which these species are present."""
-    reachable = _reachable(network, present)
-    starts_with_mantle = any(parse(name).phase is Phase.MANTLE for name in present)
-    lines = []
-    skipped = []
-    for line in network.lines:
-        if reason := _off(line, choices, reachable, starts_with_mantle):
-            skipped.append(f"{line.place}: {reason}")
-        else:
-            lines.append(line)
-    lines.sort(key=lambda line: line.kind)
-    for line in lines:
-        _require_modelled(line, network)
-
+    lines, skipped, reachable = selected(network, choices, present, problems)
     used = {*present, *(name for line in lines for name in line.species)}
+    network = _with_entries_for(network, lines, used)
     escapes = _escapes(lines, network)
-    adsorbates = {
-        name: laws.adsorbate(name, entry, escapes[name], choices.grain_tunneling_diffusion)
-        for name, entry in network.adsorbates.items()
-        if name in used
-    }
-    shared_out = branches([line for line in lines if line.kind == 14], network.adsorbates, choices.is_chem_des == 1)
+    adsorbates = {name: laws.adsorbate(name, one, escapes[name], choices) for name, one in network.adsorbates.items()}
+    shared_out = branches([line for line in lines if line.kind == 14], network.adsorbates, choices)
     skipped += [f"{line.place}: Nautilus gives this outcome no share" for line in shared_out.idle]
-    reactions = [
-        *_without_hopping([line for line in lines if line.kind != 14], network, choices, adsorbates),
-        *(_by_hopping(branch, network, adsorbates) for branch in shared_out.active),
-    ]
+    reactions = list(
+        _without_hopping([line for line in lines if line.kind != 14], network, choices, adsorbates, problems)
+    )
+    for branch in shared_out.active:
+        with problems.noting(branch.line.place):
+            reactions.append(_by_hopping(branch, network, choices, adsorbates))
+            reactions[-1].check()
+    in_gas = {name for name in reachable if is_formula(name) and parse(name).in_gas}
     return Translation(
-        species=tuple(name for name in network.masses if name in used or (name in reachable and parse(name).in_gas)),
+        species=tuple(name for name in network.masses if name in used or name in in_gas),
         reactions=tuple(reactions),
-        parameters=_parameters(network, adsorbates, shared_out.barriers),
+        parameters=_parameters(network, choices.version, shared_out.barriers),
         skipped=tuple(skipped),
     )

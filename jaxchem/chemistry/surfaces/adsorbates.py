@@ -16,6 +16,7 @@ class Escapes(NamedTuple):
     heating: float = 0.0  # by cosmic rays
     light: float = 0.0
     cosmic_ray_light: float = 0.0
+    sputtering: float = 0.0
 
 
 class Adsorbate(NamedTuple):
@@ -30,13 +31,19 @@ class Adsorbate(NamedTuple):
     sticking: Term | None = None  # None stands for the law that the switch `sticking` chooses
     photodesorption_yield: Term = 1.0
     escapes: Escapes = Escapes()
+    band_width: float = 0.0  # K, of an energy band through which it hops if that is faster
 
 
 Adsorbates: TypeAlias = tuple[Adsorbate, ...]
 
 
+def in_a_name(formula: str) -> str:
+    """The formula as a part of a parameter's name."""
+    return formula.replace("-", "_").replace("*", "_excited")
+
+
 def binding_parameter(formula: str) -> str:
-    return f"E_bind_{formula.replace('-', '_')}"
+    return f"E_bind_{in_a_name(formula)}"
 
 
 @shared

@@ -29,9 +29,11 @@ def thermal(cell: Environment, surface: Surface, options: SurfaceOptions, adsorb
 
 def by_heating(cell: Environment, surface: Surface, options: SurfaceOptions, adsorbates: Adsorbates) -> Quantity:
     """k = f nu exp(-E/T_spike), in the share f of the time that a cosmic ray has heated (Hasegawa & Herbst 1993)."""
-    share = cell.spike_fraction
+    share = options.spike_fraction(cell)
     if np.isfinite(options.largest_heated_um):
         share = share * (surface.radius_um(cell) <= options.largest_heated_um)
+    if options.heated_radius_um:
+        share = share * (surface.radius_um(cell) / options.heated_radius_um) ** 2
     return share * _at_temperature(cell, surface, adsorbates, value_of(cell, options.spike_temperature))
 
 
@@ -59,6 +61,11 @@ def by_cosmic_rays(cell: Environment, surface: Surface, options: SurfaceOptions,
     return by_heating(cell, surface, options, adsorbates) + by_cosmic_ray_light(cell, surface, options, adsorbates)
 
 
+def by_sputtering(cell: Environment, surface: Surface, options: SurfaceOptions, adsorbates: Adsorbates) -> Quantity:
+    """k = 3.63 (zeta/3e-17)/(4 N_surf), by cosmic rays that hit a thick ice. The law is that of Nautilus 2."""
+    return 3.63 * cell.zeta / 3e-17 / (4 * surface.site_density(cell)) * np.ones(len(adsorbates))
+
+
 def law(kind: Desorption, surface: Surface, options: SurfaceOptions, adsorbate: Adsorbate) -> Member:
     return Member(kind, surface, options, item=adsorbate)
 
@@ -66,7 +73,11 @@ def law(kind: Desorption, surface: Surface, options: SurfaceOptions, adsorbate: 
 def during_encounters(cell: Environment, surface: Surface, options: SurfaceOptions, adsorbates: Adsorbates) -> Quantity:
     """The rate at which desorption ends an encounter: the sum of the kinds, weighted by each species' `escapes`."""
     kinds: dict[str, Desorption] = dict(
-        thermal=thermal, heating=by_heating, light=by_light, cosmic_ray_light=by_cosmic_ray_light
+        thermal=thermal,
+        heating=by_heating,
+        light=by_light,
+        cosmic_ray_light=by_cosmic_ray_light,
+        sputtering=by_sputtering,
     )
     total = np.zeros(len(adsorbates))
     for name, kind in kinds.items():

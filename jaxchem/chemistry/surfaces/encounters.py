@@ -13,7 +13,7 @@ from ...physics.constants import Quantity
 from ..environment import Environment
 from ..laws import Law, Member, Term, values_of
 from . import desorption, hopping
-from .adsorbates import Adsorbate, Adsorbates, binding_energies, frequencies
+from .adsorbates import Adsorbate, Adsorbates, binding_energies, frequencies, in_a_name
 from .options import Competition, SurfaceOptions
 from .surface import Surface
 
@@ -55,7 +55,7 @@ class Outcome(NamedTuple):
 
 
 def reduced_mass(first: float, second: float) -> float:
-    return 1 / (1 / first + 1 / second)
+    return 1 / (1 / first + 1 / second) if first and second else 0.0
 
 
 class _Table:
@@ -185,4 +185,4 @@ def encounter_desorption(surface: Surface, meeting: Law) -> Member:
 def label_of(reactants: Sequence[str], products: Sequence[str]) -> str:
     """The end of the names of a reaction's parameters, such as `H_CO_to_HCO`."""
     words = [*(parse(name).formula for name in reactants), "to", parse(products[0]).formula]
-    return "_".join(words).replace("-", "_")
+    return in_a_name("_".join(words))

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 import numpy as np
 
-from ...physics.constants import Quantity
+from ...physics.constants import BOLTZMANN, PLANCK, Quantity
 from ..environment import Environment
 from ..laws import value_of, values_of
-from .adsorbates import Adsorbates, binding_energies, masses
+from .adsorbates import Adsorbates, binding_energies, frequencies, masses
 from .options import SurfaceOptions
 from .surface import Surface
 
@@ -21,7 +21,8 @@ def barriers(cell: Environment, adsorbates: Adsorbates) -> Quantity:
 def chances(cell: Environment, surface: Surface, options: SurfaceOptions, adsorbates: Adsorbates) -> Quantity:
     """The chance of a hop per attempt: Q(T_dust), plus f Q(T_spike) if the hops after a cosmic ray count.
 
-    Q is the option `crossing` for a species that tunnels, and exp(-E_diff/T) for one that does not.
+    Q is the option `crossing` for a species that tunnels, and exp(-E_diff/T) for one that does not. A band of
+    width dE gives k dE/(4 hbar) hops a second, if that is more (Hasegawa et al. 1992).
     """
     barrier = barriers(cell, adsorbates)
     tunnels = np.array([one.tunnels for one in adsorbates])
@@ -37,4 +38,8 @@ def chances(cell: Environment, surface: Surface, options: SurfaceOptions, adsorb
     chance = at(surface.temperature(cell))
     if options.hops_in_spikes:
         chance += cell.spike_fraction * at(value_of(cell, options.spike_temperature))
+    band_widths = np.array([one.band_width for one in adsorbates])
+    if band_widths.any():
+        attempts = jnp.where(band_widths > 0, frequencies(cell, surface, adsorbates), 1.0)
+        chance = jnp.maximum(chance, np.pi * BOLTZMANN * band_widths / (2 * PLANCK) / attempts)
     return chance

@@ -38,6 +38,8 @@ class SurfaceOptions(NamedTuple):
     hops_in_spikes: bool = True  # whether a grain that a cosmic ray has heated adds to the hopping
     spike_temperature: Term = SPIKE_TEMPERATURE  # K
     largest_heated_um: float = np.inf  # the radius beyond which cosmic rays heat no grain
+    heated_radius_um: float = 0.0  # if given, the heating is for this radius, and goes as the square of the radius
+    spike_fraction: Law = Law(of_cell, "spike_fraction")  # of the time, in which heat desorbs
     photon_flux: Law = Law(of_cell, "photon_flux")  # 1/(cm2 s), for photodesorption
     cosmic_ray_photon_flux: Law = Law(of_cell, "cosmic_ray_photon_flux")
     photodesorbing_layers: Term = "active_layers"  # among which the photons are shared

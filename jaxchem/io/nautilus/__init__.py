@@ -1,1 +1,1 @@
-"""The input files of Nautilus 2.1.4. docs/nautilus.md says what becomes of each."""
+"""The input files of Nautilus and of its fork NMGC. docs/nautilus.md says what becomes of each."""

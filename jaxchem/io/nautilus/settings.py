@@ -1,4 +1,4 @@
-"""`parameters.in` and `abundances.in`."""
+"""`parameters.in`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -6,71 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ...chemistry.nautilus.inputs import Choices, Line
-from ...chemistry.nautilus.translation import switch_of
-from ...errors import InputError, unknown, warn
-from ...inputs.values import first_fault
-from ...limits import MAX_TIMES
-from ...physics.constants import ANGSTROM, Quantity
+from ...chemistry.nautilus.inputs import Choices, Line, Version
+from ...errors import InputError, nearest, unknown, warn
+from ...physics.constants import MICRON, Quantity
+from ...problems import AlreadyNoted, Problems
 from ...receipt import Receipt, listing
-from .lines import assignments, real_numbers, species_name, whole_number
+from ..text import to_number
+from .lines import Assignment, assignments, real_numbers, whole_number
+from .other_files import GRAIN_SIZES
+from .vocabulary import ALWAYS_NEEDED, AS_PARAMETERS, VOCABULARIES, version_of
 
-# The values that jaxchem models.
-_SWITCHES: dict[str, Any] = dict.fromkeys(Choices._fields, (0, 1)) | dict(
-    grain_tunneling_diffusion=(0, 1, 2),
-    is_absorption_co=(0, 1, 2),
-    is_compute_zeta=(0, 1),
-    is_dust_1D=(0, 1),
-    is_structure_evolution=(0, 1),
-    preliminary_test=(0, 1),  # jaxchem always checks the network,
-    conservation_type=range(100),  # and always conserves the elements
-    is_er_cir=(0, 1),  # these three, until a line of the network needs them
-    is_radiolysis=(0, 1),
-    is_nondiffusive_chem=(0, 1, 2),
-    spatial_resolution=range(1, 10_000),
-    nb_outputs=range(1, MAX_TIMES + 1),
-    modify_rate_flag=(0,),  # of older versions
-    is_crid=(0,),
-)
-_WORDS = dict(
-    structure_type=("0D", "1D_no_diff"),
-    grain_temperature_type=("fixed", "gas", "table_evolv", "table_1D", "computed_hocuk"),
-    output_type=("log", "linear"),
-)
-_DEFAULTS = dict(
-    is_reac_diff=1, spatial_resolution=1, is_structure_evolution=0, preliminary_test=1, modify_rate_flag=0, is_crid=0,
-    structure_type="0D", grain_temperature_type="fixed", nb_active_lay=2.0, minimum_initial_abundance=0.0,
-)  # fmt: skip
-_AS_PARAMETERS = dict(
-    surface_site_density=("site_density", 1.0),
-    grain_density=("grain_density", 1.0),
-    diffusion_barrier_thickness=("width_diff", 1 / ANGSTROM),
-    chemical_barrier_thickness=("width_reaction", 1 / ANGSTROM),
-    diff_binding_ratio_surf=("diffusion_ratio", 1.0),
-    diff_binding_ratio_mant=("diffusion_ratio_mantle", 1.0),
-    vib_to_dissip_freq_ratio=("dissipation_ratio", 1.0),
-    cr_peak_grain_temp=("T_spike", 1.0),
-    ED_H2=("E_bind_H2_on_H2", 1.0),
-    sticking_coeff_neutral=("sticking_neutral", 1.0),
-    nb_active_lay=("active_layers", 1.0),
-)
-_NUMBERS = [*_AS_PARAMETERS, *"""
-    initial_gas_density initial_gas_temperature initial_dust_temperature initial_visual_extinction uv_flux
-    initial_cr_ionisation_rate initial_dtg_mass_ratio grain_radius cr_peak_duration Fe_ionisation_rate start_time
-    stop_time minimum_initial_abundance relative_tolerance absolute_tolerance sticking_coeff_positive
-    sticking_coeff_negative fraction_enthalpy1 fraction_enthalpy2 x_ionisation_rate
-""".split()]  # fmt: skip  # noqa: SIM905
 _IDLE = dict(
     absolute_tolerance="jaxchem has its own atol",
     sticking_coeff_positive="no ion can freeze",
     sticking_coeff_negative="no ion can freeze",
 )
-_VERSION_1 = (
-    "cr_ionisation_rate marks a folder of Nautilus 1, and jaxchem reads those of version 2.1. There it is called "
-    "initial_cr_ionisation_rate, the barriers of activation_energies.in stand in column C of grain_reactions.in, and "
-    "surface_parameters.in and 1D_static.dat have other columns"
-)
-_NEGLIGIBLE = 1e-30  # as an initial abundance
+_OF_ANY_VERSION = {name for known in VOCABULARIES.values() for name in (*known.names, *known.other_names)}
 
 
 def column_per_magnitude(dust_to_gas: Quantity) -> Quantity:
@@ -83,57 +34,113 @@ def _word(text: str, choices: Sequence[str]) -> str:
 
 
 class Settings:
-    """`settings[name]` is a value of `parameters.in`. One that is needed and missing is refused by name.
+    """`settings[name]` is a value of `parameters.in`, by its name in version 2. A missing one is refused by name.
 
     `changes` are conditions that replace the folder's.
     """
 
-    def __init__(self, path: Path, changes: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, changes: Mapping[str, Any], problems: Problems) -> None:
         self.path = path
         self.changes = dict(changes)
-        given = assignments(path)
-        if "cr_ionisation_rate" in given:
-            raise InputError(f"{given['cr_ionisation_rate'][0]}: {_VERSION_1}")
-        for name, (place, _) in given.items():
-            if name not in [*_SWITCHES, *_WORDS, *_NUMBERS]:
-                raise InputError(f"{place}: {unknown('setting', name, [*_SWITCHES, *_WORDS, *_NUMBERS])}")
-        self.given = dict[str, Any](real_numbers(path, {name: given[name] for name in given if name in _NUMBERS}))
-        for name, modelled in (_SWITCHES | _WORDS).items():
-            if name in given:
-                place, text = given[name]
-                self.given[name] = _word(text, modelled) if name in _WORDS else whole_number(text, f"{place}: {name}")
-                if self.given[name] not in modelled:
-                    raise InputError(
-                        f"{place}: jaxchem does not model {name} = {text}; it takes {listing(modelled, 5)}"
-                    )
-        if self.given.get("x_ionisation_rate"):
-            raise InputError(f"{path}: jaxchem does not model x_ionisation_rate; add it to the cosmic-ray rate")
-        if missing := [name for name in _SWITCHES if name not in given | _DEFAULTS and name != "nb_outputs"]:
+        self._problems = problems
+        written = assignments(path, problems)
+        self.version = version_of(written)
+        self._known = VOCABULARIES[self.version]
+        given = self._under_usual_names(written)
+        self._check_strangers(given)
+        self.given = self._read(given)
+        self._faulty = {name for name in given if name in self._known.names and name not in self.given}
+
+        defaults = self._known.defaults
+        missing = [name for name in self._known.switches if name not in {*given, *defaults, "nb_outputs"}]
+        if missing:
             warn(f"{path} lacks {listing(missing)}, taken as 0 as in Nautilus")
-        self._values = _DEFAULTS | dict.fromkeys(missing, 0) | self.given
-        if older := [name for name in ("is_reac_diff", "nb_active_lay") if self[name] != _DEFAULTS[name]]:
-            warn(f"{path}: {listing(older)} taken as written; Nautilus 2.1 would keep its default")
+        self._values = {**defaults, **dict.fromkeys(missing, 0), **self.given}
+        if lacking := [name for name in ALWAYS_NEEDED if name not in {*given, *defaults}]:
+            problems.note(f"{path} lacks {listing(lacking)}")
+            self._faulty |= set(lacking)
+        self._tell_doubts()
+
+    def _under_usual_names(self, written: Mapping[str, Assignment]) -> dict[str, Assignment]:
+        given: dict[str, Assignment] = {}
+        for name, one in written.items():
+            usual = self._known.other_names.get(name, name)
+            if given.setdefault(usual, one).text != one.text:
+                self._problems.note(f"{one.place}: {name} is given twice, under two names and with different values")
+        return given
+
+    def _check_strangers(self, given: Mapping[str, Assignment]) -> None:
+        """Nautilus passes over them. That is not safe for a misspelling, nor for a fork's process that is on."""
+        absent = [name for name in self._known.names if name not in given]
+        idle = []
+        for name in (name for name in given if name not in self._known.names):
+            place, text = given[name]
+            is_off = to_number(text) == 0
+            if name in _OF_ANY_VERSION:
+                idle += [] if is_off else [name]
+            elif not is_off and nearest(name, absent, cutoff=0.9):
+                self._problems.note(f"{place}: {unknown('setting', name, absent)}")
+            elif not is_off and name.startswith("is_"):
+                self._problems.note(f"{place}: jaxchem does not model {name} = {text}")
+            else:
+                idle.append(name)
+        Receipt(self.path, idle, f"{self.version} has no such setting").close()
+
+    def _read(self, given: Mapping[str, Assignment]) -> dict[str, Any]:
+        numbers = {name: one for name, one in given.items() if name in self._known.numbers}
+        values: dict[str, Any] = real_numbers(self.path, numbers, self._problems)
+        for name, (place, text) in given.items():
+            words = self._known.words.get(name)
+            if modelled := words or self._known.switches.get(name):
+                with self._problems.noting(place):
+                    value = _word(text, words) if words else whole_number(text, name)
+                    if value not in modelled:
+                        raise InputError(f"jaxchem does not model {name} = {text}; it takes {listing(modelled, 5)}")
+                    values[name] = value
+        return values
+
+    def _tell_doubts(self) -> None:
+        unread = ("is_reac_diff", "nb_active_lay") if self.version is Version.TWO else ("is_reac_diff",)
+        if changed := [name for name in unread if self._values[name] != self._known.defaults[name]]:
+            warn(f"{self.path}: {listing(changed)} taken as written; {self.version} would keep its default")
         for name, reason in _IDLE.items():
-            Receipt(path, [name] if self.given.get(name) else [], reason).close()
+            Receipt(self.path, [name] if self.given.get(name) else [], reason).close()
+        has_sizes = any(self.path.with_name(name).exists() for name in GRAIN_SIZES)
+        if has_sizes and self.version is not Version.TWO and "multi_grain" not in {*self.given, *self._faulty}:
+            unclear = "the folder lists sizes of grains, which jaxchem does not model"
+            self._problems.note(f"{self.path}: {unclear}; to run one size, add multi_grain = 0")
 
     def __getitem__(self, name: str) -> Any:
+        if name in self._faulty:
+            raise AlreadyNoted(name)
         if name not in self._values:
             raise InputError(f"{self.path} lacks {name}")
         return self._values[name]
 
+    def switch(self, name: str) -> int:
+        """It is 0 if this version has no such switch, or if its value has been refused."""
+        return int(self._values.get(name, 0))
+
     def choices(self, lines: Sequence[Line]) -> Choices:
-        for line in lines if self["is_grain_reactions"] else ():
-            if (switch := switch_of(line)) and self[switch]:
-                setting = f"{switch} = {self[switch]}"
-                raise InputError(f"{self.path}: jaxchem does not model {setting}, which turns on {line.place}")
-        if self["is_grain_reactions"] and not self["is_chem_des"]:
+        switches = {name: self.switch(name) for name in Choices._fields if name not in Choices._field_defaults}
+        choices = Choices(**switches, version=self.version)
+        if self.version is not Version.TWO:
+            choices = choices._replace(is_chem_des=1)
+        if self.version is Version.NMGC and self._values["structure_type"] != "0D":
+            choices = choices._replace(heated_radius_um=self._values.get("grain_radius", 0.0) / MICRON)
+        if not choices.is_grain_reactions:
+            return choices
+        kinds = {line.kind for line in lines}
+        if not choices.is_chem_des and "is_chem_des" not in self._faulty:
             warn(f"{self.path}: as in Nautilus, is_chem_des = 0 also ends encounter desorption and mantle reactions")
-        if self["is_grain_reactions"] and {line.kind for line in lines} & {19, 20} == {19}:
+        if kinds & {19, 20} == {19}:
             warn("the lines of type 19 are used; Nautilus skips them in a network that has none of type 20")
-        return Choices(*(self[name] for name in Choices._fields))
+        if self.version is not Version.TWO and choices.is_photodesorb and 67 in kinds:
+            warn(f"as in {self.version}, desorption by cosmic-ray photons goes as 1/zeta; Nautilus 2 mends that")
+        return choices
 
     def parameters(self, helium: float) -> dict[str, float]:
-        values = {name: self[setting] * factor for setting, (name, factor) in _AS_PARAMETERS.items()}
+        values = {name: self[setting] * factor for setting, (name, factor) in AS_PARAMETERS.items()}
         # Nautilus quotes the heating for zeta = 1.3e-17, and jaxchem for 5e-17.
         values["duty_cycle"] = self["Fe_ionisation_rate"] * self["cr_peak_duration"] * 5 / 1.3
         values["mass_per_H"] = 1 + 4 * helium
@@ -153,21 +160,3 @@ class Settings:
         if count == 1:
             return np.array([stop])
         return np.geomspace(start, stop, count) if self["output_type"] == "log" else np.linspace(start, stop, count)[1:]
-
-
-def read_abundances(path: Path, species: Mapping[str, float], least: float) -> dict[str, float]:
-    given = assignments(path)
-    values = real_numbers(path, given)
-    spellings = dict[str, str]()
-    for name, (place, _) in given.items():
-        if (other := spellings.setdefault(species_name(name), name)) != name and values[other] != values[name]:
-            raise InputError(f"{place}: {name} is {other}, which is given another abundance above")
-        if species_name(name) not in species:
-            raise InputError(f"{place}: {unknown('species', species_name(name), species)}")
-        if fault := first_fault(np.array(values[name]), False, "abundance"):
-            raise InputError(f"{place}: the abundance of {name} {fault[1]}")
-    derived = [name for name in species if name == "e-" or name.startswith("GRAIN")]
-    Receipt(path, (name for name in derived if values.get(name)), "grains start neutral, and e- balances ions").close()
-    floor = {name: least for name in species if least > _NEGLIGIBLE and "-" not in name[2:-1]}
-    found = floor | {species_name(name): x for name, x in values.items() if x}
-    return {name: x for name, x in found.items() if name not in derived}

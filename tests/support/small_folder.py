@@ -189,7 +189,7 @@ def _settings_of(version):
     )
     if version == "1.0":
         return settings | dict.fromkeys(_ONLY_AFTER_1_0) | dict(diff_binding_ratio=0.45)
-    return settings | (dict(multi_grain=0, photo_disk=0, is_dust_1D=None) if version == "NMGC" else {})
+    return settings | (dict(multi_grain=0, photo_disk=0, is_dust_1D=None, nb_active_lay=2.0) if version == "NMGC" else {})
 
 
 def barrier_lines(phases="JK"):

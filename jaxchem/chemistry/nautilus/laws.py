@@ -61,6 +61,7 @@ def options_for(choices: Choices) -> SurfaceOptions:
         return _OPTIONS
     is_first = choices.version is Version.ONE_ZERO
     return _OPTIONS._replace(
+        barrier_in_heat=1.0 if is_first else _OPTIONS.barrier_in_heat,
         hops_in_spikes=bool(choices.is_crid) and not is_first,
         largest_heated_um=np.inf if is_first else _OPTIONS.largest_heated_um,
         heated_radius_um=choices.heated_radius_um,

@@ -143,7 +143,7 @@ class _Table:
         ejections = [channel.ejection or nothing for channel in self._channels]
         return formulas.reactive_desorption(
             binding=binding_energies(self._cell, tuple(one.product for one in ejections)),
-            heat=np.array([one.heat for one in ejections]) - self._barrier,
+            heat=np.array([one.heat for one in ejections]) + self._options.barrier_in_heat * self._barrier,
             modes=np.array([one.modes for one in ejections], float),
             ratio=self._cell.params.dissipation_ratio,
         )

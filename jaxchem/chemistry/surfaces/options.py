@@ -35,6 +35,7 @@ class Competition(Enum):
 class SurfaceOptions(NamedTuple):
     crossing: Crossing = Crossing.BELL
     competition: Competition = Competition.HOPPING
+    barrier_in_heat: float = -1.0  # times the barrier of a reaction is added to the heat that may eject its product
     hops_in_spikes: bool = True  # whether a grain that a cosmic ray has heated adds to the hopping
     spike_temperature: Term = SPIKE_TEMPERATURE  # K
     largest_heated_um: float = np.inf  # the radius beyond which cosmic rays heat no grain

@@ -46,6 +46,7 @@ alpha = 2.0e-15
 ICY = dict(outputs=("H2O$", "CO2$", "H"), name="phys-chem", rates=ICE_RATES, parameter=("E_bind_O", 1660.0))
 ON_ICE = dict(ice_chemistry=True, deuterium=False)
 FOLLOWING = dict(initial_visual_extinction=2.0, is_compute_zeta=1, grain_temperature_type="computed_hocuk")
+IRRADIATED = dict(irradiated=True, is_radiolysis=1)
 
 COLUMNS = {
     "paper": Table(("HD", "H", "H+")),
@@ -56,7 +57,8 @@ COLUMNS = {
     "edited, with a source": Table(
         ("H2", "H", "H+", "CO"), "jura", dict(deuterium=False), edits=EDITS, parameter=("k_mine", 3e-17)
     ),
-    "Nautilus cell": Folder(FOLLOWING, ("n_H", "A_V", "chi", "dust_to_gas")),
+    "Nautilus cell": Folder(FOLLOWING | IRRADIATED, ("n_H", "A_V", "chi", "dust_to_gas")),
+    "Nautilus 1.0": Folder(CASES["1.0"] | dict(nb_outputs=7), ("n_H", "chi")),
     "Nautilus column": Folder(CASES["column"] | dict(is_3_phase=0), ("chi",)),
     "Nautilus history": Folder(CASES["history"] | dict(is_3_phase=0), ("zeta", "dust_to_gas")),
 }
@@ -80,16 +82,12 @@ ROWS = {
 
 # Where the second way cannot give the answer: the error or the warning that must say so.
 REASONS = {
-    ("sweep", "Nautilus column"): "column or history is only for run",
-    ("sweep", "Nautilus history"): "column or history is only for run",
-    ("tangents", "Nautilus column"): "column or history is only for run",
-    ("tangents", "Nautilus history"): "column or history is only for run",
     ("stepper", "Nautilus column"): "needs constant conditions",
     ("stepper", "Nautilus history"): "needs constant conditions",
     ("diffeqsolve", "Nautilus column"): "needs constant conditions",
     ("diffeqsolve", "Nautilus history"): "needs constant conditions",
-    ("ratio", "Nautilus column"): "column or history is only for run",
-    ("ratio", "Nautilus history"): "column or history is only for run",
+    ("sweep", "Nautilus column"): "shielding by the cells above .* does not follow chi",
+    ("ratio", "Nautilus column"): "shielding by the cells above .* does not follow chi",
     ("fit", "Nautilus column"): "shielding by the cells above .* does not follow chi",
     ("Python", "Nautilus column"): "shielding by the cells above .* does not follow chi",
 }

@@ -59,6 +59,14 @@ class Folder:
         cells = self.structure.cells
         return shielded(model, conditions_of(cells), params, end_yr, options) if self.is_irradiated_column else cells
 
+    def held(self, cells: Cells) -> Cells:
+        """What `cells_for` gave, marked so that the user is warned of changes that the shielding would not follow."""
+        if self.structure.z_au is None:
+            return cells
+        if isinstance(cells, Trajectory):
+            return cells._tied(ties_of(cells.conditions)._replace(column="irradiated"))
+        return tied(cells, ties_of(cells)._replace(column="dark"))
+
     def edited_model(self, choices: Iterable[str], edits: str | Path | None) -> Model:
         """With the edits of a file. `choices` name what the user has asked of one of jaxchem's own models."""
         Receipt("options", choices, "the Nautilus folder decides that").close()
@@ -94,12 +102,7 @@ class NautilusRun:
     @cached_property
     def conditions(self) -> Conditions | Trajectory:
         """In an irradiated column they hold the shielding by the cells above, which takes some solves to find."""
-        cells = self._folder.cells_for(self.model, self.params, self.times_yr[-1], {})
-        if self.z_au is None:
-            return cells
-        if isinstance(cells, Trajectory):
-            return cells._tied(ties_of(cells.conditions)._replace(column="irradiated"))
-        return tied(cells, ties_of(cells)._replace(column="dark"))
+        return self._folder.held(self._folder.cells_for(self.model, self.params, self.times_yr[-1], {}))
 
     def __repr__(self) -> str:
         cell_count = int(np.prod(self._folder.structure.cells.shape))

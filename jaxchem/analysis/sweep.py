@@ -21,7 +21,7 @@ from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.ranges import Range, from_unit_interval, sobol_points
 from ..inputs.times import MAX_TIME_YR, Time, checked_times, is_steady, one_time, tell_if_in_seconds
-from ..inputs.trajectory import conditions_of
+from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..inputs.values import checked_count
 from ..io.writing import check_target
 from ..jobs.blocks import Job
@@ -59,11 +59,11 @@ def _sample(over: Mapping[Input, Range], samples: int, seed: int) -> dict[Input,
     return {one: from_unit_interval(one.name, over[one], u) for one, u in zip(over, points)}
 
 
-def _held(model: Model, fixed: Mapping[Any, float] | Conditions | None, swept: Iterable[Input]) -> dict[Input, float]:
-    """The inputs that have one value in the whole sweep, unless they come as a cell."""
-    if isinstance(fixed, Conditions):
-        if fixed.shape:
-            raise InputError(f"fixed must be one cell, but has the shape {fixed.shape}")
+def _held(model: Model, fixed: Mapping[Any, float] | Cells | None, swept: Iterable[Input]) -> dict[Input, float]:
+    """The inputs that have one value in the whole sweep, unless they come as cells."""
+    if isinstance(fixed, Conditions | Trajectory):
+        if len(fixed.shape) > 1:
+            raise InputError(f"fixed must be one cell or one row of cells, but has the shape {fixed.shape}")
         return {}
     held = by_input(model, fixed or {}, "fixed")
     for one, value in held.items():
@@ -98,7 +98,7 @@ def _require_room(values_each: int, count: int, path: str | Path | None, overwri
 def sweep(
     model: Model,
     over: Mapping[Any, Any],
-    fixed: Mapping[Any, float] | Conditions | None = None,
+    fixed: Mapping[Any, float] | Conditions | Trajectory | None = None,
     params: Parameters | None = None,
     *,
     outputs: str | Iterable[str] = "R",
@@ -117,8 +117,9 @@ def sweep(
     for its multiplier.
 
     With `samples`, `over` holds ranges, `(low, high)` or `(low, high, "log")`, and a Sobol sequence fills them.
-    `fixed` holds the other conditions, and any other inputs. It may also be one cell, whose values the swept ones
-    replace. What follows from those in a Nautilus folder's cell then follows them.
+    `fixed` holds the other conditions, and any other inputs. It may also be a cell or a `Trajectory`, whose values the
+    swept ones replace. What follows from those in a Nautilus folder then follows them. A row of cells, such as a
+    folder's column, adds the last axis `place`.
 
     `outputs` are as for `sensitivity`. The abundances are taken at `times_yr`, which may be `"steady"`, and share the
     variable `abundance`. Every other output has a variable of its own name. `gradients` names inputs, and adds
@@ -139,9 +140,11 @@ def sweep(
     if overwrite and not path:
         Receipt("the sweep", ["overwrite"], "there is no path").close()
 
-    setting = Setting(
-        model=model, params=params, options=options, cells=fixed if isinstance(fixed, Conditions) else None
-    )
+    given_cells = fixed if isinstance(fixed, Conditions | Trajectory) else None
+    places = () if given_cells is None else given_cells.shape
+    if places:
+        varied = {one: values[..., None] for one, values in varied.items()}
+    setting = Setting(model=model, params=params, options=options, cells=given_cells)
     Receipt("params and options", setting.given(held | varied), "the sweep sets its own values").close()
     setting = setting.replaced(held | varied).with_elements(one.name for one in slopes if one.kind is Kind.ELEMENT)
     cells = setting.cells or Conditions()  # which says what is missing
@@ -155,7 +158,7 @@ def sweep(
     question.tell_unused_points()
     question.require_effect([*varied, *slopes])
     times = _times_of_abundances(question, times_yr)
-    count = math.prod(np.broadcast_shapes(setting.params.shape, *(x.shape for x in varied.values())))
+    count = math.prod(np.broadcast_shapes(setting.params.shape, places, *(x.shape for x in varied.values())))
     values_each = len(question.outputs) + len(varied)
     if times is not None:
         values_each += (times.size - 1) * len(question.timed)
@@ -176,4 +179,7 @@ def sweep(
     job = Job(request=request, question=question, times_yr=times, gradients=slopes, varied=varied)
     names = [one.name for one in varied]
     dims = tuple(names) if samples is None else ("cell",)
-    return job.run(dims, lambda data: data.set_coords(names), path, overwrite)
+    if places:
+        dims += ("place",)
+    numbered = {"place": np.arange(*places)} if places else {}
+    return job.run(dims, lambda data: data.set_coords(names).assign_coords(numbered), path, overwrite)

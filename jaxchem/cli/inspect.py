@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from typer import Argument, Option
 
@@ -13,11 +14,35 @@ from ..chemistry.surfaces.mantle import TRANSFERS
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known
 from ..inputs.conditions import Conditions
+from ..inputs.trajectory import Cells, Trajectory, interpolate
 from ..network.groups import groups_of
 from ..network.species import parse
 from .display import check_figure, save_figure, show_table
 from .options import Initial, Keep, Plot, Shared, with_shared
 from .parsing import unused
+
+
+def _picked(grid: Cells, params: "jc.Parameters", cell: int) -> tuple[Cells, "jc.Parameters"]:
+    """One cell with its own parameters, as the layers of a column differ."""
+    if cell >= (count := int(np.prod(grid.shape))):
+        raise InputError(f"--cell must be below {count}, the number of cells")
+    index = np.unravel_index(cell, grid.shape) if grid.shape else ()
+    whole = grid.shape + (grid.times_yr.shape[-1:] if isinstance(grid, Trajectory) else ())
+    one = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid)
+    return one, jax.tree.map(lambda x: x[index] if np.ndim(x) else x, params)
+
+
+def _at_time(cell: Cells, time: float | None) -> Conditions:
+    """Without a time, those at the start."""
+    if not isinstance(cell, Trajectory):
+        unused("the conditions do not change", {"--time": time is not None})
+        return cell
+    knots = cell.times_yr
+    when = jnp.asarray(knots[0] if time is None else time)
+    if not knots[0] <= when <= knots[-1]:
+        raise InputError(f"--time must lie within the history, {knots[0]:g} to {knots[-1]:g} yr")
+    print(f"At {when:g} yr:")
+    return jax.tree.map(np.asarray, interpolate(knots, jax.tree.map(jnp.asarray, cell.conditions), when, when))
 
 
 @with_shared
@@ -44,18 +69,13 @@ def explain(
     groups_of(shared.model.species).named(species)  # refuses a wrong name before the work
     options = shared.options(initial)
     grid = shared.grid(options, keep, end_yr=time).cells
-    if cell >= (count := int(np.prod(grid.shape))):
-        raise InputError(f"--cell must be below {count}, the number of cells")
-    index = np.unravel_index(cell, grid.shape) if grid.shape else ()
-    varying = isinstance(grid, jc.Trajectory)
-    whole = grid.shape + (grid.times_yr.shape[-1:] if isinstance(grid, jc.Trajectory) else ())
-    one = jax.tree.map(lambda x: np.asarray(np.broadcast_to(x, whole)[index]), grid)
-    params = jax.tree.map(lambda x: x[index] if np.ndim(x) else x, shared.params)  # a column's layers differ
+    one, params = _picked(grid, shared.params, cell)
+    count = int(np.prod(grid.shape))
     if isinstance(earlier := options.get("initial"), StoredState):
         if (stored := np.size(earlier.abundances["H"])) not in (1, count):
             raise InputError(f"{initial} holds {stored} cells, and this command has {count}")
         earlier.abundances = {name: x.ravel()[cell if x.size == count else 0] for name, x in earlier.abundances.items()}
-    start = one.times_yr[0] if varying else 0.0
+    start = one.times_yr[0] if isinstance(one, Trajectory) else 0.0
     times = start + (time - start) * np.geomspace(1e-6, 1, 97) if time > start else [time]
     solution = jc.evolve(shared.model, one, times, params, **options)
     result = jc.explain(solution, species, net=not gross)
@@ -107,18 +127,23 @@ def network(
         str, Argument(help="species, reactions, parameters, or skipped (a rate file's faults).")
     ] = "species",
     species: Annotated[str | None, Option(help="Only the reactions of this species.")] = None,
+    cell: Annotated[int, Option(min=0, help="Which cell of a Nautilus folder's column, counted from 0.")] = 0,
+    time: Annotated[float | None, Option(help="The time in years, in a Nautilus folder's history.")] = None,
 ) -> None:
     """List a model's species, parameters or reactions. Rate coefficients are for the conditions of --set."""
     require_known("list", what, ("species", "reactions", "parameters", "skipped"))
     model = shared.model
     print(model)
     unused("it chooses among reactions", {"--species": species and what != "reactions"})
+    if what != "reactions":
+        unused("it chooses the conditions of reactions", {"--cell": cell, "--time": time is not None})
     if what == "species":
         rows = ((s.name, s.mass, s.charge, s.phase.value) for s in map(parse, model.species))
         show_table(["species", "mass [amu]", "charge", "phase"], rows)
     elif what == "parameters":
-        _show_parameters(model, shared.params)
+        _show_parameters(model, jax.tree.map(lambda x: np.ravel(x)[0], shared.params))
     elif what == "skipped":
         print("\n".join(model.skipped) or "No entry was skipped.", *model.remarks, sep="\n")
     else:
-        _show_reactions(model, shared.params, shared.setup.cells.cloud(**shared.single_conditions), species)
+        one, params = _picked(shared.setup.cells.unsolved(**shared.single_conditions), shared.params, cell)
+        _show_reactions(model, params, _at_time(one, time), species)

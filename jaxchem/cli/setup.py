@@ -15,8 +15,11 @@ from ..inputs.conditions import Conditions
 from ..inputs.declarations import is_parameter
 from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
+from ..inputs.ties import Ties, tied, ties_of
+from ..inputs.trajectory import Cells, Trajectory
 from ..io.settings import build_model
 from ..physics.constants import Quantity
+from ..receipt import listing
 from .parsing import unused
 
 if TYPE_CHECKING:  # these are slow to import
@@ -60,6 +63,16 @@ class CellSource(abc.ABC):
     @abc.abstractmethod
     def cloud(self, **defaults: Quantity) -> Conditions:
         """For a command that takes no file of cells. `defaults` are its own, where the source has no others."""
+
+    def slabs(self, **defaults: Quantity) -> Conditions:
+        return self.cloud(**defaults)
+
+    def unsolved(self, **defaults: Quantity) -> Cells:
+        """As they are given, without the shielding that one cell gives another."""
+        return self.cloud(**defaults)
+
+    def to_sweep(self, solve: Solve) -> Cells:
+        return self.cloud()
 
     def grid(self, solve: Solve, keep: list[str] | None, **defaults: Quantity) -> "Grid":
         from ..io.cells import Grid
@@ -105,22 +118,32 @@ class _Table(_PapersCloud):
 
 
 @dataclass(frozen=True)
-class _CellOfFolder(CellSource):
-    """The one cell of the folder that `--network` names."""
+class _CellsOfFolder(CellSource):
+    """Its cell, its column or its history."""
 
     folder: "Folder"
+    are_numbered = True
 
     def cloud(self, **defaults: Quantity) -> Conditions:
         cell = self.folder.structure.cells
         if not isinstance(cell, Conditions) or cell.shape:
-            raise InputError("a Nautilus folder's column or history is only for run, explain and sensitivity FOLDER")
+            raise InputError("this command needs one cell, but the Nautilus folder has a column or a history; use run")
         return cell
 
+    def slabs(self, **defaults: Quantity) -> Conditions:
+        """A cell of a column gives its conditions to a slab that is as deep as it lies."""
+        cells = self.folder.structure.cells
+        if isinstance(cells, Trajectory):
+            raise InputError("a slab is in its steady state, so a Nautilus folder's history has no meaning for it")
+        if following := [tie.name for tie in ties_of(cells).rules if "A_V" in tie.sources]:
+            warn(f"a slab is uniform, so {listing(following)} has at every depth the value for its whole A_V")
+        return tied(cells, Ties())
 
-class _CellsOfFolder(_CellOfFolder):
-    """Its cell, its column or its history."""
+    def unsolved(self, **defaults: Quantity) -> Cells:
+        return self.folder.structure.cells
 
-    are_numbered = True
+    def to_sweep(self, solve: Solve) -> Cells:
+        return self.folder.held(self.grid(solve, keep=None).cells)
 
     def grid(self, solve: Solve, keep: list[str] | None, **defaults: Quantity) -> "Grid":
         from ..io.cells import Grid
@@ -182,11 +205,7 @@ def declares_parameters(network: str, edits: Path | None, cells: Path | None) ->
     return bool(edits) or _is_folder(network) or bool(cells and cells.is_dir())
 
 
-def _from_folder(choice: ModelChoice, cells: Path, overrides: Overrides) -> Setup:
-    from ..analysis.nautilus import read_folder
-
-    network = None if choice.network == USUAL_NETWORK else choice.network
-    folder = read_folder(cells, network, overrides.single_conditions)
+def _of_folder(folder: "Folder", choice: ModelChoice) -> Setup:
     return Setup(
         model=folder.edited_model(choice.asked_of_own_models, choice.edits),
         cells=_CellsOfFolder(folder),
@@ -196,17 +215,22 @@ def _from_folder(choice: ModelChoice, cells: Path, overrides: Overrides) -> Setu
     )
 
 
+def _from_folder(choice: ModelChoice, cells: Path, overrides: Overrides) -> Setup:
+    from ..analysis.nautilus import read_folder
+
+    network = None if choice.network == USUAL_NETWORK else choice.network
+    return _of_folder(read_folder(cells, network, overrides.single_conditions), choice)
+
+
 def _with_network_from_folder(choice: ModelChoice, cells: Path | None, overrides: Overrides) -> Setup:
     from ..analysis.nautilus import read_folder
 
     folder = read_folder(choice.network, None, overrides.single_conditions)
-    if cells:
-        folder.tell_cells_unused()
-    return Setup(
-        model=folder.edited_model(choice.asked_of_own_models, choice.edits),
-        cells=_Table(overrides, cells) if cells else _CellOfFolder(folder),
-        rtol=folder.rtol,
-    )
+    if not cells:
+        return _of_folder(folder, choice)
+    folder.tell_cells_unused()
+    model = folder.edited_model(choice.asked_of_own_models, choice.edits)
+    return Setup(model=model, cells=_Table(overrides, cells), rtol=folder.rtol)
 
 
 def read_setup(choice: ModelChoice, cells: Path | None, overrides: Overrides) -> Setup:

@@ -14,9 +14,11 @@ from ..network.reaction import ROUTES
 from .display import check_figure, finish, save_figure, show_table
 from .options import Distributed, Initial, Keep, Output, Overwrite, Plot, Shared, SlabPoints, join_hosts, with_shared
 from .parsing import assignments_in, limits, names, times_in, unused, values
-from .setup import is_disk
+from .setup import Solve, is_disk
 
 if TYPE_CHECKING:
+    from ..inputs.ranges import Range
+    from ..inputs.times import Time
     from ..io.cells import Grid
     from ..jobs.blocks import Job
 
@@ -159,6 +161,12 @@ def formation(
     _run_job(Job(request=request, question=question), grid, output, overwrite, figure)
 
 
+def _last_time(ages: "Time | Range | None") -> float | None:
+    """Of a list or a range. It is None for the steady state."""
+    numbers = [age for age in np.ravel(np.array(ages, object)) if isinstance(age, float) and np.isfinite(age)]
+    return max(numbers, default=None)
+
+
 @with_shared
 def sweep(
     shared: Shared,
@@ -189,14 +197,17 @@ def sweep(
     if twice := [name for name in shared.single_conditions if name in over]:
         raise InputError(f"{twice[0]} is fixed by --set, so it cannot also be swept")
     options = shared.options(initial)
+    when = times_in(times, "--times")
+    end_yr = _last_time(over.get("time_yr", over.get("age", when)))
+    cells = shared.setup.cells.to_sweep(Solve(model=shared.model, params=shared.params, options=options, end_yr=end_yr))
     options["progress"] = True
     data = jc.sweep(
         shared.model,
         over,
-        shared.setup.cells.cloud(),
+        cells,
         shared.params,
         outputs=names(outputs),
-        times_yr=times_in(times, "--times"),
+        times_yr=when,
         gradients=names(gradients),
         samples=samples,
         seed=seed,
@@ -224,8 +235,10 @@ def slab(
     if output:
         check_target(output, overwrite)
     unused("there is no --output", {"--overwrite": overwrite and not output})
-    cells = shared.setup.cells.cloud(n_H=1e4, T_gas=50.0, chi=100.0, A_V=5.0)
-    result = jc.slab(shared.model, cells, shared.params, points=points, **shared.options())
+    cells = shared.setup.cells.slabs(n_H=1e4, T_gas=50.0, chi=100.0, A_V=5.0)
+    usual = shared.model.parameters.as_dict()
+    without_layers = shared.params.replace({name: usual[name] for name in shared.setup.cell_parameters})
+    result = jc.slab(shared.model, cells, without_layers, points=points, **shared.options())
     present = [name for name in ("H", "H2", "D", "HD", "C+", "C", "CO") if name in shared.model.species]
     show_table(
         (f"N({name}) [cm-2]" for name in present), zip(*(np.ravel(result.column(name)[..., -1]) for name in present))

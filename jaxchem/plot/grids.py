@@ -78,8 +78,9 @@ def sweep(data: "xr.Dataset") -> Figure:
     """
     outputs = _swept_outputs(data)
     dims = sorted(map(str, data.status.dims), key=lambda dim: -data.sizes[dim])
-    cut = {dim: data.sizes[dim] // 2 for dim in dims[2:]}
     sampled = [data[name] for name in data.coords if data[name].dims == ("cell",)]
+    unshown = [dim for dim in dims if dim != "cell"] if sampled else dims[2:]
+    cut = {dim: data.sizes[dim] // 2 for dim in unshown}
     figure, axes = panel_grid(len(outputs))
     for ax, output in zip(axes, outputs):
         array = output.isel(cut)

@@ -61,6 +61,13 @@ JOH* > JOH; 87; 1e-9 0 0
 KOH* > KOH; 87; 1e-12 0 0
 JH2 JOH* > JH2O JH; 14; 1 0 0
 """
+_DESORBING_PAIRS = (
+    "JH2 JOH > H2O H; 14; 1 0 2100",
+    "JCO JOH > CO2 H; 14; 1 0 150",
+    "JCO JOH > JCO2 H; 14; 1 0 150",
+    "JCO JOH > CO2 JH; 14; 1 0 150",
+    "JH JHCO > CO JH2; 14; 1 0 0",
+)
 _EXCITED = ("JOH*", "KOH*")
 _ONLY_IN_VERSION_2 = (
     "initial_cr_ionisation_rate",
@@ -122,11 +129,14 @@ CASES = {
     "sputtering and radiolysis": dict(is_radiolysis=1, initial_cr_ionisation_rate=3e-16, irradiated=True),
     "radiolysis not asked for": dict(is_radiolysis=None, initial_cr_ionisation_rate=3e-16, irradiated=True),
     "ices without parameters": dict(unlisted=("JHCO", "KHCO", "JCO2", "JOH")),
+    "pairs that desorb": dict(further=_DESORBING_PAIRS),
+    "pairs that desorb, no ejection": dict(further=_DESORBING_PAIRS, is_chem_des=0),
     "1.0": dict(_LIT_ICE, version="1.0", grain_tunneling_diffusion=3),
     "1.0, warm": dict(_LIT_ICE, version="1.0", grain_tunneling_diffusion=0, initial_dust_temperature=38.0),
     "1.1": dict(_LIT_ICE, version="1.1", grain_tunneling_diffusion=3, x_ionisation_rate=3e-17),
     "NMGC": dict(_LIT_ICE, version="NMGC", grain_tunneling_diffusion=2, is_crid=1, nb_active_lay=3.0),
     "NMGC, O tunnels": dict(version="NMGC", grain_tunneling_diffusion=4, diffusion_barrier_thickness=4e-9),
+    "NMGC, pairs that desorb": dict(version="NMGC", further=_DESORBING_PAIRS[:2]),
     "NMGC, column": dict(
         _FINE, version="NMGC", structure_type="1D_no_diff", spatial_resolution=2, grain_temperature_type="table_1D",
         grain_tunneling_diffusion=1, files=_COLUMN_OF_NMGC,
@@ -189,7 +199,9 @@ def _settings_of(version):
     )
     if version == "1.0":
         return settings | dict.fromkeys(_ONLY_AFTER_1_0) | dict(diff_binding_ratio=0.45)
-    return settings | (dict(multi_grain=0, photo_disk=0, is_dust_1D=None, nb_active_lay=2.0) if version == "NMGC" else {})
+    if version == "NMGC":
+        return settings | dict(multi_grain=0, photo_disk=0, is_dust_1D=None, nb_active_lay=2.0)
+    return settings
 
 
 def barrier_lines(phases="JK"):
@@ -201,11 +213,11 @@ def barrier_lines(phases="JK"):
     return text
 
 
-def write_folder(folder, files=None, version=None, irradiated=False, unlisted=(), **settings):
+def write_folder(folder, files=None, version=None, irradiated=False, unlisted=(), further=(), **settings):
     """For version 2, unless `version` is 1.0, 1.1 or NMGC. The ices in `unlisted` get no surface parameters."""
     phases = "J" if version == "1.0" else "JK"
     ices = [at + name for at in phases for name in ICES] + [*_EXCITED] * irradiated
-    on_grains = [*_grain_lines(phases), *_IRRADIATION.strip().split("\n") * irradiated]
+    on_grains = [*_grain_lines(phases), *further, *_IRRADIATION.strip().split("\n") * irradiated]
     if version:
         on_grains = [re.sub(r"; 14; .*", "; 14; 1 0 0", line) for line in on_grains]
     if version == "1.0":  # it has yields of its own for these

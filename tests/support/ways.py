@@ -168,7 +168,7 @@ def _sweep(case, values, outputs, *more):
 
 
 def in_a_sweep(case, values):
-    return _sweep(case, values, case.kind.outputs).abundance.values.reshape(1, -1)
+    return _sweep(case, values, case.kind.outputs).abundance.values.reshape(-1, len(case.kind.outputs))
 
 
 def divided_by_hand(case, values):
@@ -285,7 +285,7 @@ def slopes_of_each_output(case, values):
 def by_tangents_in_a_sweep(case, values):
     name = next(iter(values))
     found = _sweep(case, values, case.kind.outputs, "--gradients", name, "--rtol", _FINE)
-    return found[f"dlnabundance_dln{name}"].values.reshape(1, -1)
+    return found[f"dlnabundance_dln{name}"].values.reshape(-1, len(case.kind.outputs))
 
 
 # In the user's own loop.

@@ -1,12 +1,14 @@
 """How Nautilus shares an encounter on a grain among its lines of type 14, and which parameters they get."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence, Set
+from typing import NamedTuple, TypeAlias
 
 from ...network.species import Phase, adsorbed, parse
 from ..surfaces.encounters import label_of
 from .inputs import Choices, Line, SurfaceEntry, Version
+
+Names: TypeAlias = tuple[str, ...]
 
 _KELVIN_PER_KCAL = 503.26  # per mol
 _ENCOUNTER_DESORPTION = ("H2#", "H2#"), ("H2#", "H2")
@@ -41,6 +43,7 @@ class Branch(NamedTuple):
 class Branches(NamedTuple):
     active: list[Branch]
     idle: list[Line]  # to which Nautilus gives no share
+    stopped: list[Line]  # those among them that would run, but for a fault of the program
     barriers: dict[str, float]  # K, by the names of their parameters
 
 
@@ -91,6 +94,25 @@ def _barrier_name(line: Line, barriers: dict[str, float]) -> str | None:
     return f"{stem}_{line.id}"
 
 
+def _is_stopped(line: Line, outcomes: Set[tuple[Names, Names]]) -> bool:
+    """Version 2 forgets to set the share of a pair of products that could leave, unless the second can leave alone."""
+    if in_mantle(line) or len(line.products) != 2 or not all(parse(name).is_adsorbed for name in line.products):
+        return False
+    first, second = line.products
+    first_in_gas, second_in_gas = _formulas(line.products)
+    leaving = [(first_in_gas, second), (first_in_gas, second_in_gas)]
+    can_leave = any((line.reactants, products) in outcomes for products in leaving)
+    return can_leave and (line.reactants, (first, second_in_gas)) not in outcomes
+
+
+def _loses_its_second(line: Line, later: Sequence[Line], ejecting: bool) -> bool:
+    """Version 2 gives a whole share to a line whose second product alone leaves, unless a later twin takes it away."""
+    if in_mantle(line) or [parse(name).is_adsorbed for name in line.products] != [True, False]:
+        return False
+    twin = line.reactants, (line.products[0], adsorbed(line.products[1]))
+    return not is_encounter_desorption(line) and not (ejecting and twin in ((x.reactants, x.products) for x in later))
+
+
 def branches(lines: Sequence[Line], entries: Mapping[str, SurfaceEntry], choices: Choices) -> Branches:
     version = choices.version
     ejecting = choices.is_chem_des == 1
@@ -106,13 +128,21 @@ def branches(lines: Sequence[Line], entries: Mapping[str, SurfaceEntry], choices
         can_leave = (line.reactants, formula) in with_one_product
         return with_one_product.get((line.reactants, adsorbed(formula))) if can_leave else None
 
-    found = Branches(active=[], idle=[], barriers={})
-    for line in sorted(lines, key=in_mantle):
+    outcomes = {(line.reactants, line.products) for line in lines}
+    found = Branches(active=[], idle=[], stopped=[], barriers={})
+    ordered = sorted(lines, key=in_mantle)
+    for place, line in enumerate(ordered):
         twin = staying_twin(line)
+        stays = _stays(line, version)
+        if version is Version.TWO and not stays:
+            stays = _loses_its_second(line, ordered[place + 1 :], ejecting)
         # Without reactive desorption, the program also stills the mantle and ends encounter desorption.
         is_plain = not in_mantle(line) and not is_encounter_desorption(line)
-        runs = twin is not None or (_stays(line, version) and (ejecting or is_plain))
+        runs = twin is not None or (stays and (ejecting or is_plain))
         path_count = paths[frozenset(line.reactants)]
+        if version is Version.TWO and ejecting and _is_stopped(line, outcomes):
+            found.stopped.append(line)
+            runs = False
         if not runs or not path_count:
             found.idle.append(line)
             continue
@@ -120,7 +150,7 @@ def branches(lines: Sequence[Line], entries: Mapping[str, SurfaceEntry], choices
             line=line,
             share=_share(line, path_count, version),
             barrier=_barrier_name(line, found.barriers),
-            desorbs=not _stays(line, version),
+            desorbs=not stays,
         )
         if twin is not None:
             branch = branch._replace(ejectable=twin.products[0], heat=_heat(twin, entries) - twin.C + line.C)

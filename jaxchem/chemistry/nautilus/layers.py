@@ -15,7 +15,7 @@ _Yield: TypeAlias = Callable[[Quantity, Quantity], Quantity]  # of L and T_dust
 _THINNEST = 1e-9  # layers; keeps the slope of sputtering finite on a bare grain
 _TOP_LAYERS = 2
 _TOP_LAYERS_OF_FIRST_VERSION = 5
-_FIXED_YIELDS = {("N2#", "N2"): 4e-4, ("CH3OH#", "CH3OH"): 2.1e-3}
+_FIXED_YIELDS: dict[tuple[str, ...], float] = {("N2#", "N2"): 4e-4, ("CH3OH#", "CH3OH"): 2.1e-3}
 
 
 def _saturation(layers: Quantity, depth: Quantity) -> Quantity:

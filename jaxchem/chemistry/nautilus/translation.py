@@ -230,6 +230,11 @@ def translated(network: Network, choices: Choices, present: Sequence[str], probl
     adsorbates = {name: laws.adsorbate(name, one, escapes[name], choices) for name, one in network.adsorbates.items()}
     shared_out = branches([line for line in lines if line.kind == 14], network.adsorbates, choices)
     skipped += [f"{line.place}: Nautilus gives this outcome no share" for line in shared_out.idle]
+    if stopped := [line.equation for line in shared_out.stopped]:
+        cause = (
+            "it stops a reaction with two products if another line lets the first desorb; delete that line to run it"
+        )
+        warn(f"as in Nautilus 2.1.4, {listing(stopped, 3)} of grain_reactions.in get no rate: {cause}")
     reactions = list(
         _without_hopping([line for line in lines if line.kind != 14], network, choices, adsorbates, problems)
     )

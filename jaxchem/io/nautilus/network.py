@@ -100,7 +100,7 @@ def _tell_spin_states(folder: Path, species: Mapping[str, float]) -> None:
 
 def read_network(folder: Path, problems: Problems) -> Network:
     elements = _elements(folder / "element.in")
-    masses = {}
+    masses: dict[str, float] = {}
     for part in "gas", "grain":
         masses |= _species(folder / f"{part}_species.in", elements, problems)
     _tell_spin_states(folder, masses)

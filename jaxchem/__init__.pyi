@@ -21,8 +21,8 @@ from .analysis.stepper import Stepper as Stepper
 from .analysis.sweep import sweep as sweep
 from .calibration.draws import Posterior as Posterior
 from .calibration.fit import fit as fit
+from .calibration.log_likelihood import log_likelihood as log_likelihood
 from .calibration.posterior import posterior as posterior
-from .calibration.prediction import log_likelihood as log_likelihood
 from .calibration.report import FitResult as FitResult
 from .calibration.target_table import read_targets as read_targets
 from .calibration.targets import Targets as Targets

@@ -29,6 +29,7 @@ class Receipt:
         self._otherwise = otherwise
         self._logged = logged
         self._open = dict.fromkeys(given)
+        self.claimed: list[str] = []
         self._read: list[str] = []
         self._carried: list[str] = []
 
@@ -36,6 +37,7 @@ class Receipt:
         claimed = [name for name in dict.fromkeys(names) if name in self._open]
         for name in claimed:
             del self._open[name]
+        self.claimed += claimed
         return claimed
 
     def use(self, *names: str, meaning: str | None = None) -> None:

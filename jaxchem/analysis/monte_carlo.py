@@ -23,7 +23,7 @@ from ..limits import MAX_SEED
 from ..observables.measuring import question_for, values_of
 from ..observables.outputs import OutputNames, outputs_named
 from ..runtime.tracing import require_untraced
-from .uncertainties import Spreads, spreads_of
+from .uncertainties import Spreads, scaled_parameters, spreads_of
 
 
 class _Draws:
@@ -38,17 +38,10 @@ class _Draws:
         return np.exp(self._scale * spread * self._random.normal(size=self._shape + np.shape(spread)))
 
 
-def _drawn_parameters(params: Parameters, spreads: Spreads, draws: _Draws) -> Parameters:
-    drawn = {name: value * draws.factors(spreads.parameters[name]) for name, value in params.as_dict().items()}
-    # These two are probabilities.
-    drawn["albedo"] = np.minimum(drawn["albedo"], 0.99)
-    drawn["sticking_jura"] = np.minimum(drawn["sticking_jura"], np.maximum(params.sticking_jura, 1.0))
-    return Parameters(drawn)
-
-
 def _drawn_setting(given: Setting, request: Request, spreads: Spreads, draws: _Draws) -> Setting:
     """`request` holds the checked values of the setting that was `given`."""
-    params = _drawn_parameters(request.params, spreads, draws)
+    factors = {name: draws.factors(spreads.parameters[name]) for name in request.params.as_dict()}
+    params = scaled_parameters(request.params, factors)
     multipliers = draws.factors(spreads.reactions) * request.per_cell(request.arrays.multipliers)
     initial = {name: request.per_cell(x) for name, x in request.arrays.initial.items()} or None
     options = given.options.copy()

@@ -35,3 +35,11 @@ def spreads_of(model: Model, params: Parameters, given: Mapping[Key, float] | No
         else:
             spreads.others[one] = spread
     return spreads
+
+
+def scaled_parameters(params: Parameters, factors: Mapping[str, np.ndarray]) -> Parameters:
+    scaled = {name: value * factors.get(name, 1.0) for name, value in params.as_dict().items()}
+    # These two are probabilities.
+    scaled["albedo"] = np.minimum(scaled["albedo"], 0.99)
+    scaled["sticking_jura"] = np.minimum(scaled["sticking_jura"], np.maximum(params.sticking_jura, 1.0))
+    return Parameters(scaled)

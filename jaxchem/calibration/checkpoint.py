@@ -46,8 +46,11 @@ class FitCheckpoint:
     @cached_property
     def _identity(self) -> Identity:
         objective = self._objective
-        targets = {name: np.asarray(x).tolist() for name, x in vars(objective.targets).items() if name != "cells"}
-        return identity_of(objective.requests, (objective.free, targets, self._settings))
+        given = {name: x for name, x in vars(objective.targets).items() if name != "cells" and x is not None}
+        targets = {name: np.asarray(x).tolist() for name, x in given.items()}
+        uncertain = objective.uncertain
+        of_errors = [] if uncertain is None else [uncertain.names, uncertain.spreads.tolist()]
+        return identity_of(objective.requests, (objective.free, targets, self._settings, *of_errors))
 
     @contextmanager
     def opened(self, fresh: Search) -> Iterator[Search]:
@@ -74,6 +77,7 @@ class FitCheckpoint:
                 iteration=stored["iteration"],
                 optimizer=stored["optimizer"],
                 is_provisional=stored.get("is_provisional", True),
+                errors_found_at=[np.array(x, float) for x in stored.get("errors_found_at", [])],
             )
         except (ValueError, KeyError, TypeError):
             raise damaged from None

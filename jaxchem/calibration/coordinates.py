@@ -56,8 +56,7 @@ class Coordinates:
         """At the mode in z, with the residuals taken as linear about the fit."""
 
         def falling(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            residuals = self._found.residuals + self._found.jacobian @ (self.to_x(z) - self._x)
-            value, gradient = self._log_density(z, self._found._replace(residuals=residuals))
+            value, gradient = self._log_density(z, self._found.moved_by(self.to_x(z) - self._x))
             return -value, -gradient
 
         bounds = optimize.Bounds(*self.density.walls)

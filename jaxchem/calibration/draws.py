@@ -162,6 +162,17 @@ class Posterior(Summarised):
         headline = f"Posterior({counted(chains, 'chain')} of {draws} draws, by {sampler})"
         return Summary(headline=headline, titles=titles, rows=rows, notes=self.notes)
 
+    def _costs(self) -> np.ndarray:
+        """Of each target in each draw. Among correlated targets, that of each is given those before it."""
+        objective = self.fit.objective
+        targets = objective.targets
+        if objective.likelihood is None:
+            return np.asarray(targets.residuals(self.predicted)) ** 2
+        distances = np.asarray(targets._distances_dex(self.predicted)).reshape(-1, len(targets))
+        scatters = np.column_stack([x.ravel() for x in self.samples.values()])[:, objective.is_scatter]
+        found = objective.likelihood.linearised(distances, np.zeros((*distances.shape, 0)), scatters)
+        return (found.residuals**2 + found.normalisation).reshape(self.predicted.shape)
+
     def _groups(self) -> dict[str, xr.Dataset]:
         objective = self.fit.objective
         targets = objective.targets
@@ -181,7 +192,7 @@ class Posterior(Summarised):
             posterior=xr.Dataset({name: (dims, x, units[name]) for name, x in self.samples.items()}, coords),
             sample_stats=xr.Dataset({name: (dims, x) for name, x in self.statistics.items()}, coords),
             predictions=by_target(self.predicted),
-            log_likelihood=by_target(-0.5 * targets.residuals(self.predicted) ** 2),
+            log_likelihood=by_target(-0.5 * self._costs()),
             observed_data=xr.Dataset(dict(value=("target", targets.value)), labels),
         )
 

@@ -1,8 +1,8 @@
 """`fit`: the inputs that best match the targets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import optax
@@ -17,6 +17,7 @@ from ..progress import progress_bar
 from .checkpoint import FitCheckpoint
 from .free import FreeInputs
 from .objective import Objective
+from .recounting import count_first_errors, recount_errors
 from .report import FitResult
 from .screening import screened
 from .search import Search, descend, polish
@@ -67,6 +68,10 @@ def optimise(
                 work_through(descend(objective, search, optimizer or optax.adam(0.05), until=plan.steps))
                 if search.iteration < most:
                     work_through(polish(objective, search, until=most))
+            while recount_errors(objective, search):
+                search.renew(iteration=max(plan.steps, 1))
+                with objective.prediction.provisional():
+                    work_through(polish(objective, search, until=most))
             search.end_provisional()
         work_through(polish(objective, search, until=most))
     if not np.isfinite(search.cost).any():
@@ -80,6 +85,8 @@ def fit(
     free: FreeInputs,
     params: Parameters | None = None,
     *,
+    model_errors: bool = False,
+    uncertainties: Mapping[Any, float] | None = None,
     starts: int = 4,
     optimizer: optax.GradientTransformation | None = None,
     steps: int = 20,
@@ -93,6 +100,10 @@ def fit(
     An input is a parameter, a condition, `time_yr`, an element, or a reaction (`"R24"` or its equation), which stands
     for its multiplier. `free` maps it to its start, or to a dict of `start`, `min`, `max`, a Gaussian `prior` and
     `prior_sigma`, and `per_source`. That gives each source its own value, named like `"n_H[Oph A]"`.
+    `C/O` is an input too, and `scatter_dex` is a free error that adds to those of the targets.
+
+    `model_errors` counts the uncertainties of all rates and parameters that are not free, as a covariance between the
+    targets. `uncertainties` replaces or adds the standard deviation of the logarithm of any input.
 
     The first of the `starts` is yours, and the others are the best distinct points of a batch that fills the bounds.
     They run as one batch: `steps` of `optimizer` (Adam by default, on the logarithms), then up to `polish_steps` of
@@ -100,8 +111,11 @@ def fit(
     """
     shown = options.pop("progress", None)
     plan = Plan.checked(starts, steps, polish_steps, seed)
-    objective = Objective(model, targets, free, params, options, lenient=True)
+    objective = Objective(
+        model, targets, free, params, options, lenient=True, model_errors=model_errors, uncertainties=uncertainties
+    )
     stored = FitCheckpoint(checkpoint, objective, (plan.starts, plan.steps, plan.seed, optimizer is None))
     with stored.opened(Search.begin(objective, plan.starts, plan.seed)) as search:
+        count_first_errors(objective, search)
         optimise(objective, search, plan, optimizer, stored, shown)
-        return FitResult.of(objective, search)
+        return FitResult.of(objective, search, plan.seed)

@@ -9,6 +9,7 @@ from ..calls.inputs import InputKey, Kind
 from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..errors import InputError
+from ..inputs.elements import CARBON_TO_OXYGEN
 from ..inputs.trajectory import Trajectory
 from ..io.settings import entries, numbers
 from .placement import Named, Placed, methods_of, within_reach
@@ -32,7 +33,9 @@ _PLAUSIBLE = dict(
     dust_to_gas=(0.0, 10.0),
     albedo=(0.0, 0.99),
     time_yr=(0.0, 1e10),
-)
+    scatter_dex=(1e-3, 10.0),
+) | {CARBON_TO_OXYGEN: (0.05, 20.0)}
+_USUAL_SCATTER = 0.3  # dex
 
 
 def settings_of(key: InputKey, given: object) -> Settings:
@@ -70,6 +73,8 @@ def expanded(model: Model, targets: Targets, free: FreeInputs) -> list[Listed]:
 
 
 def _present_value(placed: Placed, setting: Setting, has_start: bool) -> float:
+    if placed.input.kind is Kind.SCATTER:
+        return _USUAL_SCATTER
     values = np.broadcast_to(setting.value_of(placed.input), placed.rows.shape)[placed.rows]
     if len(np.unique(values)) == 1:
         return float(values[0])
@@ -90,9 +95,8 @@ def _plausible(placed: Placed, setting: Setting) -> tuple[float, float]:
     if placed.input.kind is Kind.AGE and isinstance(setting.cells, Trajectory):
         knots = setting.cells.times_yr[placed.rows]
         return knots[:, 0].max(), knots[:, -1].min()
-    if placed.input.kind is Kind.ELEMENT:
-        return 0.0, 1.0
-    return _PLAUSIBLE.get(placed.input.name, (0.0, np.inf))
+    most = 1.0 if placed.input.kind is Kind.ELEMENT else np.inf
+    return _PLAUSIBLE.get(placed.input.name, (0.0, most))
 
 
 def _shape_named(name: str, settings: Mapping[str, object]) -> str | None:

@@ -14,6 +14,7 @@ from ..inputs.values import is_traced
 from ..observables.methods import InSteadyState, Method, ThroughSlab
 from ..observables.outputs import Output, selection_of
 from ..physics.constants import Quantity
+from ..runtime.lanes import NARROW_LANES, batches_for, core_count
 from .placement import Placed
 
 _SLOT_COST = 0.12  # of a further gradient in a cell, over that of the first with its solve
@@ -88,6 +89,10 @@ def group_of(method: Method, members: Members, setting: Setting, outputs: Sequen
     )
 
 
+def _split(members: Members, width: int) -> Members:
+    return [rows[first : first + width] for rows in members for first in range(0, len(rows), width)]
+
+
 def _in_slots(members: Members) -> Members:
     """Every cell pays for as many slots as the fullest has, so one with far more targets than the rest is repeated."""
     counts = np.array([len(rows) for rows in members])
@@ -95,8 +100,7 @@ def _in_slots(members: Members) -> Members:
     def cost(width: int) -> float:
         return np.ceil(counts / width).sum() * (1 + _SLOT_COST * (width - 1))
 
-    width = min(np.unique(counts), key=cost)
-    return [rows[first : first + width] for rows in members for first in range(0, len(rows), width)]
+    return _split(members, width=min(np.unique(counts), key=cost))
 
 
 def sharing_cells(method: Method, methods: Sequence[Method], setting: Setting, placed: Sequence[Placed]) -> Members:
@@ -120,3 +124,12 @@ def sharing_cells(method: Method, methods: Sequence[Method], setting: Setting, p
             members.setdefault(key, []).append(row)
     has_cheap_slots = isinstance(method, InSteadyState | ThroughSlab)
     return list(members.values()) if has_cheap_slots else _in_slots(list(members.values()))
+
+
+def over_idle_lanes(group: Group) -> Members:
+    """For one reverse pass of every target. A batch costs the same however few cells it has, so some are repeated."""
+    members = [group.rows[group.cell_of == cell].tolist() for cell in range(len(group.cells))]
+    idle = NARROW_LANES * core_count() - len(members)
+    if idle <= 0 or isinstance(group.method, InSteadyState | ThroughSlab):
+        return members
+    return _split(members, width=batches_for(len(group.rows), idle + 1))

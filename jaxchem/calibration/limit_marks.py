@@ -11,7 +11,7 @@ UPPER = 1
 LOWER = -1
 EITHER = 0
 
-_SIGNED = re.compile(r"\s*(?:(<=?|[≤≲⩽＜])|(>=?|[≥≳⩾＞]))?\s*(.*)", re.DOTALL)
+_SIGNED = re.compile(r"(?s)\s*(?:(<=?|[≤≲⩽＜]|\\(?:lesssim|leq?))|(>=?|[≥≳⩾＞]|\\(?:gtrsim|geq?)))?\s*(.*)")
 _YES = ("true", "t", "yes", "y")
 _NO = ("false", "f", "no", "n", "", "=", "~", "-", "--", "nan", "none", "na", "n/a", "<na>", "detection", "detected")
 _SIDES = {

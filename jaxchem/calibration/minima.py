@@ -30,14 +30,27 @@ def distinct_starts(search: Search, found: Evaluation) -> list[int]:
     return chosen
 
 
-def other_minima(objective: Objective, search: Search) -> list[Minimum]:
-    """Besides the best. A start that was still on its way does not count."""
+def rival_starts(objective: Objective, search: Search) -> list[int]:
+    """One for each minimum besides the best. A start that was still on its way does not count."""
     found = search.evaluation(objective)
-    return [
-        Minimum(
-            values=dict(zip(objective.names, map(float, objective.values(search.best[start])))),
-            chi_square=float(np.sum(found.residuals[start, : len(objective.targets)] ** 2)),
-        )
-        for start in distinct_starts(search, found)[1:]
-        if has_converged(objective, search.best[start], found.of_start(start))
-    ]
+    others = distinct_starts(search, found)[1:]
+    return [start for start in others if has_converged(objective, search.best[start], found.of_start(start))]
+
+
+def minimum_at(objective: Objective, search: Search, start: int) -> Minimum:
+    return Minimum(
+        values=dict(zip(objective.names, map(float, objective.values(search.best[start])))),
+        chi_square=float(np.sum(search.evaluation(objective).residuals[start, : len(objective.targets)] ** 2)),
+    )
+
+
+def excess_costs(objective: Objective, search: Search, starts: list[int]) -> list[float]:
+    """Over the best. Each is judged with the model's errors at its own place, if those are counted."""
+    found = search.evaluation(objective)
+    best = int(search.cost.argmin())
+    if objective.effects is None:
+        of_targets = np.sum(found.residuals[:, : len(objective.targets)] ** 2, axis=1) + found.normalisation
+        return [float(of_targets[start] - of_targets[best]) for start in starts]
+    least = objective.whole_cost(search.best[best], found.predicted[best], objective.effects)
+    places = ((search.best[start], found.predicted[start]) for start in starts)
+    return [objective.whole_cost(x, predicted, objective.effects_at(x)) - least for x, predicted in places]

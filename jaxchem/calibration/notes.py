@@ -6,12 +6,18 @@ import numpy as np
 
 from ..receipt import listing
 from .minima import RIVAL, Minimum
+from .model_errors import DRAWS, ModelErrors
 from .objective import Evaluation, Objective
+from .targets import Targets
 
 _DEGENERATE = 0.99  # correlation
 _UNLIKELY = 1e-3  # chance of so large a chi-square
-_MINIMA_TOLD = 3
+MINIMA_TOLD = 3
+_DISAGREEING = 2.0  # errors
+_POOR_RATIO = 1.5  # of an error by Monte Carlo to that in the linear form, or its inverse
+_POOR_CHI_SQUARE = 0.25  # for each target, of what the linear form leaves out of a draw
 BAD_FIT = "The fit is bad"
+_MODEL_ERRORS = "The model's errors"
 
 
 class Errors(NamedTuple):
@@ -53,12 +59,12 @@ def on_inputs(objective: Objective, x: np.ndarray, errors: Errors) -> list[str]:
     return notes
 
 
-def on_fit(found: Evaluation, freedom: int, converged: bool) -> list[str]:
+def on_fit(found: Evaluation, residuals: np.ndarray, freedom: int, converged: bool) -> list[str]:
     from scipy.stats import chi2
 
     notes = [] if converged else ["The fit did not converge; give it more steps or other starts."]
-    if chi2.sf(found.cost, max(freedom, 1)) < _UNLIKELY:
-        notes.append(f"{BAD_FIT}: the model misses a target by {np.abs(found.residuals).max():.1f} times its error.")
+    if chi2.sf(found.misfit, max(freedom, 1)) < _UNLIKELY:
+        notes.append(f"{BAD_FIT}: the model misses a target by {np.abs(residuals).max():.1f} times its error.")
     if found.undefined.any():
         listed = ", ".join(map(str, np.flatnonzero(found.undefined)[:10] + 1))
         advice = "fit R_instant instead"
@@ -66,10 +72,54 @@ def on_fit(found: Evaluation, freedom: int, converged: bool) -> list[str]:
     return notes
 
 
-def on_minima(others: list[Minimum], least: float) -> list[str]:
+def on_minima(others: list[Minimum], excess_costs: list[float]) -> list[str]:
     notes = []
-    for minimum in others[:_MINIMA_TOLD]:
+    for minimum, excess in zip(others, excess_costs):
         place = listing(f"{name} = {value:.4g}" for name, value in minimum.values.items())
-        verdict = " It fits about as well, and the errors leave it out." if minimum.chi_square < least + RIVAL else ""
+        verdict = " It fits about as well, and the errors leave it out." if excess < RIVAL else ""
+        if excess < -1:
+            odds = np.exp(-excess / 2)
+            verdict = f" With the model's errors at that place it is {odds:.2g} times as likely; start there."
         notes.append(f"Another minimum has a chi-square of {minimum.chi_square:.4g}, at {place}.{verdict}")
     return notes
+
+
+def on_misses(objective: Objective, predicted: np.ndarray) -> list[str]:
+    """A scatter would hide them."""
+    if objective.likelihood is None:
+        return []
+    distances = np.asarray(objective.targets._distances_dex(predicted))
+    misses = np.abs(distances) / objective.likelihood.errors_towards(distances)
+    worst = [i for i in np.argsort(-misses) if misses[i] > _DISAGREEING]
+    if not worst:
+        return []
+    listed = listing((f"{objective.targets._names[i]} ({distances[i]:+.1f})" for i in worst), most=20)
+    before = ", before the scatter" * bool(objective.is_scatter.any())
+    return [f"The model misses these targets by more than twice their errors{before} (in dex): {listed}."]
+
+
+def _on_spreads(targets: Targets, errors: ModelErrors) -> list[str]:
+    own = targets._whole_errors_in_dex().mean(axis=0)
+    linear, drawn = errors.spread_dex, errors.drawn_spread_dex
+    doubts = np.abs(np.log(np.hypot(own, drawn) / np.hypot(own, linear)))
+    poor = [i for i in np.argsort(-doubts) if doubts[i] > np.log(_POOR_RATIO)]
+    listed = listing(f"{targets._names[i]} ({linear[i]:.2g}, {drawn[i]:.2g})" for i in poor)
+    note = f"{_MODEL_ERRORS} are far from linear for these targets (in dex, linear and by Monte Carlo): {listed}."
+    return [note] if poor else []
+
+
+def on_model_errors(targets: Targets, errors: ModelErrors, whitening: np.ndarray, has_settled: bool) -> list[str]:
+    notes = []
+    if not has_settled:
+        notes.append(f"{_MODEL_ERRORS} did not settle: they move the best fit away from where they were found.")
+    if not errors.spread_dex.any():
+        notes.append(f"{_MODEL_ERRORS} are zero, as nothing that acts on the targets is uncertain; give uncertainties.")
+    if errors.failed_draws:
+        notes.append(f"{_MODEL_ERRORS} were checked without {errors.failed_draws} of {DRAWS} draws, which failed.")
+    if errors.failed_draws == DRAWS:
+        return notes
+    left_out = np.median(np.sum(((errors.draws_dex - errors.linear_draws_dex) @ whitening.T) ** 2, axis=1))
+    if left_out > _POOR_CHI_SQUARE * len(targets):
+        size = f"a chi-square of {left_out:.2g} in a typical Monte Carlo draw"
+        notes.append(f"{_MODEL_ERRORS} are not all linear: the rest has {size}, so the fit may be too sure.")
+    return notes + _on_spreads(targets, errors)

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..calls.arguments import parameters_for
+from ..calls.inputs import InputKey, Kind
 from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..chemistry.usage import tell_unused
@@ -20,23 +23,27 @@ from ..physics.constants import Quantity
 from ..receipt import Receipt
 from ..runtime.tracing import require_untraced
 from .free import LOG_UNIFORM, Free, FreeInputs, expanded
-from .prediction import Predicted, Prediction, require_targets
-from .targets import Targets
+from .likelihood import Likelihood, Linearised
+from .model_errors import uncertain_inputs
+from .prediction import Predicted, Prediction
+from .targets import Targets, require_targets
 
 
 class Evaluation(NamedTuple):
-    """Priors follow the targets as further residuals."""
+    """Priors follow the targets as further residuals, and then those that `Linearised` has for each scatter."""
 
     predicted: np.ndarray  # (start, target)
     undefined: np.ndarray  # (start, target)
     residuals: np.ndarray  # (start, residual)
     jacobian: np.ndarray  # (start, residual, input)
     caveats: np.ndarray  # (start, target)
+    misfit: np.ndarray  # (start,): chi-square, of the targets and the priors
+    normalisation: np.ndarray  # (start,): what a scatter adds to the cost
 
     @property
     def cost(self) -> np.ndarray:
         usable = np.isfinite(self.residuals).all(-1) & np.isfinite(self.jacobian).all((-2, -1))
-        return np.where(usable, np.sum(self.residuals**2, axis=-1), np.inf)
+        return np.where(usable, self.misfit + self.normalisation, np.inf)
 
     @property
     def kept(self) -> np.ndarray:
@@ -47,6 +54,11 @@ class Evaluation(NamedTuple):
     def gradient(self) -> np.ndarray:
         """Of half the cost."""
         return np.einsum("...n,...np->...p", self.residuals, self.jacobian)
+
+    def moved_by(self, step: np.ndarray) -> "Evaluation":
+        """Of one start, with the residuals taken as linear."""
+        residuals = self.residuals + self.jacobian @ step
+        return self._replace(residuals=residuals, misfit=self.misfit + np.sum(residuals**2 - self.residuals**2))
 
     def of_start(self, start: int) -> "Evaluation":
         return jax.tree.map(lambda values: values[start], self)
@@ -61,6 +73,8 @@ class Objective:
         params: Parameters | None,
         options: OptionKeywords,
         lenient: bool = False,
+        model_errors: bool = False,
+        uncertainties: Mapping[InputKey, float] | None = None,
     ) -> None:
         require_untraced("a fit", (params, options))
         require_targets(targets)
@@ -71,7 +85,11 @@ class Objective:
             raise InputError("a fit needs one value for each of the parameters that are not free")
 
         listed = expanded(model, targets, free)
-        self.prediction = Prediction(model, targets, self.params, options, (one.named for one in listed), lenient)
+        named = [one.named for one in listed]
+        self.prediction_for = partial(
+            Prediction, model, params=self.params, options=options, named=named, lenient=lenient
+        )
+        self.prediction = self.prediction_for(targets)
         setting = self.prediction.setting
         self.options = setting.options
         self.placed = self.prediction.placed
@@ -99,6 +117,41 @@ class Objective:
         assert setting.cells is not None
         tell_unused(model, conditions_of(setting.cells), setting.params)
         self._check_bounds(start)
+
+        self.is_scatter = np.array([one.input.kind is Kind.SCATTER for one in self.placed])
+        self.uncertain = uncertain_inputs(self.prediction, model_errors, uncertainties)
+        self.effects: np.ndarray | None = None  # of the uncertain inputs, as they are counted now
+        self.likelihood: Likelihood | None = None  # unless each target stands by itself
+        if self.is_scatter.any() or self.uncertain or targets._shared_dex is not None:
+            self.likelihood = self._of_data()
+
+    def _of_data(self) -> Likelihood:
+        return Likelihood.of(self.targets, [one.rows for one in self.placed if one.input.kind is Kind.SCATTER])
+
+    def effects_at(self, x: np.ndarray) -> np.ndarray:
+        """They are NaN where the model fails."""
+        assert self.uncertain is not None
+        with warnings.catch_warnings(action="ignore", category=JaxchemWarning), self.prediction.provisional():
+            return self.uncertain.effects(self.prediction, self.values(x))
+
+    def count_errors_at(self, x: np.ndarray) -> None:
+        """The model's errors at this point hold for all points from now on."""
+        self.effects = self.effects_at(x)
+        known = np.nan_to_num(self.effects)
+        self.likelihood = self._of_data().adding(known @ known.T)
+
+    def scatters(self, x: Quantity) -> Quantity:
+        return self.values(x)[..., self.is_scatter]
+
+    def whitening(self, x: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        assert self.likelihood is not None
+        return np.asarray(self.likelihood.weigh(self.targets._distances_dex(predicted), self.scatters(x)).whitening)
+
+    def whole_cost(self, x: np.ndarray, predicted: np.ndarray, effects: np.ndarray) -> float:
+        """With the determinant, so that points can be compared each with its own errors."""
+        likelihood = self._of_data().adding(effects @ effects.T)
+        of_targets = likelihood.cost(self.targets._distances_dex(predicted), self.scatters(x))
+        return float(of_targets + likelihood.log_determinant() + np.sum(self.prior_residuals(x) ** 2))
 
     def _check_bounds(self, start: np.ndarray) -> None:
         """What the search may try must not be refused halfway."""
@@ -133,19 +186,25 @@ class Objective:
     def parameters(self, x: Quantity) -> Parameters:
         return self.shared(x).params
 
-    def _prior_residuals(self, x: Quantity) -> Quantity:
+    def prior_residuals(self, x: Quantity) -> Quantity:
         chosen = self._has_prior
         return (self.values(x)[..., chosen] - self._prior[chosen]) / self._prior_sigma[chosen]
 
     def half_cost(self, x: jax.Array) -> jax.Array:
         """As a JAX function, for optimisers that search along lines by themselves."""
-        return jnp.sum(self.residuals(jnp.clip(x, self.low, self.high)) ** 2) / 2
+        x = jnp.clip(x, self.low, self.high)
+        if self.likelihood is None:
+            return jnp.sum(self.residuals(x) ** 2) / 2
+        of_targets = self.likelihood.cost(self.targets._distances_dex(self._predicted(x)), self.scatters(x))
+        return (of_targets + jnp.sum(self.prior_residuals(x) ** 2)) / 2
+
+    def _predicted(self, x: Quantity) -> Quantity:
+        with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
+            return self.prediction(list(self.values(x).T)).values
 
     def residuals(self, x: Quantity) -> jax.Array:
-        """Without their Jacobian."""
-        with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
-            predicted = self.prediction(list(self.values(x).T))
-        return jnp.concatenate([self.targets.residuals(predicted.values), self._prior_residuals(x)], axis=-1)
+        """Each by itself, and without their Jacobian."""
+        return jnp.concatenate([self.targets.residuals(self._predicted(x)), self.prior_residuals(x)], axis=-1)
 
     def log_prior(self, x: np.ndarray) -> np.ndarray:
         """But for a constant, and for the Gaussian priors, which are among the residuals."""
@@ -167,17 +226,36 @@ class Objective:
         """`x` is (start, input). Without the `gradient`, the Jacobian has no columns."""
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning):  # a failed trial is just rejected
             predicted = self.prediction(self.values(x).T, gradient=gradient, retry=retry)
-        residuals = np.hstack([self.targets.residuals(predicted.values), self._prior_residuals(x)])
+        of_targets = self._linearised(x, predicted)
+        of_priors = self.prior_residuals(x)
+        residuals = np.hstack([of_targets.residuals, of_priors, of_targets.scatter_residuals])
         return Evaluation(
             predicted=predicted.values,
             undefined=predicted.undefined,
             residuals=residuals,
-            jacobian=self._jacobian(x, predicted) if gradient else np.zeros((*residuals.shape, 0)),
+            jacobian=self._jacobian(x, of_targets) if gradient else np.zeros((*residuals.shape, 0)),
             caveats=predicted.caveats,
+            misfit=np.sum(np.hstack([of_targets.residuals, of_priors]) ** 2, axis=-1),
+            normalisation=of_targets.normalisation.sum(-1),
         )
 
-    def _jacobian(self, x: np.ndarray, predicted: Predicted) -> np.ndarray:
-        _, steepness = jax.jvp(self.targets.residuals, (predicted.values,), (np.ones(predicted.values.shape),))
-        of_targets = np.asarray(steepness)[..., None] * predicted.slopes
+    def _linearised(self, x: np.ndarray, predicted: Predicted) -> Linearised:
+        shape = len(x), len(self.targets)
+        measure = self.targets.residuals if self.likelihood is None else self.targets._distances_dex
+        distances, steepness = map(np.asarray, jax.jvp(measure, (predicted.values,), (np.ones(shape),)))
+        slopes = np.zeros((*shape, 0)) if predicted.slopes is None else steepness[..., None] * predicted.slopes
+        if self.likelihood is not None:
+            return self.likelihood.linearised(distances, slopes, self.scatters(x))
+        nothing = np.zeros((len(x), 0))
+        return Linearised(
+            residuals=distances,
+            normalisation=nothing,
+            jacobian=slopes,
+            scatter_residuals=nothing,
+            scatter_slopes=nothing,
+        )
+
+    def _jacobian(self, x: np.ndarray, of_targets: Linearised) -> np.ndarray:
         of_priors = np.tile(np.diag(1 / self._prior_sigma)[self._has_prior], (len(x), 1, 1))
-        return np.concatenate([of_targets, of_priors], axis=1) * self.slopes(x)[:, None]
+        of_scatters = of_targets.scatter_slopes[..., None] * np.eye(len(self.free))[self.is_scatter]
+        return np.concatenate([of_targets.jacobian, of_priors, of_scatters], axis=1) * self.slopes(x)[:, None]

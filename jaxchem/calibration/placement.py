@@ -27,6 +27,11 @@ from .targets import Targets
 
 # A reaction's label has a space before its bracket.
 _FOR_SOURCE = re.compile(r"(?P<input>.*?\S)\[(?P<source>.+)\]")
+SCATTER = Input(name="scatter_dex", kind=Kind.SCATTER, unit="dex", meaning="what the model misses in each target")
+
+
+def _input_of_fit(model: Model, key: InputKey) -> Input:
+    return SCATTER if key == SCATTER.name else input_named(model, key)
 
 
 class Named(NamedTuple):
@@ -39,9 +44,9 @@ class Named(NamedTuple):
     def by_key(cls, model: Model, targets: Targets, key: InputKey) -> "Named":
         match = _FOR_SOURCE.fullmatch(str(key))
         if not match:
-            return cls(input=input_named(model, key), source=None)
+            return cls(input=_input_of_fit(model, key), source=None)
         require_known("source", match["source"], dict.fromkeys(targets.source.tolist()))
-        return cls(input=input_named(model, match["input"]), source=match["source"])
+        return cls(input=_input_of_fit(model, match["input"]), source=match["source"])
 
 
 class Placed(NamedTuple):

@@ -1,8 +1,9 @@
 """`posterior`: all the values of the inputs that the targets allow."""
 
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal, Unpack, get_args
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .draws import Posterior
 from .fit import Plan, optimise
 from .free import FreeInputs
 from .objective import Objective
+from .recounting import count_first_errors
 from .report import FitResult
 from .samplers import Sampling, by_nuts, by_particles
 from .search import Search
@@ -44,6 +46,8 @@ def posterior(
     free: FreeInputs,
     params: Parameters | None = None,
     *,
+    model_errors: bool = False,
+    uncertainties: Mapping[Any, float] | None = None,
     method: MethodName | None = None,
     draws: int = 500,
     warmup: int = _WARMUP,
@@ -59,7 +63,8 @@ def posterior(
     """Sample the `free` inputs, starting from their `fit` and its curvature.
 
     `free` is as for `fit`. Its `prior` may also be `"uniform"` or `"log-uniform"`, between `min` and `max`; the default
-    is log-uniform, or uniform if `min` is 0. The result has `chains` times `draws` draws.
+    is log-uniform, or uniform if `min` is 0. The result has `chains` times `draws` draws. `model_errors`
+    and `uncertainties` are as for `fit`, and the model's errors are held at those of the best fit.
 
     The `method` `"smc"` moves that many particles at once, and is the default for up to six inputs. `"nuts"` runs
     BlackJAX's NUTS for all the chains as one batch; only it takes `warmup` and `target_acceptance`.
@@ -75,7 +80,7 @@ def posterior(
         raise InputError(f"target_acceptance must be one number from 0.3 to below 1, but is {target}")
     if not (find_spec("blackjax") and find_spec("arviz")):
         raise InputError('a posterior needs BlackJAX and ArviZ; in the clone, run pip install ".[posterior]"')
-    objective = Objective(model, targets, free, params, options)
+    objective = Objective(model, targets, free, params, options, model_errors=model_errors, uncertainties=uncertainties)
     if method is None:
         method = "smc" if len(objective.free) <= _FEW_INPUTS else "nuts"
     require_known("method", method, get_args(MethodName))
@@ -86,9 +91,10 @@ def posterior(
     stored = FitCheckpoint(checkpoint, objective, (plan, draws, warmup, chains, float(target)))
     with stored.opened(Search.begin(objective, plan.starts, plan.seed)) as search:
         _require_same_method(stored, method)
+        count_first_errors(objective, search)
         if stored.chains is None:
             optimise(objective, search, plan, None, stored, shown)
-        fitted = FitResult.of(objective, search)
+        fitted = FitResult.of(objective, search, plan.seed)
         sampling = Sampling(
             objective=objective, search=search, stored=stored, chains=chains, draws=draws, seed=plan.seed, shown=shown
         )

@@ -1,24 +1,25 @@
 """What a model predicts for a list of targets, as some inputs vary."""
 
+import copy
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from ..calculations.dispatch import execute, report_caveats
+from ..calculations.dispatch import execute
 from ..calculations.found import Directions, Found, Selection
 from ..calls.arguments import parameters_for, parted
+from ..calls.arrays import CellArrays
 from ..calls.inputs import Input, Kind
 from ..calls.request import Request
 from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..errors import InputError
-from ..inputs.options import OptionKeywords, with_options
+from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import conditions_of
 from ..inputs.values import numpy_for
@@ -26,7 +27,7 @@ from ..observables.methods import AtTime, FromAtoms, InSteadyState
 from ..observables.outputs import Column
 from ..physics.constants import Quantity
 from ..receipt import Receipt
-from .groups import Group, group_of, sharing_cells
+from .groups import Group, group_of, over_idle_lanes, sharing_cells
 from .placement import Named, methods_of, outputs_of, place, require_effect
 from .targets import Targets
 
@@ -64,6 +65,18 @@ def _pulled(group: Group, found: Found, batch: tuple[int, ...], inputs: list[Inp
     of_targets = (*[slice(None)] * len(batch), group.cell_of, group.slot_of)
     gradient = jax.tree.map(lambda leaf: leaf[of_targets], found.gradient)
     return [one.slope(gradient, cell_axes=len(batch) + 1) for one in inputs]
+
+
+def _logarithmic(group: Group, request: Request, found: Found) -> CellArrays:
+    """From the gradients of the slots. Each leaf has the targets first, and is 0 where a prediction vanishes."""
+    predicted = group.selection.taken_from(_by_target(group, found.values, ()))
+    inverse = np.divide(1.0, predicted, out=np.where(np.isnan(predicted), np.nan, 0.0), where=predicted > 0)
+
+    def scaled(slope: np.ndarray, given: np.ndarray) -> np.ndarray:
+        on_grid = request.on_grid(np.broadcast_to(given, (*given.shape[:-1], request.size)))
+        return (inverse * (slope[group.cell_of, group.slot_of] * on_grid[group.cell_of]).T).T
+
+    return jax.tree.map(scaled, found.gradient, request.arrays.inputs_only())
 
 
 def _undefined(group: Group, found: Found) -> Quantity:
@@ -141,7 +154,7 @@ class Prediction:
         changes: dict[Input, Quantity] = {}
         for one, value in zip(self.placed, values):
             cells = one.rows[group.cells]
-            if cells.any():
+            if cells.any() and one.input.kind is not Kind.SCATTER:
                 elsewhere = changes[one.input] if one.input in changes else group.setting.value_of(one.input)
                 changes[one.input] = xp.where(cells, xp.asarray(value)[..., None], elsewhere)
         return group.method.request(group.setting.replaced(changes), audit)
@@ -161,7 +174,8 @@ class Prediction:
         return [self._request(group, values, audit=False) for group in self.groups_apart()]
 
     def _acting(self, group: Group) -> list[Input]:
-        return list(dict.fromkeys(one.input for one in self.placed if one.rows[group.rows].any()))
+        acting = (one.input for one in self.placed if one.rows[group.rows].any())
+        return [one for one in dict.fromkeys(acting) if one.kind is not Kind.SCATTER]
 
     def _slopes(self, group: Group, found: Found, batch: tuple[int, ...]) -> np.ndarray:
         inputs = self._acting(group)
@@ -169,7 +183,7 @@ class Prediction:
         slopes = np.zeros((*batch, len(group.rows), len(self.placed)))
         for column, one in enumerate(self.placed):
             acts = one.rows[group.rows]
-            if acts.any():
+            if acts.any() and one.input in inputs:
                 slopes[..., column] = np.where(acts, by_input[inputs.index(one.input)], 0.0)
         return slopes
 
@@ -195,7 +209,9 @@ class Prediction:
             self._is_provisional = False
             self._last_roots = {}
 
-    def _loosened(self, request: Request) -> Request:
+    def _loosened(self, group: Group, request: Request) -> Request:
+        if not self._is_provisional or not isinstance(group.method, AtTime | FromAtoms):
+            return request
         targets = self.targets
         errors = np.minimum(targets.error, targets.error_below)
         relative_errors = np.where(targets.in_dex, np.log(10) * errors, errors / np.abs(targets.value))
@@ -209,8 +225,7 @@ class Prediction:
         follows = self._is_provisional and gradient and isinstance(group.method, InSteadyState)
         if follows:
             request = request._replace(arrays=request.arrays._replace(guess=self._last_roots.get(request.shape)))
-        if self._is_provisional and isinstance(group.method, AtTime | FromAtoms):
-            request = self._loosened(request)
+        request = self._loosened(group, request)
         derivatives = self._derivatives(group, request) if gradient else None
         found = execute(group.method.readout(request), request, derivatives, is_repeated=True)
         if follows:
@@ -228,7 +243,7 @@ class Prediction:
         if not retry:
             requests = [request._replace(options=replace(request.options, retry=False)) for request in requests]
         parts = [self._solved(group, request, gradient) for group, request in zip(self._groups, requests)]
-        batch = np.broadcast_shapes(*(part.values.shape[:-1] for part in parts))
+        batch = np.broadcast_shapes(*map(np.shape, values), *(part.values.shape[:-1] for part in parts))
         order = np.argsort(np.concatenate([group.rows for group in self._groups]))
 
         def in_order(arrays: Sequence[Quantity], own_axes: int = 1) -> Quantity:
@@ -243,28 +258,20 @@ class Prediction:
             slopes=in_order([part.slopes for part in parts], own_axes=2) if gradient else None,
         )
 
+    def changed(self, change: Callable[[Setting], Setting]) -> "Prediction":
+        """With another setting for the cells of each group, which may add axes before theirs."""
+        other = copy.copy(self)
+        other._groups = [group._replace(setting=change(group.setting)) for group in self._groups]
+        return other
 
-def require_targets(targets: Targets) -> None:
-    if not isinstance(targets, Targets):
-        raise InputError(f"targets must be a jaxchem.Targets, but is {targets!r:.60}")
+    def logarithmic_slopes(self, values: Values, elements: Sequence[str]) -> Iterator[tuple[np.ndarray, CellArrays]]:
+        """For each group: the rows of its targets, and their d ln(prediction)/d ln(input) in all the inputs.
 
-
-@with_options
-def log_likelihood(
-    model: Model, targets: Targets, params: Parameters | Mapping[Any, Any], **options: Unpack[OptionKeywords]
-) -> jax.Array:
-    """-chi^2/2, or NaN if a cell fails. `jax.jit`, `grad`, `hessian` and `vmap` accept it as a function of `params`.
-
-    `params` may also be a dict of any inputs, such as `{"zeta": 2e-16, "R24": 1.5, "n_H[Oph A]": 300}`. Where the gas
-    never turns molecular, R counts as its upper bound, that of a conversion at 1e9 yr.
-    """
-    require_targets(targets)
-    inputs = params if isinstance(params, Mapping) else {}
-    fixed = parameters_for(model, None if isinstance(params, Mapping) else params)
-    for key, value in inputs.items():
-        if np.ndim(value):
-            raise InputError(f"{key} must be one number; use jax.vmap for many")
-    prediction = Prediction(model, targets, fixed, options, (Named.by_key(model, targets, key) for key in inputs))
-    predicted = prediction(list(inputs.values()), audit=True)
-    report_caveats(predicted.caveats, "targets")
-    return -0.5 * jnp.sum(targets.residuals(predicted.values) ** 2)
+        Of the elements, those are the ones that are set, and these `elements`.
+        """
+        for shared in self._groups:
+            group = group_of(shared.method, over_idle_lanes(shared), self.setting, self._outputs)
+            group = group._replace(setting=group.setting.with_elements(elements))
+            request = self._loosened(group, self._request(group, values, audit=False))
+            found = execute(group.method.readout(request), request, group.selection_by_cell, is_repeated=True)
+            yield group.rows, _logarithmic(group, request, found)

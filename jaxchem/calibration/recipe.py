@@ -1,6 +1,7 @@
 """The TOML file that describes a fit."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,16 +21,24 @@ from ..inputs.parameters import Parameters, read_fit
 from ..io.settings import build_model, entries, numbers, read_toml
 from .fit import Plan
 from .free import settings_of
-from .target_table import targets_in
+from .target_table import TableOptions, as_titles, targets_in
+from .targets import joined_targets
 
 _SAMPLING_NUMBERS = ("draws", "warmup", "chains", "target_acceptance")
 SAMPLING = ("method", *_SAMPLING_NUMBERS)
 _SCALARS = ("rtol", "atol", "slab_points", *Plan._fields, *_SAMPLING_NUMBERS)
-_OTHERS = ("model", "network", "edits", "solver", "targets", "trajectory", "keep", "free", "fixed", "conditions")
+_OF_TABLE = ("targets", "trajectory", "keep", "sources", "per", "error_dex")
+_OF_NUMBERS = ("initial", "uncertainties")
+_SECTIONS = ("free", "fixed", "conditions", *_OF_NUMBERS)
+_OTHERS = ("model", "network", "edits", "solver", "model_errors", *_OF_TABLE, *_SECTIONS)
 
 
-def _model(given: Mapping[str, Any], folder: Path) -> Model:
+def _model(given: Mapping[str, Any], folder: Path, other_network: str | None) -> Model:
     network = str(given.get("network", "full"))
+    if other_network:
+        network = other_network if other_network in BUILT_IN else str(Path(other_network).absolute())
+    elif not network:
+        raise InputError("it needs a network, such as a Nautilus folder; name one with --network")
     switches = {name: given[name] for name in SWITCHES if name in given}
     edits = folder / str(given["edits"]) if "edits" in given else None
     if network not in BUILT_IN and (folder / network).is_dir():
@@ -47,26 +56,41 @@ def _starts(free: Mapping[str, object]) -> dict[str, float]:
     return numbers({name: settings["start"] for name, settings in given.items() if "start" in settings}, "[free]")
 
 
+def _table_options(given: Mapping[str, Any]) -> TableOptions:
+    errors = numbers({name: given[name] for name in given.keys() & {"error_dex"}}, "the recipe")
+    return TableOptions(
+        keep=as_titles(np.ravel(given.get("keep", []))),
+        sources=as_titles(np.ravel(given.get("sources", []))),
+        per=given.get("per"),
+        error_dex=errors.get("error_dex"),
+    )
+
+
 def read_recipe(
-    path: str | Path, changes: Mapping[str, str] | None = None, earlier: str | Path | None = None
+    path: str | Path,
+    changes: Mapping[str, str] | None = None,
+    earlier: str | Path | None = None,
+    network: str | None = None,
 ) -> dict[str, Any]:
     """The arguments of `fit` or `posterior` from a TOML file. Files that it names lie beside it.
 
-    Its fixed inputs replace those of an `earlier` result, and `changes` replace both.
+    Its fixed inputs replace those of an `earlier` result, and `changes` replace both. `network` replaces its own.
     """
     stored = read_toml(path)
     folder = Path(path).parent
     params, earlier_options = read_fit(earlier) if earlier else (Parameters(), {})
     try:
         given = entries(stored, "the recipe", [*_OTHERS, "method", *_SCALARS, *SWITCHES])
-        if not {"targets", "free"} <= given.keys():
+        if not given.get("targets") or "free" not in given:
             raise InputError("a recipe needs targets and a [free] table")
-        model = _model(given, folder)
+        model = _model(given, folder, network)
         free = entries(given["free"], "free")
         fixed = by_input(model, entries(given.get("fixed", {}), "fixed"), "[fixed]")
         conditions = by_input(model, entries(given.get("conditions", {}), "conditions"), "[conditions]")
         scalars = numbers({name: given[name] for name in _SCALARS if name in given}, "the recipe")
         starts = _starts(free)
+        of_table = _table_options(given)
+        tables = {name: numbers(entries(given[name], name), f"[{name}]") for name in _OF_NUMBERS if name in given}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -82,15 +106,15 @@ def read_recipe(
     setting = setting.replaced({one: values[one.name] for one in of_chemistry})
 
     arguments: dict[str, Any] = {name: int(x) if x.is_integer() else x for name, x in scalars.items()}
-    if "method" in given:
-        arguments["method"] = given["method"]
-    targets = targets_in(
-        folder / str(given["targets"]),
-        model,
-        keep=np.ravel(given.get("keep", [])).tolist(),
+    arguments |= tables | {name: given[name] for name in ("method", "model_errors") if name in given}
+    read = partial(
+        targets_in,
+        model=model,
+        given=of_table,
         fixed=of_cells,
         starts=starts,
         trajectory=folder / str(given["trajectory"]) if given.get("trajectory") else None,
         slab_points=arguments.pop("slab_points", SLAB_POINTS),
     )
+    targets = joined_targets([read(folder / name) for name in as_titles(np.ravel(given["targets"]))])
     return arguments | dict(model=model, targets=targets, free=free, params=setting.params, **setting.options)

@@ -94,4 +94,5 @@ def of_targets(targets: Targets, predicted: np.ndarray, residuals: np.ndarray) -
         steady=targets.time_yr == np.inf,
         predicted=predicted,
         residual=residuals,
+        **({} if targets._shared_dex is None else dict(further_covariance_dex=targets._shared_dex)),
     )

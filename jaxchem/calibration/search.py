@@ -40,6 +40,7 @@ class Search:
     iteration: int = 0
     optimizer: list[np.ndarray] = field(default_factory=list)  # the leaves of optax's state
     is_provisional: bool = True  # whether it still takes the predictions that `Prediction.provisional` gives
+    errors_found_at: list[np.ndarray] = field(default_factory=list)  # the points x; the last one's errors count
     known: Evaluation | None = None  # at the best points, to spare solving them again
 
     @classmethod
@@ -57,6 +58,12 @@ class Search:
         """Before the first step."""
         self.x = x
         self.best = x.copy()
+
+    def renew(self, iteration: int) -> None:
+        """For another cost."""
+        self.known = None
+        self.radius = np.maximum(self.radius, _FIRST_RADIUS)
+        self.iteration = iteration
 
     def end_provisional(self) -> None:
         """The best points must be solved again, and the noise of rough solves may have narrowed the trust regions."""
@@ -128,7 +135,7 @@ def _whitening(objective: Objective, x: np.ndarray, found: Evaluation, damping: 
     movable = ~(pressed_down | pressed_up)
     jacobian = found.jacobian * movable
     curvatures, axes = np.linalg.eigh(jacobian.T @ jacobian)
-    added = np.asarray(damping)[..., None, None] * (1 + found.cost) + 1e-3
+    added = np.asarray(damping)[..., None, None] * (1 + found.misfit) + 1e-3
     return movable[:, None] * axes / np.sqrt(np.maximum(curvatures, 0) + added)
 
 
@@ -158,7 +165,7 @@ def remaining_gain(objective: Objective, x: np.ndarray, found: Evaluation) -> fl
     if not np.isfinite(found.cost):
         return np.inf
     gain = np.sum((found.gradient @ _whitening(objective, x, found, 1e-2)) ** 2)
-    return float(gain / max(1.0, found.cost / len(found.residuals)))
+    return float(gain / max(1.0, found.misfit / len(found.residuals)))
 
 
 def has_converged(objective: Objective, x: np.ndarray, found: Evaluation) -> bool:
@@ -191,7 +198,7 @@ def _polish_one(objective: Objective, search: Search, start: int, found: Evaluat
             was_foreseen = False
             if count == 0:
                 gained = 0.0 if better is None else float(found.cost - better.cost)
-                foretold = found.cost - np.sum((found.residuals + found.jacobian @ (inside - origin)) ** 2)
+                foretold = found.misfit - found.moved_by(inside - origin).misfit
                 share = gained / max(foretold, 1e-300)
                 was_foreseen = abs(share - 1) < _FORESEEN
                 search.radius[start] = _next_radius(radius, float(np.linalg.norm(trial - origin)), share)

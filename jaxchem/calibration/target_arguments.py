@@ -138,3 +138,22 @@ def error_bars(given: Mapping[str, np.ndarray], upper: np.ndarray, lower: np.nda
         raise InputError(f"target {is_one_sided.argmax() + 1} has an error on one side only; {advice}")
     above, below = (checked("the target's error", side, positive=True) for side in errors)
     return ErrorBars(above=above, below=below, in_dex=~has_linear)
+
+
+def parted_covariance(covariance: Quantity, given: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """`error_dex`, in which a target without errors gets that of the diagonal, and the rest of the matrix."""
+    count = len(given["value"])
+    matrix = _numbers("covariance_dex", covariance, None)
+    if matrix.shape != (count, count):
+        raise InputError(f"covariance_dex must have the shape {(count, count)} for these targets, not {matrix.shape}")
+    if not np.isfinite(matrix).all() or np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
+        raise InputError("covariance_dex must be finite and symmetric")
+    matrix = (matrix + matrix.T) / 2
+    has_none = np.all([np.isnan(errors) for name, errors in given.items() if name.startswith("error")], axis=0)
+    rounding = 1e-10 * np.abs(matrix).max()
+    is_exact = has_none.any() and np.linalg.eigvalsh(matrix[np.ix_(has_none, has_none)])[0] <= rounding
+    if is_exact or np.linalg.eigvalsh(matrix)[0] < -rounding:
+        advice = "no correlation may exceed 1, and one that is complete needs a further error_dex"
+        raise InputError(f"covariance_dex must be positive definite: {advice}")
+    variances = np.diag(matrix) * has_none
+    return np.where(has_none, np.sqrt(variances), given["error_dex"]), matrix - np.diag(variances)

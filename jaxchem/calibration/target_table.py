@@ -1,7 +1,6 @@
 """Targets from a table."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -15,132 +14,151 @@ from ..inputs.conditions import cells_of
 from ..inputs.parameter_keywords import InputKeywords
 from ..inputs.times import STEADY_WORDS
 from ..inputs.trajectory import Cells, Trajectory
+from ..inputs.values import checked
 from ..io.cells import Grid, inputs_in, particle_column, read_cells, receipt_for
-from ..io.columns import identify, meaning, stated_unit, values_in
+from ..io.columns import identify, meaning, values_in
 from ..io.fields import Fields
 from ..io.table_files import read_table
 from ..io.tables import Table, as_label
 from ..io.text import number, to_number
 from ..observables.outputs import Abundance, parse_output
-from ..receipt import Receipt
-from .limit_marks import mark_of, split_limit
-from .target_arguments import kind_of, target_unit
-from .target_columns import ALL, ERRORS, FLAGS, VALUES, Roles, holds_labels, may_mark_limits, roles_in, target_column
+from ..receipt import LOG, Receipt, listing
+from .target_columns import (
+    ALL,
+    columns_by_quantity,
+    holds_labels,
+    may_mark_limits,
+    names_a_target,
+    tell_lacking_columns,
+)
+from .target_rows import (
+    Series,
+    as_column,
+    column_of_species,
+    is_title_of_rows,
+    rows_by_quantity,
+    series_in,
+    titles_for_data,
+)
+from .target_titles import ERRORS
+from .target_units import Per, Reference
+from .target_values import Reading, Remarks, Target, flags_of, targets_of
 from .targets import Targets
 
-_WHOLE_ERRORS = [{"error"}, {"error_plus", "error_minus"}, {"error_dex"}, {"error_plus_dex", "error_minus_dex"}]
 _SOURCE = ("source", "particle")
 
 
-class _Target(NamedTuple):
-    row: int
-    quantity: str
-    value: float
-    mark: int  # UPPER or LOWER for a limit, or else 0
-    errors: dict[str, float]  # by the names of the arguments of `Targets`
+class TableOptions(NamedTuple):
+    """What the user says of a table."""
+
+    keep: Sequence[str] = ()
+    sources: Sequence[str] = ()
+    per: str | None = None
+    error_dex: float | None = None
 
 
-def _rewritten(table: Table, title: str | None, read: Callable[[str], tuple[int, str]]) -> np.ndarray:
-    """Leave the numbers of a column of text, and give the marks that `read` took off them."""
-    if title is None or not isinstance(table.columns[title], Fields):
-        return np.zeros(len(table), int)
-    marks, texts = zip(*map(read, table.texts(title)))
-    table.columns[title] = Fields()
-    table.columns[title].extend(texts)
-    return np.array(marks)
-
-
-def _column(table: Table, title: str | None, unit: str, kind: str = "") -> np.ndarray:
-    return values_in(table, title, unit, True, True, kind) if title else np.full(len(table), np.nan)
+def as_titles(given: str | Iterable[object]) -> list[str]:
+    return [given] if isinstance(given, str) else [str(title) for title in given]
 
 
 def _times(table: Table, title: str | None, fixed: object) -> np.ndarray:
     """The steady state is an infinite time."""
     if fixed is not None:
         return np.full(len(table), np.inf if str(fixed).lower() in STEADY_WORDS else number(str(fixed), "time_yr"))
-    steady = _rewritten(table, title, lambda text: (1, "") if text.lower() in STEADY_WORDS else (0, text)) > 0
-    if title and not isinstance(table.columns[title], Fields):
-        steady = table.columns[title] == np.inf
-        table.columns[title] = np.where(steady, np.nan, table.columns[title])
-    return np.where(steady, np.inf, _column(table, title, "yr"))
+    if title is None:
+        return np.full(len(table), np.nan)
+    texts = table.texts(title)
+    if isinstance(table.columns[title], Fields):
+        steady = np.array([text.lower() in STEADY_WORDS for text in texts])
+        table.columns[title] = Fields()
+        table.columns[title].extend(np.where(steady, "", texts))
+    else:
+        steady = texts == np.inf
+        table.columns[title] = np.where(steady, np.nan, texts)
+    return np.where(steady, np.inf, values_in(table, title, "yr", positive=True, allow_missing=True))
 
 
-def _flags(table: Table, titles: Mapping[str, str]) -> np.ndarray:
-    """The mark of each row, from the columns of flags among `titles`, which are by role."""
-    marks = np.zeros(len(table), int)
-    for role in [role for role in FLAGS if role in titles]:
-        for row, text in enumerate(table.texts(titles[role])):
-            mark = mark_of(text, FLAGS[role])
-            if mark is None:
-                advice = "write < for an upper limit, > for a lower one, and nothing for a detection"
-                raise table.error(titles[role], row, f"cannot tell what {str(text)!r:.40} marks; {advice}")
-            if mark * marks[row] < 0 or mark * FLAGS[role] < 0:
-                raise table.error(titles[role], row, "the value is marked both as an upper and as a lower limit")
-            marks[row] = mark or marks[row]
-    return marks
-
-
-def _share_unit(table: Table, titles: Mapping[str, str]) -> None:
-    """Give the unit of a quantity's values to its errors and limits that state none."""
-    linear = [title for role, title in titles.items() if role not in FLAGS and not role.endswith("_dex")]
-    stated = {stated_unit(table, titles[role]) for role in VALUES if role in titles} - {""}
-    for title in [title for title in linear if not stated_unit(table, title)]:
-        if len(stated) > 1:
-            raise InputError(f"{table.path}, column {title}: it could be in {' or '.join(sorted(stated))}; state which")
-        table.units[title] = next(iter(stated), "")
-
-
-def _targets_of(table: Table, name: str, titles: dict[str, str], of_rows: np.ndarray) -> Iterator[_Target]:
-    """Those of one quantity, whose columns have these `titles` by role. `of_rows` are marks that name no quantity."""
-    _share_unit(table, titles)
-    for title in (title for role, title in titles.items() if "minus" in role):
-        _rewritten(table, title, lambda text: (0, re.sub(r"^[-\u2212](?=[\d.])", "", text)))
-    signs = {role: _rewritten(table, titles.get(role), split_limit) for role in VALUES}
-    errors = {role: _column(table, titles.get(role), "dex" if "dex" in role else target_unit(name)) for role in ERRORS}
-    flags = _flags(table, titles)
-    for role, of_column in VALUES.items():
-        values = _column(table, titles.get(role), target_unit(name), kind_of(name))
-        for row in np.flatnonzero(np.isnan(values) & (signs[role] != 0)).tolist():
-            raise table.error(titles[role], row, "a limit needs a number after its sign")
-        for row in np.flatnonzero(~np.isnan(values)).tolist():
-            if signs[role][row] * of_column < 0:
-                raise table.error(titles[role], row, f"the sign contradicts the column, which holds {role} limits")
-            marks = {of_column} if of_column else {signs[role][row], flags[row], of_rows[row]} - {0}
-            if len(marks) > 1:
-                raise table.error(titles[role], row, "the value is marked both as an upper and as a lower limit")
-            own = {key: column[row] for key, column in errors.items()}
-            given = {key for key, error in own.items() if not np.isnan(error)}
-            is_enough_for_a_limit = bool(marks) and len(given) < 2
-            if given not in _WHOLE_ERRORS and not is_enough_for_a_limit:
-                pair = f"a pair such as {name}_err_plus and {name}_err_minus"
-                raise table.error(
-                    titles[role], row, f"the value needs either {name}_err or {name}_err_dex, or else {pair}"
-                )
-            yield _Target(row=row, quantity=name, value=values[row], mark=sum(marks), errors=own)
-
-
-def _all_targets(table: Table, roles: Roles, receipt: Receipt) -> list[_Target]:
-    """In the order of the rows."""
-    by_quantity: dict[str, dict[str, str]] = {}
-    for (quantity, role), title in roles.items():
-        by_quantity.setdefault(quantity, {})[role] = title
+def _by_columns(reading: Reading, model: Model, titles: list[str], receipt: Receipt) -> list[Target]:
+    table = reading.table
+    rows = np.arange(len(table))
+    by_quantity = columns_by_quantity(table, model, titles)
     for_all = by_quantity.pop(ALL, {})
-    of_rows = _flags(table, for_all)
-    found: list[_Target] = []
-    for name, titles in by_quantity.items():
-        new = list(_targets_of(table, name, titles, of_rows))
+    reading = reading._replace(marks=flags_of(table, for_all, rows))
+    found: list[Target] = []
+    for name, own in by_quantity.items():
+        new = list(targets_of(reading, name, own, rows))
         found += new
         if not new:
-            receipt.ignore(*titles.values(), reason=f"no row has a value or a limit for {name}")
-        receipt.use(*titles.values())
-    if not found:
-        raise InputError(f"{table.path} has no targets: it needs a column such as R, with R_err or R_err_dex")
+            receipt.ignore(*own.values(), reason=f"no row has a value or a limit for {name}")
+        receipt.use(own.get("", ""), meaning=name)
+        receipt.use(*own.values())
+    tell_lacking_columns(titles, model, receipt)
     counts = np.bincount([target.row for target in found], minlength=len(table))
-    for row in np.flatnonzero((counts > 1) & (of_rows != 0)).tolist():
+    for row in np.flatnonzero((counts > 1) & (reading.marks != 0)).tolist():
         advice = "write the sign before the value, as in <3e-17"
         raise table.error(next(iter(for_all.values())), row, f"the row has several values that it could mark; {advice}")
     receipt.use(*for_all.values())
-    return sorted(found, key=lambda target: target.row)
+    return found
+
+
+def _by_rows(
+    reading: Reading, model: Model, of_species: str, all_series: list[Series], receipt: Receipt
+) -> list[Target]:
+    table = reading.table
+    found: list[Target] = []
+    by_quantity = rows_by_quantity(table, of_species, model)
+    for series in all_series:
+        for name, rows in by_quantity.items():
+            quantity = as_column(name) if series.is_per_area else name
+            own = targets_of(reading, quantity, series.titles, np.array(rows))
+            found += [target._replace(source=series.source) for target in own]
+        receipt.use(series.titles[""], meaning="column densities" if series.is_per_area else "the values")
+        receipt.use(*series.titles.values())
+    written = table.texts(of_species)
+    renamed = {
+        f"{written[row]} as {name}" for name, rows in by_quantity.items() for row in rows if written[row] != name
+    }
+    if renamed:
+        LOG.info("%s: read %s", table.path, listing(sorted(renamed), most=200))
+    receipt.use(of_species)
+    return found
+
+
+def _relative(found: list[Target], reference: Reference) -> list[Target]:
+    """An abundance per H2 is a ratio, as not all hydrogen need be molecular."""
+    lists_H2 = any(target.quantity == "H2" and target.value < 1 for target in found)
+
+    def as_meant(target: Target) -> Target:
+        if not isinstance(parse_output(target.quantity), Abundance) or reference.of(target.title, lists_H2) == "H":
+            return target
+        return target._replace(quantity=f"{target.quantity}/H2")
+
+    meant = [as_meant(target) for target in found]
+    reference.close()
+    return meant
+
+
+def _all_targets(table: Table, model: Model, given: TableOptions, receipt: Receipt) -> list[Target]:
+    """In the order of the rows."""
+    titles = [title for title in table.columns if title not in given.keep]
+    error_dex = None if given.error_dex is None else float(checked("error_dex", given.error_dex, positive=True))
+    reading = Reading(table=table, marks=np.zeros(len(table), int), remarks=Remarks(table), error_dex=error_dex)
+    if of_species := column_of_species(table, model, titles):
+        titles.remove(of_species)
+        found = _by_rows(reading, model, of_species, series_in(table, titles, given.sources, receipt), receipt)
+    else:
+        Receipt(table.path, ["sources"] * bool(given.sources), "no column names species").close()
+        found = _by_columns(reading, model, titles, receipt)
+    reading.remarks.close()
+    return sorted(_relative(found, Reference(table, given.per)), key=lambda target: target.row)
+
+
+def _sources_of(found: list[Target], labels: np.ndarray | None, path: str) -> np.ndarray | None:
+    if found[0].source is None:
+        return None if labels is None else labels[[target.row for target in found]]
+    if labels is not None:
+        raise InputError(f"{path} has a column that names its sources, so sources cannot name others")
+    return np.array([target.source for target in found])
 
 
 def _along(table: Table, tracks: Grid, labels: np.ndarray | None, title: str) -> Cells:
@@ -166,20 +184,24 @@ def _along(table: Table, tracks: Grid, labels: np.ndarray | None, title: str) ->
 def targets_in(
     path: str | Path,
     model: Model,
-    keep: Iterable[str],
+    given: TableOptions,
     fixed: Mapping[str, Any],
     starts: Mapping[str, float],
     trajectory: str | Path | None,
     slab_points: int,
 ) -> Targets:
     """`read_targets`, where the `starts` of free conditions stand in for columns that the table lacks."""
-    keep = [keep] if isinstance(keep, str) else list(keep)
+    keep = given.keep
     fixed = dict(fixed)
-    table = read_table(path, lambda title: bool(meaning(title) or target_column(title, model)))
+
+    def is_known(title: str) -> bool:
+        return bool(meaning(title) or is_title_of_rows(title) or names_a_target(title, model))
+
+    table = read_table(path, is_known, titles_for_data)
     receipt = receipt_for(table, keep, "it is no condition, and no value, error or limit of a target")
-    roles = roles_in(table, model, keep, receipt)
+    found = _all_targets(table, model, given, receipt)
     source = next((title for name in _SOURCE for title in table.columns if title.lower() == name), "")
-    titles = identify(table, receipt, [*keep, *roles.values(), source], fixed)
+    titles = identify(table, receipt, [*keep, *receipt.claimed, source], fixed)
     times = _times(table, titles.get("time_yr"), fixed.pop("time_yr", None))
     labels = None
     if source and source not in keep:
@@ -195,7 +217,8 @@ def targets_in(
             *(title for name, title in titles.items() if name != "time_yr"), reason="the trajectory gives it"
         )
 
-    found = _all_targets(table, roles, receipt)
+    if not found:
+        raise InputError(f"{table.path} has no targets: it needs a column such as R, with R_err or R_err_dex")
     rows = np.array([target.row for target in found])
     has_abundances = any(parse_output(target.quantity).is_of(Abundance) for target in found)
     if has_abundances or np.all(times[rows] == np.inf):
@@ -207,7 +230,7 @@ def targets_in(
     receipt.carry(*(title for title in table.columns if holds_labels(table, title)))
     receipt.close()
     marks = np.array([target.mark for target in found])
-    errors: dict[str, Any] = {name: np.array([target.errors[name] for target in found]) for name in ERRORS}
+    errors: dict[str, Any] = {name: np.array([one.errors.get(name, np.nan) for one in found]) for name in ERRORS}
     return Targets(
         jax.tree.map(lambda values: values[rows], cells),
         quantity=np.array([target.quantity for target in found]),
@@ -215,7 +238,7 @@ def targets_in(
         upper_limit=marks > 0,
         lower_limit=marks < 0,
         time_yr=times[rows],
-        source=None if labels is None else labels[rows],
+        source=_sources_of(found, labels, table.path),
         slab_points=slab_points,
         **errors,
     )
@@ -226,6 +249,9 @@ def read_targets(
     model: Model,
     keep: Iterable[str] = (),
     *,
+    per: Per | None = None,
+    error_dex: float | None = None,
+    sources: Iterable[str] = (),
     trajectory: str | Path | None = None,
     slab_points: int = SLAB_POINTS,
     **fixed: Unpack[InputKeywords],
@@ -236,5 +262,11 @@ def read_targets(
     limit, as is one with a flag in `l_Q` or `upper_limit`. An empty field is no target. Abundances need `time_yr`,
     which may be `steady`. The column `source` names the object or, with the file of a `trajectory`, the particle.
     Columns in `keep` are left unread without a warning.
+
+    The table may instead have a row for each species, or be a machine-readable table of a journal or of VizieR. Values
+    may be logarithms, or be written as `3.1(-9)` or `1.3 ± 0.2`. `per` says whether abundances are per `"H"` nucleus or
+    per `"H2"`, and `error_dex` is the error of detections that have none. In a table with a row for each species,
+    `sources` names the columns that each hold the values of one source.
     """
-    return targets_in(path, model, keep, fixed, starts={}, trajectory=trajectory, slab_points=slab_points)
+    given = TableOptions(keep=as_titles(keep), sources=as_titles(sources), per=per, error_dex=error_dex)
+    return targets_in(path, model, given, fixed, starts={}, trajectory=trajectory, slab_points=slab_points)

@@ -11,7 +11,7 @@ from ..errors import InputError, require_known
 from ..inputs.axes import Axes, axes_of, laid_out, without_last
 from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.declarations import is_parameter, population_of
-from ..inputs.elements import ATOMIC_MASSES
+from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
 from ..inputs.keywords import Value
 from ..inputs.options import Initial, Multipliers
 from ..inputs.parameters import Parameters
@@ -121,8 +121,25 @@ def elements_of(model: Model) -> list[str]:
     return [name for name in ATOMIC_MASSES if carrier(model, name)]
 
 
+def require_carbon_and_oxygen(model: Model) -> None:
+    if not (carrier(model, "C") and carrier(model, "O")):
+        raise InputError(f"{CARBON_TO_OXYGEN} cannot affect anything, as this model lacks carbon or oxygen")
+
+
+def _ratio_of_elements(model: Model, given: Mapping[str, Value], axes: Axes) -> dict[str, Quantity]:
+    if CARBON_TO_OXYGEN not in given:
+        return {}
+    require_carbon_and_oxygen(model)
+    if "O" in given:
+        raise InputError(f"{CARBON_TO_OXYGEN} sets the oxygen, so O cannot be given too; give C instead")
+    ratio = given[CARBON_TO_OXYGEN]
+    return {CARBON_TO_OXYGEN: laid_out(checked(CARBON_TO_OXYGEN, ratio, True, "1"), axes_of(ratio), axes)}
+
+
 def abundances_of_elements(model: Model, given: Mapping[str, Value], axes: Axes) -> dict[str, Quantity]:
     require_names("elements", given)
-    for element in given:
+    single = {name: x for name, x in given.items() if name != CARBON_TO_OXYGEN}
+    for element in single:
         require_known("element", element, elements_of(model))
-    return {name: _checked_on(axes, f"the abundance of {name}", x, "abundance") for name, x in given.items()}
+    abundances = {name: _checked_on(axes, f"the abundance of {name}", x, "abundance") for name, x in single.items()}
+    return abundances | _ratio_of_elements(model, given, axes)

@@ -13,11 +13,11 @@ from ..chemistry.model import Model
 from ..errors import InputError, unknown
 from ..inputs.conditions import CONDITIONS, checked_input
 from ..inputs.declarations import PARAMETERS
-from ..inputs.elements import ATOMIC_MASSES
+from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
 from ..inputs.keywords import Value
 from ..inputs.values import checked
 from ..physics.constants import Quantity
-from .arguments import elements_of
+from .arguments import elements_of, require_carbon_and_oxygen
 from .arrays import CellArrays
 
 AGE = "time_yr"
@@ -33,6 +33,7 @@ class Kind(StrEnum):
     REACTION = "reaction"
     ELEMENT = "element"
     AGE = "age"
+    SCATTER = "scatter"  # of a fit's targets; no model has it
 
 
 class Input(NamedTuple):
@@ -56,7 +57,8 @@ class Input(NamedTuple):
     def checked(self, value: Value) -> Quantity:
         if self.kind is Kind.CONDITION:
             return checked_input(self.name, value)
-        return checked(self.name, value, self.positive, self.unit, "abundance" if self.kind is Kind.ELEMENT else "")
+        is_abundance = self.kind is Kind.ELEMENT and self.name != CARBON_TO_OXYGEN
+        return checked(self.name, value, self.positive, self.unit, "abundance" if is_abundance else "")
 
     def mask(self, model: Model) -> np.ndarray:
         """Which of the model's reactions it scales."""
@@ -121,11 +123,16 @@ def input_named(model: Model, key: InputKey) -> Input:
         return Input(name=AGE, kind=Kind.AGE, unit="yr", meaning="time")
     if name in elements_of(model):
         return Input(name=name, kind=Kind.ELEMENT, unit="1", meaning=f"{name} nuclei per H nucleus")
+    if name == CARBON_TO_OXYGEN:
+        require_carbon_and_oxygen(model)
+        return Input(name=name, kind=Kind.ELEMENT, unit="1", meaning="C nuclei per O nucleus", positive=True)
     if name in ATOMIC_MASSES:
         raise InputError(f"{name} cannot affect anything, as this model has no such element")
     if name == "G0":
         checked_input(name, 1.0)  # refuses it, and says how to convert it
-    raise unknown("input", key, [*PARAMETERS, *model.catalogue, *CONDITIONS, AGE, *elements_of(model)])
+    raise unknown(
+        "input", key, [*PARAMETERS, *model.catalogue, *CONDITIONS, AGE, *elements_of(model), CARBON_TO_OXYGEN]
+    )
 
 
 def require_distinct(inputs: Iterable[Input]) -> None:

@@ -9,6 +9,7 @@ from ..chemistry.initial import fixes
 from ..chemistry.model import Model
 from ..errors import InputError
 from ..inputs.conditions import Conditions
+from ..inputs.elements import CARBON_TO_OXYGEN
 from ..inputs.options import Multipliers, OptionKeywords
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import Cells, Trajectory, conditions_of
@@ -41,10 +42,19 @@ class Setting(NamedTuple):
             case Kind.REACTION:
                 return multipliers_of(self.model, self.options.get("multipliers"), {})[..., one.reactions[0]]
             case Kind.ELEMENT:
-                return np.asarray({**self.model.start.elements, **self._elements}.get(one.name, 0.0))
+                return np.asarray(self._element(one.name))
             case Kind.AGE:
                 return np.nan if self.time_yr is None else self.time_yr
         return self.model.catalogue.completed(self.params).as_dict().get(one.name, np.nan)
+
+    def _element(self, name: str) -> Quantity:
+        amounts = {**self.model.start.elements, **self._elements}
+        if name == "O" and CARBON_TO_OXYGEN in amounts:
+            return np.asarray(amounts["C"]) / amounts[CARBON_TO_OXYGEN]
+        if name == CARBON_TO_OXYGEN and name not in amounts:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return np.divide(amounts["C"], amounts["O"])
+        return amounts.get(name, 0.0)
 
     def _condition(self, name: str) -> Quantity:
         value = None if self.cells is None else getattr(conditions_of(self.cells), name)
@@ -112,6 +122,12 @@ class Setting(NamedTuple):
         """With these elements spelt out, so that a gradient has them. One that `initial` fixes is left out."""
         initial = self.options.get("initial")
         held = initial.final_state() if initial is not None and hasattr(initial, "final_state") else initial
-        unset = [name for name in names if name not in self._elements and not fixes(self.model, held, name)]
+
+        def is_decided(name: str) -> bool:
+            if name == CARBON_TO_OXYGEN:
+                return held is not None or "O" in self._elements
+            return fixes(self.model, held, name) or (name == "O" and CARBON_TO_OXYGEN in self._elements)
+
+        unset = [name for name in names if name not in self._elements and not is_decided(name)]
         inputs = [input_named(self.model, name) for name in unset]
         return self.replaced({one: self.value_of(one) for one in inputs})

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import warn
-from ..inputs.values import checked, is_traced
+from ..inputs.elements import CARBON_TO_OXYGEN
+from ..inputs.values import checked, is_traced, numpy_for
 from ..network.species import Role, adsorbed, canonical, free_forms, on_surface, parse
 from ..physics import pah
 from ..physics.constants import Quantity
@@ -66,6 +67,16 @@ def fixes(model: Model, given: Abundances | None, element: str) -> bool:
     return most_held > model.start.elements.get(element, 0.0)
 
 
+def _oxygen_left(model: Model, given: Abundances, elements: Abundances) -> Quantity:
+    """For its atoms to make up C/O, beside the other species that are given. The carbon stays as it is."""
+    carbon = _held(given, "C")
+    if carrier(model, "C") not in given or "C" in elements:
+        total = {**model.start.elements, **elements}["C"]
+        carbon = numpy_for(total, carbon).where(total >= carbon, total, carbon)
+    others = {name: x for name, x in given.items() if name != carrier(model, "O")}
+    return carbon / elements[CARBON_TO_OXYGEN] - _held(others, "O")
+
+
 def initial_state(kinetics: Kinetics, cell: Environment, given: Abundances, elements: Abundances) -> jax.Array:
     """The abundances of one cell at the start, but for the electrons."""
     model = kinetics.model
@@ -78,6 +89,8 @@ def initial_state(kinetics: Kinetics, cell: Environment, given: Abundances, elem
             continue
         rest = totals.get(element, 0.0) - _held(given, element)
         values[atom] = given.get(atom, 0.0) + jnp.where(rest >= 0, rest, 0.0)
+    if CARBON_TO_OXYGEN in elements:
+        values[str(carrier(model, "O"))] = jnp.maximum(_oxygen_left(model, given, elements), 0.0)
     positions = np.array([model.index(name) for name in values])
     return jnp.zeros(len(model.species)).at[positions].set(jnp.array(list(values.values())))
 
@@ -133,6 +146,9 @@ def faults_of_start(model: Model, cell: Environment, given: Abundances, elements
     """Each way in which a start can be charged or hold too much."""
     yield from _faults_of_charge(given)
     yield from _faults_of_sites(model, cell, given)
+    if CARBON_TO_OXYGEN in elements:
+        refusal = f"the initial molecules hold more oxygen than {CARBON_TO_OXYGEN} leaves; change one of the two"
+        yield Fault(cells=_oxygen_left(model, given, elements) < -1e-4 * _held(given, "O"), refusal=refusal)
     for element, total in elements.items():
         exceeds = _held(given, element) > total * (1 + 1e-4) + 1e-16
         yield Fault(cells=exceeds, refusal=partial(_too_much, given, element, total))

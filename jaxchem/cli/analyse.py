@@ -10,14 +10,22 @@ import jaxchem as jc
 
 from ..chemistry.database import BUILT_IN
 from ..io.writing import check_target
-from .display import save_figure
+from .display import save_figure, show_table
 from .options import Overwrite, Shared, with_shared
 from .parsing import assignments_in, unused
+
+
+def _show_worth(fitted: "jc.FitResult") -> None:
+    if fitted.model_errors is not None:
+        table = fitted.worth_measuring(top=5)
+        print("\nMost worth measuring. A gain is the share by which an exact value would shrink the fitted errors.")
+        show_table([table.index.name, *table.columns], table.round(3).itertuples())
 
 
 def _fit(arguments: dict[str, Any], output: Path) -> None:
     fitted = jc.fit(**arguments)
     print(fitted)
+    _show_worth(fitted)
     fitted.save(output, overwrite=True)
     print(f"Wrote {output}")
     save_figure(output.with_suffix(".png"), lambda plot: plot.fit(fitted))
@@ -26,6 +34,7 @@ def _fit(arguments: dict[str, Any], output: Path) -> None:
 def _sample(arguments: dict[str, Any], output: Path, samples: Path) -> None:
     result = jc.posterior(**arguments)
     print(f"{result.fit}\n\n{replace(result, notes=())}")  # its notes have come as warnings
+    _show_worth(result.fit)
     result.save(samples, overwrite=True)
     result.save(output, overwrite=True)
     print(f"Wrote {output} and {samples}")
@@ -41,6 +50,7 @@ def fit(
         list[str] | None, Option("--set", metavar="INPUT=VALUE", help="Fix any other input. Repeatable.")
     ] = None,
     params: Annotated[Path | None, Option(help="An earlier result, for the other parameters.")] = None,
+    network: Annotated[str | None, Option(help="In place of the recipe's, such as a Nautilus folder.")] = None,
     posterior: Annotated[bool, Option("--posterior", help="Also sample, into OUTPUT.posterior.nc.")] = False,
     draws: Annotated[int | None, Option(help="For each chain of --posterior. 500, unless the recipe says.")] = None,
     chains: Annotated[int | None, Option(help="For --posterior. 4, unless the recipe says.")] = None,
@@ -57,7 +67,7 @@ def fit(
     check_target(output, overwrite, (".json",))
     if samples:
         check_target(samples, overwrite)
-    arguments = read_recipe(recipe, assignments_in(assignments, "--set"), params)
+    arguments = read_recipe(recipe, assignments_in(assignments, "--set"), params, network)
     of_sampling = dict(draws=draws, chains=chains, method=method)
     arguments |= {name: given for name, given in of_sampling.items() if given is not None}
     if samples is None:

@@ -18,7 +18,7 @@ from ..chemistry.thi.builder import MODELS
 from ..errors import InputError, require_known
 from ..inputs.conditions import CONDITIONS
 from ..inputs.declarations import PARAMETERS, is_parameter
-from ..inputs.elements import ATOMIC_MASSES
+from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
 from ..inputs.options import SOLVERS, OptionKeywords
 from ..inputs.parameters import Parameters, read_fit
 from ..io.text import number
@@ -41,6 +41,7 @@ Distributed = Annotated[
     bool, Option("--distributed", help="Share the cells between the processes of a SLURM or MPI job.")
 ]
 SlabPoints = Annotated[int, Option(help="The number of depths in a slab, for outputs such as column_HD.")]
+_OF_ELEMENTS = (*ATOMIC_MASSES, CARBON_TO_OXYGEN)
 _SOLVER_FLAGS = dict(rtol="--rtol", atol="--atol", solver="--solver", max_steps="--max-steps")
 
 
@@ -55,7 +56,7 @@ def _require_settable(name: str, *own: str) -> None:
     from ..calls.inputs import names_a_reaction
 
     if not is_parameter(name) and name != "G0" and not names_a_reaction(name):
-        require_known("name in --set", name, [*PARAMETERS, *own, *CONDITIONS, *SWITCHES, *ATOMIC_MASSES])
+        require_known("name in --set", name, [*PARAMETERS, *own, *CONDITIONS, *SWITCHES, *_OF_ELEMENTS])
 
 
 @dataclass
@@ -167,7 +168,7 @@ class Shared:
 
         params, fitted_options = self._fitted
         fitted = Setting(model=self.model, params=params, options=cast(OptionKeywords, fitted_options))
-        chosen = self._numbers(lambda name: name in ATOMIC_MASSES or names_a_reaction(name))
+        chosen = self._numbers(lambda name: name in _OF_ELEMENTS or names_a_reaction(name))
         options = fitted.replaced(by_input(self.model, chosen, "--set")).options
         options["rtol"] = min(self.rtol, self.setup.rtol) if self.rtol == Shared.rtol else self.rtol
         options["atol"] = self.atol

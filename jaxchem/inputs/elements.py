@@ -15,3 +15,6 @@ _LOG_ABUNDANCES = dict(He=10.984, C=8.14, N=7.9, O=8.48, Ne=7.95, Na=3.36, Mg=4.
 ELEMENT_ABUNDANCES = dict(H=1.0, D=1.5e-5, F=2e-8, P=3e-9, Cl=4e-9) | {
     element: 10 ** (value - 12) for element, value in _LOG_ABUNDANCES.items()
 }
+
+
+CARBON_TO_OXYGEN = "C/O"  # it may be given among the elements, and then sets the oxygen

@@ -44,7 +44,7 @@ class Options:
     initial: Initial | None = _option(
         None, "abundances by species, or an earlier result. The rest of each element starts as atoms"
     )
-    elements: Mapping[str, Value] = _option(None, 'elemental abundances per H nucleus, such as `{"C": 1e-4}`')
+    elements: Mapping[str, Value] = _option(None, 'elemental abundances per H nucleus, such as `{"C": 1e-4}`, or `C/O`')
     multipliers: Multipliers | None = _option(
         None, 'factors on rates: `{24: 2, "H + e- -> H-": 0.5}`, or one for each reaction'
     )

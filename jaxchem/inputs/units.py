@@ -18,8 +18,12 @@ _UNITS = {
     "Å": {"a": 1.0, "angstrom": 1.0, "nm": 10.0, "cm": 1e8, "m": 1e10},
     "Å2": {"a2": 1.0, "angstrom2": 1.0, "cm2": 1e16},
     "yr": {"yr": 1.0, "yrs": 1.0, "year": 1.0, "years": 1.0, "kyr": 1e3, "myr": 1e6, "gyr": 1e9, "s": 1 / YEAR},
-    "1": {"draine": 1.0},
+    "1": {"draine": 1.0, "%": 0.01, "percent": 0.01},
 }
+_SCALED = re.compile(
+    r"\s*[x×]?\s*(?:1[eE]|10(?:\^|\*\*|(?=\D)))(?P<power>[-+⁻⁺]?[\d⁰¹²³⁴-⁹]{1,2})(?![\d.])\s*(?P<unit>.*)"
+)
+_PLAIN_SIGNS = str.maketrans("\u2212", "-", "${}")
 
 
 def _spelling(unit: str) -> str:
@@ -30,6 +34,11 @@ def _spelling(unit: str) -> str:
 
 def conversion(given: str, wanted: str) -> float | None:
     """The factor from one unit to the other, or None if it is unknown. No unit at all means the wanted one."""
+    scaled = _SCALED.fullmatch(given.translate(_PLAIN_SIGNS))
+    if scaled and (factor := conversion(scaled["unit"], wanted)):
+        power = int(unicodedata.normalize("NFKC", scaled["power"]).replace("\u2212", "-"))
+        # "N x 10^-13" says what the column was multiplied by, and not its unit.
+        return None if wanted == "cm-2" and power < 0 else factor * 10.0**power
     unit = _spelling(given)
     return 1.0 if unit in ("", "1", "-", _spelling(wanted)) else _UNITS.get(wanted, {}).get(unit)
 

@@ -101,14 +101,20 @@ def _advice_on_unit(given: str, wanted: str) -> str:
     return "give it as a plain number" if wanted == "1" else f"give it in {wanted}"
 
 
+def factor_to(table: Table, title: str, given: str, wanted: str) -> float:
+    factor = conversion(given, wanted)
+    if factor is None:
+        advice = _advice_on_unit(given, wanted)
+        raise InputError(f"{table.path}, column {title}: cannot use the unit {given!r}; {advice}")
+    return factor
+
+
 def values_in(
     table: Table, title: str, unit: str, positive: bool, allow_missing: bool = False, kind: str = ""
 ) -> np.ndarray:
     """A column in `unit`. A bad value is reported by file, line and column."""
     given = stated_unit(table, title)
-    if (factor := conversion(given, unit)) is None:
-        raise InputError(f"{table.path}, column {title}: cannot use the unit {given!r}; {_advice_on_unit(given, unit)}")
-    values = table.numbers(title, allow_missing) * factor
+    values = factor_to(table, title, given, unit) * table.numbers(title, allow_missing)
     if unit == "yr" and not given and "yr" not in title.lower() and (doubt := doubt_of_unit(values)):
         advice = f"state the unit, as in '{title} [s]' or '{title} [yr]'"
         raise table.error(title, int(np.nanargmax(values)), f"{doubt}; {advice}")

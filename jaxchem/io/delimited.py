@@ -4,7 +4,7 @@ import csv
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import islice
@@ -15,6 +15,7 @@ import yaml
 from ..errors import InputError
 from ..limits import MAX_TABLE_ROWS
 from .fields import Fields
+from .notation import looks_measured
 from .tables import Table
 from .text import read_text, to_number
 
@@ -26,6 +27,8 @@ _BLOCK = 2**18  # characters
 _UNUSUAL_START = re.compile(r"\n(?! *[-+]?[\w.])")
 _ONLY_UNIT = re.compile(r"\[.*\]|\(.*\)|-|K|mag|au|dex|[kM]?yr|[uµ]m|(1?/)?(c?m|s)[-^\d /s]*")
 _GROUPING = re.compile(r'["\[(]')
+_WITHIN_A_VALUE = re.compile(r"(?<=[<>≤≥])\s+(?=[\d.])|(?<=[\d)])\s*(±|\+/-|[x×](?=\s*10))\s*")
+TitlesForData = Callable[[Sequence[str]], list[str] | None]  # for a first line that is no header
 Run = tuple[Iterable[int], Iterable[Iterable[str]]]  # the lines of some rows, and their columns
 
 
@@ -47,6 +50,7 @@ def _uncommented(line: str) -> str:
 def _fields(line: str, delimiter: str) -> list[str]:
     if delimiter != " ":
         return [text.strip() for text in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    line = _WITHIN_A_VALUE.sub(r"\1", line)
     if not _GROUPING.search(line):
         return line.split()
     return [
@@ -194,15 +198,28 @@ def _ecsv_units(text: str) -> dict[str, str]:
     return {column["name"]: column.get("unit", "") for column in header["datatype"]}
 
 
-def read_delimited(path: str, known: Callable[[str], bool]) -> Table:
+def _before_data(
+    path: str, lines: list[str], row: int, delimiter: str, titles_for: TitlesForData
+) -> tuple[int, list[str]]:
+    """The line of the header and its titles, where a `row` of data has passed for it. There may be no such line."""
+    try:
+        fields = _fields(_uncommented(lines[row]), delimiter)
+        if not any(map(looks_measured, fields[1:])):
+            return row, fields
+        rows = [i for i, line in enumerate(lines[: row + 1]) if _uncommented(line) == line and line.strip()]
+        first = next((i for i in rows if len(_fields(lines[i], delimiter)) == len(fields)), row)
+        fields = _fields(_uncommented(lines[first]), delimiter)
+        titles = titles_for(fields)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return (first - 1, titles) if titles else (first, fields)
+
+
+def read_delimited(path: str, known: Callable[[str], bool], titles_for_data: TitlesForData | None = None) -> Table:
     text = read_text(path)
     units = {}
     if text.count("\n") > MAX_TABLE_ROWS + _HEADER_SEARCH:
         raise InputError(f"{path} has more than {MAX_TABLE_ROWS:,} rows; give so many cells as NetCDF")
-    if re.search(r"(?im)^\s*Byte-by-byte Description", text[:20_000]):
-        raise InputError(
-            f"{path} is a machine-readable table of the AAS or CDS, which jaxchem does not read; save it as CSV"
-        )
     if text.startswith("# %ECSV"):
         units = _ecsv_units(text)
         text = re.sub(r"(?m)^#.*", "", text)
@@ -210,6 +227,8 @@ def read_delimited(path: str, known: Callable[[str], bool]) -> Table:
     start = [*islice(_lines(text), blank + _HEADER_SEARCH)]
     header, delimiter = _find_header(path, start, cache(known))
     titles = _fields(_uncommented(start[header]), delimiter)
+    if titles_for_data:
+        header, titles = _before_data(path, start, header, delimiter, titles_for_data)
     if repeated := [title for title, count in Counter(titles).items() if title and count > 1]:
         raise InputError(f"{path}, line {header + 1}: the column {repeated[0]} appears twice")
     delimiter = _delimiter_of_rows(start[header + 1 :], delimiter, len(titles))
@@ -225,4 +244,5 @@ def read_delimited(path: str, known: Callable[[str], bool]) -> Table:
     if not lines or not titles:
         raise InputError(f"{path} has no rows of data below line {header + 1}, which was taken as its header")
     named = {t or f"column_{i + 1}": x for i, (t, x) in enumerate(zip(titles, columns)) if t or x.any_holds("[^\0]")}
-    return Table(path, named, lines, units, delimiter)
+    remarks = [line for i, line in enumerate(start) if i < header or line.startswith(_COMMENT)]
+    return Table(path, named, lines, units, delimiter, remarks=remarks)

@@ -1,4 +1,4 @@
-"""Opens a table of any kind: text, ECSV or NetCDF."""
+"""Opens a table of any kind: text, ECSV, NetCDF, or one of a journal."""
 
 import csv
 from collections.abc import Callable
@@ -8,8 +8,9 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
-from .delimited import read_delimited
+from .delimited import TitlesForData, read_delimited
 from .fields import Fields
+from .published import format_of, read_published
 from .tables import Table
 from .text import read_bytes
 
@@ -42,9 +43,13 @@ def is_netcdf(path: str | Path) -> bool:
     return read_bytes(path, 4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def read_table(path: str | Path, known: Callable[[str], bool]) -> Table:
+def read_table(path: str | Path, known: Callable[[str], bool], titles_for_data: TitlesForData | None = None) -> Table:
     """`known` tells the titles that the caller understands, by which the header is found."""
     try:
-        return (_from_netcdf if is_netcdf(path) else read_delimited)(str(path), known)
+        if is_netcdf(path):
+            return _from_netcdf(str(path), known)
+        if kind := format_of(str(path)):
+            return read_published(str(path), kind)
+        return read_delimited(str(path), known, titles_for_data)
     except (csv.Error, yaml.YAMLError, KeyError, TypeError) as error:
         raise InputError(f"cannot read {path} as a table: {str(error).splitlines()[0]}") from None

@@ -47,6 +47,8 @@ class Table:
     delimiter: str = ","
     grid: dict[str, int] = field(default_factory=dict)  # the axes of a NetCDF file
     elsewhere: tuple[str, ...] = ()  # its variables on other axes
+    remarks: list[str] = field(default_factory=list)  # the lines of its comments
+    explanations: dict[str, str] = field(default_factory=dict)  # of its columns
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

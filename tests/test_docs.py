@@ -74,7 +74,9 @@ def test_the_toml_examples_and_recipes_load(full, saved):
     saved("n_H,T_gas,R,R_err\n2e4,10,1e-17,1e-18\n", "rates.csv")
     read = read_recipe(saved('starts = "2"\n' + recipe))
     assert read["targets"].cells.A_V == 5 and read["starts"] == 2
-    assert [len(read_recipe(path)["targets"]) for path in sorted(ROOT.glob("fits/*/fit.toml"))] == [3, 1, 7, 32]
+    recipes = {path: "ices" if path.match("tmc1/fit.toml") else None for path in sorted(ROOT.glob("fits/*/*.toml"))}
+    counts = [len(read_recipe(path, network=network)["targets"]) for path, network in recipes.items()]
+    assert counts == [3, 1, 7, 32, 14, 17]
 
 
 def anchors_in(path):

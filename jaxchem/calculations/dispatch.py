@@ -16,7 +16,7 @@ from ..physics.constants import Quantity
 from ..progress import Advance, progress_bar, unshown
 from ..runtime import retries
 from ..runtime.devices import Work, map_concrete, map_traced
-from ..runtime.lanes import NARROW_LANES, Queue, core_count
+from ..runtime.lanes import Queue, core_count, narrow_lanes
 from ..solver.problem import STATUS_TEXT, Status
 from . import implicit, pushed, stages, stepping, taped
 from .found import Directions, Found, Selection
@@ -70,12 +70,14 @@ def _hardest_first(request: Request) -> np.ndarray:
 
 def _queue(readout: Readout, request: Request, further: Further, is_repeated: bool) -> Queue:
     queue = stages.queue_for(readout, request.arrays)
+    narrow = narrow_lanes(readout.scheme.system)
+    may_narrow = is_repeated and not isinstance(readout, SteadyReadout)
+    if may_narrow and narrow == 1:
+        return Queue(lanes=narrow)
     if further is None and not isinstance(readout, SlabReadout):  # only these refill their lanes from a queue
         return queue
     leaves_cores_idle = request.size <= queue.lanes * core_count() // 2
-    if is_repeated and leaves_cores_idle and not isinstance(readout, SteadyReadout):
-        return Queue(lanes=NARROW_LANES)
-    return Queue(lanes=queue.lanes)
+    return Queue(lanes=narrow if may_narrow and leaves_cores_idle else queue.lanes)
 
 
 def run_batches(

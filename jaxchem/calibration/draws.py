@@ -96,6 +96,7 @@ class Posterior(Summarised):
     def _of_draws(cls, fit: FitResult, draws: Draws) -> "Posterior":
         objective = fit.objective
         arviz = _arviz()
+        most = draws.diagnostics.get("effective_number", np.inf)
         predicted, undefined = np.split(draws.kept, [len(objective.targets)], axis=-1)
         samples = dict(zip(objective.names, np.moveaxis(objective.values(draws.x), -1, 0)))
         result = cls(
@@ -103,7 +104,7 @@ class Posterior(Summarised):
             predicted=predicted,
             statistics={name: values.astype(_KINDS.get(name, float)) for name, values in draws.statistics.items()},
             r_hat=_diagnosed(arviz.rhat, {name: _as_several_chains(values) for name, values in samples.items()}),
-            effective_size=_diagnosed(arviz.ess, samples),
+            effective_size={name: min(size, most) for name, size in _diagnosed(arviz.ess, samples).items()},
             notes=(),
             fit=fit,
             method=draws.method,
@@ -159,6 +160,8 @@ class Posterior(Summarised):
         if self.method == "smc":
             stages = counted(int(self.diagnostics["stages"]), "stage")
             sampler = f"{self.diagnostics['particles']:.0f} particles in {stages}"
+        if self.method == "importance":
+            sampler = f"weighing {self.diagnostics['evaluations']:.0f} points"
         headline = f"Posterior({counted(chains, 'chain')} of {draws} draws, by {sampler})"
         return Summary(headline=headline, titles=titles, rows=rows, notes=self.notes)
 

@@ -14,7 +14,7 @@ from ..inputs.values import is_traced
 from ..observables.methods import InSteadyState, Method, ThroughSlab
 from ..observables.outputs import Output, selection_of
 from ..physics.constants import Quantity
-from ..runtime.lanes import NARROW_LANES, batches_for, core_count
+from ..runtime.lanes import batches_for, core_count
 from .placement import Placed
 
 _SLOT_COST = 0.12  # of a further gradient in a cell, over that of the first with its solve
@@ -126,10 +126,8 @@ def sharing_cells(method: Method, methods: Sequence[Method], setting: Setting, p
     return list(members.values()) if has_cheap_slots else _in_slots(list(members.values()))
 
 
-def over_idle_lanes(group: Group) -> Members:
-    """For one reverse pass of every target. A batch costs the same however few cells it has, so some are repeated."""
+def over_idle_cores(group: Group) -> Members:
+    """For a reverse pass of every target. If there are fewer cells than cores, the cells are repeated."""
     members = [group.rows[group.cell_of == cell].tolist() for cell in range(len(group.cells))]
-    idle = NARROW_LANES * core_count() - len(members)
-    if idle <= 0 or isinstance(group.method, InSteadyState | ThroughSlab):
-        return members
-    return _split(members, width=batches_for(len(group.rows), idle + 1))
+    idle = core_count() - len(members)
+    return _split(members, width=batches_for(len(group.rows), idle + 1)) if idle > 0 else members

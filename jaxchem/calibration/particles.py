@@ -108,19 +108,19 @@ def _evaluated(particles: Particles, posed: Posed, points: np.ndarray) -> Genera
     return rows
 
 
-def _failed_amid(rows: np.ndarray, of_trials: np.ndarray, of_particles: np.ndarray) -> np.ndarray:
+def failed_amid(rows: np.ndarray, of_trials: np.ndarray, of_particles: np.ndarray) -> np.ndarray:
     """From the log densities of the mixture that the trials were drawn from."""
     return np.isneginf(rows[:, 0]) & (of_trials >= np.quantile(of_particles, _BULK))
 
 
-def _effective_number(log_weights: np.ndarray) -> float:
+def effective_number(log_weights: np.ndarray) -> float:
     return float(np.exp(2 * special.logsumexp(log_weights) - special.logsumexp(2 * log_weights)))
 
 
 def _keeps(share: float, log_weights: np.ndarray) -> bool:
     """Whether the effective number is this share of the points that were solved."""
     solved = log_weights[np.isfinite(log_weights)]
-    return len(solved) > 0 and _effective_number(solved) >= share * len(solved)
+    return len(solved) > 0 and effective_number(solved) >= share * len(solved)
 
 
 def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> None:
@@ -134,7 +134,7 @@ def _next_stage(particles: Particles, box: Box, random: np.random.Generator) -> 
         raise InputError(f"the particles are not at the posterior after {_MOST_STAGES} stages; improve the fit first")
 
     def excess(step: float) -> float:
-        return _effective_number(step * log_ratios[solved]) - _KEPT_SHARE * solved.sum()
+        return effective_number(step * log_ratios[solved]) - _KEPT_SHARE * solved.sum()
 
     rest = 1 - particles.beta
     least_share = _KEPT_SHARE if particles.betas else _DIRECT_SHARE
@@ -168,7 +168,7 @@ def _first_draw(particles: Particles, posed: Posed, random: np.random.Generator)
     particles.x = x
     particles.rows = rows
     _next_stage(particles, box, random)
-    has_failed = _failed_amid(rows, guide.log_density(x, box), guide.log_density(particles.x, box))
+    has_failed = failed_amid(rows, guide.log_density(x, box), guide.log_density(particles.x, box))
     particles.has_failed = has_failed | np.resize(particles.has_failed, len(x))
 
 
@@ -197,7 +197,7 @@ def _move(particles: Particles, posed: Posed, random: np.random.Generator) -> It
     particles.x = np.where(is_accepted[:, None], trial, particles.x)
     particles.rows = np.where(is_accepted[:, None], rows, particles.rows)
     particles.has_moved = particles.has_moved | is_accepted
-    particles.has_failed = particles.has_failed | _failed_amid(rows, at_trials, at_particles)
+    particles.has_failed = particles.has_failed | failed_amid(rows, at_trials, at_particles)
     particles.acceptance_rate = float(is_accepted.mean())
     particles.moves += 1
 

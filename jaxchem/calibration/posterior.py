@@ -21,11 +21,12 @@ from .free import FreeInputs
 from .objective import Objective
 from .recounting import count_first_errors
 from .report import FitResult
-from .samplers import Sampling, by_nuts, by_particles
+from .samplers import Sampling, by_importance, by_nuts, by_particles
 from .search import Search
 from .targets import Targets
 
-MethodName = Literal["smc", "nuts"]
+MethodName = Literal["smc", "nuts", "importance"]
+_KNOWN_BY = dict(smc="guide", importance="first_guide")  # a field of what each stores
 _FEW_INPUTS = 6
 _WARMUP = 150
 _TARGET_ACCEPTANCE = 0.8
@@ -34,7 +35,7 @@ _TARGET_ACCEPTANCE = 0.8
 def _require_same_method(stored: FitCheckpoint, method: str) -> None:
     """The method is not part of a checkpoint's identity, as the releases that had only NUTS did not record it."""
     if stored.chains is not None:
-        begun = "smc" if "guide" in stored.chains else "nuts"
+        begun = next((name for name, field in _KNOWN_BY.items() if field in stored.chains), "nuts")
         if begun != method:
             raise InputError(f"{stored.path} was begun with the method {begun}; repeat that to resume it, or delete it")
 
@@ -68,6 +69,7 @@ def posterior(
 
     The `method` `"smc"` moves that many particles at once, and is the default for up to six inputs. `"nuts"` runs
     BlackJAX's NUTS for all the chains as one batch; only it takes `warmup` and `target_acceptance`.
+    `"importance"` solves one point for each draw and no more, which suits a large network.
     With a `checkpoint` file, an interrupted run resumes. It needs the extra `posterior`.
     """
     shown = options.pop("progress", None)
@@ -84,7 +86,7 @@ def posterior(
     if method is None:
         method = "smc" if len(objective.free) <= _FEW_INPUTS else "nuts"
     require_known("method", method, get_args(MethodName))
-    if method == "smc":
+    if method != "nuts":
         is_given = dict(warmup=warmup != _WARMUP, target_acceptance=target != _TARGET_ACCEPTANCE)
         Receipt("the posterior", filter(is_given.get, is_given), 'only the method "nuts" has that').close()
     require_memory(24.0 * chains * (warmup + draws) * (len(objective.free) + len(targets) + 10))
@@ -98,7 +100,10 @@ def posterior(
         sampling = Sampling(
             objective=objective, search=search, stored=stored, chains=chains, draws=draws, seed=plan.seed, shown=shown
         )
-        drawn = by_particles(sampling) if method == "smc" else by_nuts(sampling, warmup, float(target))
+        if method == "nuts":
+            drawn = by_nuts(sampling, warmup, float(target))
+        else:
+            drawn = by_particles(sampling) if method == "smc" else by_importance(sampling)
         result = Posterior._of_draws(fitted, drawn)
     for note in result.notes:
         warn(note)

@@ -27,7 +27,7 @@ from ..observables.methods import AtTime, FromAtoms, InSteadyState
 from ..observables.outputs import Column
 from ..physics.constants import Quantity
 from ..receipt import Receipt
-from .groups import Group, group_of, over_idle_lanes, sharing_cells
+from .groups import Group, group_of, over_idle_cores, sharing_cells
 from .placement import Named, methods_of, outputs_of, place, require_effect
 from .targets import Targets
 
@@ -270,7 +270,7 @@ class Prediction:
         Of the elements, those are the ones that are set, and these `elements`.
         """
         for shared in self._groups:
-            group = group_of(shared.method, over_idle_lanes(shared), self.setting, self._outputs)
+            group = group_of(shared.method, over_idle_cores(shared), self.setting, self._outputs)
             group = group._replace(setting=group.setting.with_elements(elements))
             request = self._loosened(group, self._request(group, values, audit=False))
             found = execute(group.method.readout(request), request, group.selection_by_cell, is_repeated=True)

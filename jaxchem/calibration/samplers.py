@@ -1,4 +1,4 @@
-"""The two samplers, each from the end of a fit to its draws."""
+"""The samplers, each from the end of a fit to its draws."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
+from ..physics.constants import Quantity
 from ..progress import Advance, progress_bar
 from ..receipt import LOG
-from . import nuts, particles
+from . import importance, nuts, particles
 from .box import Box
 from .checkpoint import FitCheckpoint
 from .coordinates import Coordinates
@@ -26,7 +27,7 @@ _SAVE_EVERY = 5.0  # s
 
 
 class Sampling(NamedTuple):
-    """What either sampler works from."""
+    """What any sampler works from."""
 
     objective: Objective
     search: Search
@@ -108,43 +109,78 @@ def _resumed(stored: FitCheckpoint) -> Particles:
     return state
 
 
+def _posed(objective: Objective) -> Posed:
+    def evaluate(x: np.ndarray) -> np.ndarray:
+        found = objective.evaluate(x, gradient=False)
+        return np.column_stack([objective.log_prior(x) - found.cost / 2, found.kept])
+
+    return Posed(evaluate=evaluate, box=Box(objective.low, objective.high))
+
+
+def _as_of_nuts(lp: np.ndarray, **others: Quantity) -> dict[str, np.ndarray]:
+    """The statistics of a sampler that has few of them."""
+    lacking = dict(energy=np.nan, acceptance_rate=np.nan, n_steps=0, tree_depth=0, step_size=np.nan, diverging=False)
+    of_all = lacking | others | dict(lp=lp)
+    return {name: np.broadcast_to(of_all[name], lp.shape) for name in STATISTICS}
+
+
 def by_particles(given: Sampling) -> Draws:
     objective, search, stored = given.objective, given.search, given.stored
     wanted = given.chains * given.draws
     count = max(wanted, FEWEST_PARTICLES)
     state = Particles.begin(_guide(objective, search), count) if stored.chains is None else _resumed(stored)
 
-    def evaluate(x: np.ndarray) -> np.ndarray:
-        found = objective.evaluate(x, gradient=False)
-        return np.column_stack([objective.log_prior(x) - found.cost / 2, found.kept])
-
     with progress_bar(given.shown, None, "points") as advance:
         advance(state.evaluations + len(state.pending))
-        work = particles.sample(state, Posed(evaluate=evaluate, box=Box(objective.low, objective.high)), given.seed)
+        work = particles.sample(state, _posed(objective), given.seed)
         _work_through(work, advance, lambda: stored.save(search, vars(state)))
 
     chosen = (np.arange(wanted) * count // wanted).reshape(given.chains, given.draws)
     rows = state.rows[chosen]
-    of_all = dict(
-        lp=rows[..., 0],
-        energy=np.nan,
-        acceptance_rate=state.acceptance_rate,
-        n_steps=state.moves,
-        tree_depth=0,
-        step_size=np.nan,
-        diverging=False,
-        failed=np.logical_or.reduceat(state.has_failed, chosen.ravel()).reshape(chosen.shape),
-    )
+    failed = np.logical_or.reduceat(state.has_failed, chosen.ravel()).reshape(chosen.shape)
     return Draws(
         method="smc",
         x=state.x[chosen],
         kept=rows[..., 1:],
-        statistics={name: np.broadcast_to(of_all[name], chosen.shape) for name in STATISTICS},  # type: ignore[call-overload]
+        statistics=_as_of_nuts(rows[..., 0], acceptance_rate=state.acceptance_rate, n_steps=state.moves, failed=failed),
         diagnostics=dict(
             particles=count,
             stages=state.pilot_stages + len(state.betas),
             evaluations=state.evaluations,
             distinct_share=len(np.unique(state.x, axis=0)) / count,
             acceptance_rate=state.acceptance_rate,
+        ),
+    )
+
+
+def by_importance(given: Sampling) -> Draws:
+    objective, search, stored = given.objective, given.search, given.stored
+    shape = given.chains, given.draws
+    count = max(given.chains * given.draws, FEWEST_PARTICLES)
+    if stored.chains is None:
+        state = importance.Weighted(first_guide=_guide(objective, search), count=count)
+    else:
+        state = importance.Weighted(**stored.chains)
+        state.first_guide = Mixture(*map(np.array, state.first_guide))
+        LOG.info("%s: resuming after %d points", stored.path, len(state.x))
+
+    posed = _posed(objective)
+    with progress_bar(given.shown, count, "points") as advance:
+        advance(len(state.x))
+        _work_through(importance.sample(state, posed, given.seed), advance, lambda: stored.save(search, vars(state)))
+
+    log_weights = state.log_weights(count)
+    chosen = importance.resampled(log_weights, given.chains * given.draws, np.random.default_rng(given.seed))
+    failed = np.arange(len(chosen)) < np.count_nonzero(importance.failures(state, chosen, posed.box))
+    rows = np.array(state.rows)[chosen.reshape(shape)]
+    return Draws(
+        method="importance",
+        x=np.array(state.x)[chosen.reshape(shape)],
+        kept=rows[..., 1:],
+        statistics=_as_of_nuts(rows[..., 0], failed=failed.reshape(shape)),
+        diagnostics=dict(
+            evaluations=count,
+            effective_number=particles.effective_number(log_weights),
+            distinct_share=len(np.unique(chosen)) / len(chosen),
         ),
     )

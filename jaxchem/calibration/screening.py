@@ -27,6 +27,7 @@ def screened(objective: Objective, starts: np.ndarray, seed: int) -> np.ndarray:
     width = objective.high - objective.low
     spread = objective.low + width * sobol_points(count, len(width), seed)
     points = np.vstack([starts[1:], objective.allowed(spread)])
+    points[:, objective.is_scatter] = starts[0, objective.is_scatter]  # so that the model's own points compete
     costs = objective.evaluate(points, gradient=False, retry=False).cost
     places = (points - objective.low) / width
     return np.vstack([starts[:1], points[_ranked(places, costs)[: len(starts) - 1]]])

@@ -22,7 +22,7 @@ from ..io.table_files import read_table
 from ..io.tables import Table, as_label
 from ..io.text import number, to_number
 from ..observables.outputs import Abundance, parse_output
-from ..receipt import LOG, Receipt, listing
+from ..receipt import LOG, Receipt, counted, listing
 from .target_columns import (
     ALL,
     columns_by_quantity,
@@ -41,7 +41,7 @@ from .target_rows import (
     titles_for_data,
 )
 from .target_titles import ERRORS
-from .target_units import Per, Reference
+from .target_units import Per, Reference, Scale
 from .target_values import Reading, Remarks, Target, flags_of, targets_of
 from .targets import Targets
 
@@ -124,7 +124,7 @@ def _by_rows(
     return found
 
 
-def _relative(found: list[Target], reference: Reference) -> list[Target]:
+def _relative(found: list[Target], reference: Reference, path: str) -> list[Target]:
     """An abundance per H2 is a ratio, as not all hydrogen need be molecular."""
     lists_H2 = any(target.quantity == "H2" and target.value < 1 for target in found)
 
@@ -135,6 +135,8 @@ def _relative(found: list[Target], reference: Reference) -> list[Target]:
 
     meant = [as_meant(target) for target in found]
     reference.close()
+    if count := sum(new is not old for new, old in zip(meant, found)):
+        LOG.info("%s: read %s as per H2", path, counted(count, "abundance"))
     return meant
 
 
@@ -150,7 +152,7 @@ def _all_targets(table: Table, model: Model, given: TableOptions, receipt: Recei
         Receipt(table.path, ["sources"] * bool(given.sources), "no column names species").close()
         found = _by_columns(reading, model, titles, receipt)
     reading.remarks.close()
-    return sorted(_relative(found, Reference(table, given.per)), key=lambda target: target.row)
+    return sorted(_relative(found, Reference(table, given.per), table.path), key=lambda target: target.row)
 
 
 def _sources_of(found: list[Target], labels: np.ndarray | None, path: str) -> np.ndarray | None:
@@ -201,7 +203,8 @@ def targets_in(
     receipt = receipt_for(table, keep, "it is no condition, and no value, error or limit of a target")
     found = _all_targets(table, model, given, receipt)
     source = next((title for name in _SOURCE for title in table.columns if title.lower() == name), "")
-    titles = identify(table, receipt, [*keep, *receipt.claimed, source], fixed)
+    other_columns = [title for title in table.columns if Scale.of(table, title).is_per_area and not meaning(title)]
+    titles = identify(table, receipt, [*keep, *receipt.claimed, *other_columns, source], fixed)
     times = _times(table, titles.get("time_yr"), fixed.pop("time_yr", None))
     labels = None
     if source and source not in keep:

@@ -54,7 +54,7 @@ def fit(
     posterior: Annotated[bool, Option("--posterior", help="Also sample, into OUTPUT.posterior.nc.")] = False,
     draws: Annotated[int | None, Option(help="For each chain of --posterior. 500, unless the recipe says.")] = None,
     chains: Annotated[int | None, Option(help="For --posterior. 4, unless the recipe says.")] = None,
-    method: Annotated[str | None, Option(help="For --posterior: smc, the default for up to 6 inputs, or nuts.")] = None,
+    method: Annotated[str | None, Option(help="For --posterior: smc (up to 6 inputs), nuts, or importance.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Fit any inputs to observations, or sample them. An interrupted fit resumes when it is repeated."""

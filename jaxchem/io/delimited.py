@@ -27,7 +27,7 @@ _BLOCK = 2**18  # characters
 _UNUSUAL_START = re.compile(r"\n(?! *[-+]?[\w.])")
 _ONLY_UNIT = re.compile(r"\[.*\]|\(.*\)|-|K|mag|au|dex|[kM]?yr|[uµ]m|(1?/)?(c?m|s)[-^\d /s]*")
 _GROUPING = re.compile(r'["\[(]')
-_WITHIN_A_VALUE = re.compile(r"(?<=[<>≤≥])\s+(?=[\d.])|(?<=[\d)])\s*(±|\+/-|[x×](?=\s*10))\s*")
+_WITHIN_A_VALUE = re.compile(r"(?<=[<>≤≥])\s+(?=[\d.])|(?<=[\d)])\s*(±|[x×](?=\s*10))\s*")
 TitlesForData = Callable[[Sequence[str]], list[str] | None]  # for a first line that is no header
 Run = tuple[Iterable[int], Iterable[Iterable[str]]]  # the lines of some rows, and their columns
 
@@ -50,11 +50,12 @@ def _uncommented(line: str) -> str:
 def _fields(line: str, delimiter: str) -> list[str]:
     if delimiter != " ":
         return [text.strip() for text in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-    line = _WITHIN_A_VALUE.sub(r"\1", line)
+    line = _WITHIN_A_VALUE.sub(r"\1", line.replace("+/-", "±"))
     if not _GROUPING.search(line):
         return line.split()
     return [
-        a.replace('""', '"') or b for a, b in re.findall(r'"((?:[^"]|"")*)"|(\S+(?:\s*\[[^\]]*\]|\s*\([^)]*\))?)', line)
+        a.replace('""', '"') or b
+        for a, b in re.findall(r'"((?:[^"]|"")*)"|(\S+(?:\s*\[[^\]]*\]|\s*\([^)±]*\))?)', line)
     ]
 
 

@@ -3,10 +3,12 @@
 from .abundance import abundances, curves, slab
 from .calibration import corner, fit, predictions
 from .grids import disk, sweep
+from .observed import comparison
 from .rankings import explanation, sensitivity, sobol
 
 __all__ = [
     "abundances",
+    "comparison",
     "corner",
     "curves",
     "disk",

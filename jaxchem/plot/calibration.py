@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from ..inputs.trajectory import Trajectory
 from ..observables.outputs import parse_output
-from . import labels
-from .style import axis_scale, panel_grid
+from . import labels, observed
+from .style import axis_scale, colour_bar, panel_grid
 
 if TYPE_CHECKING:
     from ..calibration.draws import Posterior
@@ -69,9 +69,25 @@ def _draw_targets(
     axes[0].legend()
 
 
+def _draw_correlations(ax: Axes, result: "FitResult") -> None:
+    names = [labels.symbol(name) for name in result.values]
+    colour_bar(ax, ax.imshow(result.correlation, cmap="RdBu_r", vmin=-1, vmax=1), "correlation")
+    ax.set_xticks(range(len(names)), names, rotation=45, ha="right", fontsize=8)
+    ax.set_yticks(range(len(names)), names, fontsize=8)
+
+
 def fit(result: "FitResult") -> Figure:
-    """Targets and model for each quantity, the residuals, and the correlations."""
+    """Targets and model for each quantity, the residuals, and the correlations.
+
+    Many quantities with a target or two each, as of a single cloud, share the panels of `comparison`.
+    """
     targets = result.objective.targets
+    if observed.suits(targets):
+        figure, wide, (against, correlations) = observed.figure_for(targets, lower_panels=2)
+        observed.draw_by_name(wide, result)
+        observed.draw_against(against, result)
+        _draw_correlations(correlations, result)
+        return figure
     figure, axes = panel_grid(len({*targets.quantity}) + 2)
 
     def crosses(ax: Axes, x: np.ndarray, rows: np.ndarray) -> None:
@@ -84,11 +100,7 @@ def fit(result: "FitResult") -> Figure:
     residuals.plot(x, result.residuals, "C3.")
     residuals.set_ylabel("(model \N{MINUS SIGN} target) / error")
     _scale_abscissa(residuals, x, label)
-
-    names = [labels.symbol(name) for name in result.values]
-    figure.colorbar(correlations.imshow(result.correlation, cmap="RdBu_r", vmin=-1, vmax=1), label="correlation")
-    correlations.set_xticks(range(len(names)), names, rotation=45, ha="right", fontsize=8)
-    correlations.set_yticks(range(len(names)), names, fontsize=8)
+    _draw_correlations(correlations, result)
     return figure
 
 
@@ -96,12 +108,18 @@ def predictions(result: "Posterior") -> Figure:
     """The targets, and the ranges that hold 68 % and 95 % of a posterior's predictions for them."""
     targets = result.fit.objective.targets
     lowest, low, median, high, highest = np.percentile(result.predicted, [2.5, 16, 50, 84, 97.5], axis=(0, 1))
-    figure, axes = panel_grid(len({*targets.quantity}))
 
     def ranges(ax: Axes, x: np.ndarray, rows: np.ndarray) -> None:
         ax.vlines(x, lowest[rows], highest[rows], "C3", linewidth=9, alpha=0.25, zorder=1, label="95 %")
         ax.vlines(x, low[rows], high[rows], "C3", linewidth=9, alpha=0.6, zorder=1, label="68 %")
 
+    if observed.suits(targets):
+        figure, wide, _ = observed.figure_for(targets, lower_panels=0)
+        observed.draw_observed(wide, targets, median)
+        ranges(wide, np.arange(len(targets)), np.ones(len(targets), bool))
+        wide.legend()
+        return figure
+    figure, axes = panel_grid(len({*targets.quantity}))
     _draw_targets(axes, targets, median, ranges)
     return figure
 

@@ -23,6 +23,7 @@ _SYMBOLS = dict(
     n_dust=r"$n_\mathrm{dust}$",
     f_PAH=r"$f_\mathrm{PAH}$",
     time_yr="time",
+    scatter_dex="scatter",
     R="$R$",
     R_paper=r"$R_\mathrm{paper}$",
     R_instant=r"$R_\mathrm{instant}$",

@@ -15,6 +15,7 @@ from ..solver.system import System
 CPU_LANES = 32  # XLA vectorises from here on, and more would overflow the cache
 NARROW_LANES = 8  # a cell then takes a third longer, but a few cells reach more cores
 _LARGE_SYSTEM = 250  # variables, beyond which half as many lanes are faster
+_HUGE_SYSTEM = 600  # variables, beyond which a lane is no cheaper beside others than alone
 _ACCELERATOR_LANES = 4096  # enough to fill one
 
 Arrays = TypeVar("Arrays")
@@ -43,6 +44,10 @@ def lanes_of(arrays: Arrays, lanes: slice) -> Arrays:
 
 def cpu_lanes(system: System) -> int:
     return CPU_LANES // 2 if system.size > _LARGE_SYSTEM else CPU_LANES
+
+
+def narrow_lanes(system: System) -> int:
+    return 1 if system.size > _HUGE_SYSTEM else NARROW_LANES
 
 
 def core_count() -> int:

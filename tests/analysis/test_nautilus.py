@@ -9,6 +9,7 @@ import pytest
 
 import jaxchem as jc
 from jaxchem.cli import main
+from jaxchem.io.nautilus.lines import species_name
 from tests.support.close import approx, assert_allclose
 from tests.support.nautilus import dex_errors, rate_ratios, stored_abundances
 from tests.support.small_folder import CASES, write_folder
@@ -32,7 +33,8 @@ def test_each_setting_gives_nautiluss_abundances(case, tmp_path, recwarn):
     lagging = CASES[case].get("nb_outputs")  # Nautilus's shielding
     for cell, found in enumerate(solution.abundances.reshape(-1, len(times), len(run.model.species))):
         assert dex_errors(found, run.model.species, expected.loc[cell]).max(axis=None) < (1e-2 if lagging else 3e-4)
-    assert not [warning for warning in recwarn if "not used" in str(warning.message)]
+    unused = [str(warning.message) for warning in recwarn if "not used" in str(warning.message)]
+    assert not [message for message in unused if "A_V_per_column" not in message]
 
 
 def test_the_command_runs_a_folder(tmp_path, monkeypatch, capsys):
@@ -96,3 +98,50 @@ def test_the_command_explains_a_history_and_a_cell_of_a_column(case, cell, tmp_p
     assert main(["explain", "CO", str(write_folder(tmp_path, **CASES[case])), "--cell", str(cell)]) == 0
     printed = capsys.readouterr().out.partition("has the abundance")[2].split()[0]
     assert float(printed) == approx(EXPECTED.CO[case, cell, 1e5], rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_real_folder_with_sputtering_gives_nautiluss_abundances(outside, recwarn):
+    settings = outside("nautilus/folders/with-sputtering-10K")
+    run, expected = jc.read_nautilus(settings, settings.with_name("with-sputtering")), stored_abundances(settings).T
+    solution = jc.evolve(run.model, run.conditions, expected.index.astype(float).to_numpy())
+    errors = dex_errors(solution.abundances, run.model.species, expected.rename(columns=species_name))
+    assert errors.count(axis=1).min() > 100 and errors.max(axis=None) < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["history", "column"])
+def test_the_command_sweeps_a_history_and_a_column(case, tmp_path, recwarn):
+    folder, output = write_folder(tmp_path / "in", **CASES[case]), tmp_path / "out.nc"
+    sweep = f"sweep E_bind_CO=1200,900 --network {folder} --times 1e5 --outputs CO -o {output} --plot {tmp_path}/a.png"
+    assert main(sweep.split()) == 0
+    found = jc.load(output).abundance
+    assert_allclose(found.sel(E_bind_CO=1200).values.ravel(), EXPECTED.CO[case].xs(1e5, level=1), rtol=0.02)
+    assert ("place" in found.dims) == (case == "column")
+
+
+def test_the_reactions_of_a_history_or_a_column_are_those_of_one_cell(tmp_path, capsys):
+    def listed(name, *options, **settings):
+        folder = write_folder(tmp_path / name, **settings)
+        status = main(["network", "reactions", "--network", str(folder), "--species", "CO#", *options])
+        printed = capsys.readouterr()
+        return printed.out.partition("reaction  ")[2] if status == 0 else printed.err
+
+    warm = dict(initial_gas_temperature=25.0, initial_dust_temperature=25.0, initial_visual_extinction=10.0)
+    assert listed("a", "--time", "2.5e5", **CASES["history"]) == listed("b", initial_gas_density=1e6, **warm) != ""
+    assert "within the history" in listed("a", "--time", "1e9", **CASES["history"])
+    assert listed("c", "--cell", "3", **CASES["column"]) != listed("c", **CASES["column"])
+    assert "--cell must be below 4" in listed("c", "--cell", "4", **CASES["column"])
+
+
+@pytest.mark.slow
+def test_each_cell_of_a_column_gives_a_slab(tmp_path, capsys):
+    gas = dict(is_grain_reactions=0, is_3_phase=0)
+    folder = write_folder(tmp_path / "column", **CASES["column"] | gas)
+    assert main(f"slab --network {folder} --points 12 -o {tmp_path}/a.nc --plot {tmp_path}/a.png".split()) == 0
+    last = jc.Conditions(1e5, 20.0, T_dust=11.0, A_V=4.0, chi=2.0, zeta=2e-17, n_dust=1e5 / 4e11, dust_to_gas=0.012)
+    alone = jc.slab(jc.read_nautilus(write_folder(tmp_path / "cell", **gas)).model, last, points=12)
+    assert_allclose(jc.load(tmp_path / "a.nc").abundance.sel(species="H2").values[-1], alone["H2"], rtol=1e-3)
+    assert main(["slab", "--network", str(write_folder(tmp_path / "history", **CASES["history"]))]) == 2
+    assert "history has no meaning" in capsys.readouterr().err

@@ -69,3 +69,28 @@ def test_a_parameter_of_the_users_own(saved, tmp_path):
 def test_an_input_without_meaning_is_refused(small, call, message):
     with pytest.raises(jc.InputError, match=message):
         call(small)
+
+
+@pytest.mark.parametrize("start", [None, {"O": 3e-4, "C+": 1e-4, "C": 0.0, "CO": 2e-5, "H2": 0.5}])
+def test_the_ratio_of_carbon_to_oxygen_sets_the_oxygen(full, start):
+    def amounts(**options):
+        state = jc.rate_equations(full, jc.Conditions(2e4, 10.0), initial=start, **options)
+        return [sum(float(state.abundance(state.y0, name)) for name in (e, f"{e}+", "CO")) for e in "CO"]
+
+    carbon, _ = amounts()
+    for ratio in 0.2, 1.4:
+        assert_allclose(amounts(elements={"C/O": ratio}), [carbon, carbon / ratio])
+    assert_allclose(amounts(elements={"C/O": 2.0, "C": 2e-4}), [2e-4, 1e-4])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (dict(elements={"C/O": 1.0, "O": 1e-4}), "sets the oxygen"),
+        (dict(elements={"C/O": 0.0}), "must be positive"),
+        (dict(elements={"C/O": 2.0}, initial={"CO": 1e-4}), "more oxygen than C/O leaves"),
+    ],
+)
+def test_an_impossible_ratio_of_carbon_to_oxygen_is_refused(full, options, cause):
+    with pytest.raises(jc.InputError, match=cause):
+        jc.evolve(full, jc.Conditions(2e4, 10.0), [1.0], **options)

@@ -9,7 +9,7 @@ import xarray as xr
 import jaxchem as jc
 from jaxchem.cli import main
 from tests.support.close import assert_allclose
-from tests.support.small_folder import CASES, table, write_folder
+from tests.support.small_folder import CASES, barrier_lines, table, write_folder
 
 pytestmark = pytest.mark.sensitive
 
@@ -24,7 +24,6 @@ def column(*after_A_V):
 FOLDERS = {
     "zeta in the settings": (dict(initial_cr_ionisation_rate=1e-5), "zeta.* Give it in 1/s"),
     "zeta in a column": (column(12.0, 4e11, 5e-22, 1e-5, 1e-5), "zeta.* Give it in 1/s"),
-    "a column of version 1": (column(1e20, 12.0, 4e11, 5e-22, 1e-5), "the columns of Nautilus 1"),
     "a history in seconds": (
         HISTORY | dict(files={"structure_evolution.dat": table([0, 3e13, 6e13], 1.0, 4.0, 1.0, 1.0)}),
         "times must be in years",
@@ -40,13 +39,19 @@ def test_a_folder_that_cannot_be_meant_is_refused(settings, reason, tmp_path):
 
 
 def test_a_file_of_barriers_is_not_passed_over(tmp_path):
-    write_folder(tmp_path, files={"activation_energies.in": "JH JCO -> JHCO 2.5e3\n"})
+    write_folder(tmp_path, files={"activation_energies.in": barrier_lines()})
     with pytest.warns(jc.JaxchemWarning, match="activation_energies.in is not used: .* column C"):
         jc.read_nautilus(tmp_path)
     reactions = tmp_path / "grain_reactions.in"
     reactions.write_text(re.sub(r"2\.100e\+03|1\.800e\+03|1\.500e\+02", "0.000e+00", reactions.read_text()))
-    with pytest.raises(jc.InputError, match="every barrier would be 0"):
-        jc.read_nautilus(tmp_path)
+    with pytest.warns(jc.JaxchemWarning, match="activation_energies.in gives the barriers"):
+        assert jc.read_nautilus(tmp_path).params.E_act_H_CO_to_HCO == 1800
+
+
+def test_a_column_of_version_1_is_not_misread(tmp_path):
+    with pytest.warns(jc.JaxchemWarning, match="is read with the columns of Nautilus 1.1"):
+        run = jc.read_nautilus(write_folder(tmp_path, **column(0.0, 12.0, 4e11, 5e-22, 1e-5) | dict(uv_flux=0.0)))
+    assert run.conditions.zeta == 4e-17 and np.all(run.conditions.T_dust == 12)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from ..progress import progress_bar
 from .checkpoint import FitCheckpoint
 from .free import FreeInputs
 from .objective import Objective
-from .recounting import count_first_errors, recount_errors
+from .recounting import count_errors_of_starts, count_first_errors, recount_errors
 from .report import FitResult
 from .screening import screened
 from .search import Search, descend, polish
@@ -60,20 +60,24 @@ def optimise(
                 stored.save(search)
                 advance(1)
 
+        def settle_errors() -> None:
+            while recount_errors(objective, search):
+                search.renew(iteration=max(plan.steps, 1))
+                work_through(polish(objective, search, until=most))
+
         advance(search.iteration)
         if search.is_provisional:
             with objective.prediction.provisional():
                 if not search.iteration:
                     search.move_to(screened(objective, search.x, plan.seed))
+                count_errors_of_starts(objective, search)
                 work_through(descend(objective, search, optimizer or optax.adam(0.05), until=plan.steps))
                 if search.iteration < most:
                     work_through(polish(objective, search, until=most))
-            while recount_errors(objective, search):
-                search.renew(iteration=max(plan.steps, 1))
-                with objective.prediction.provisional():
-                    work_through(polish(objective, search, until=most))
+                settle_errors()
             search.end_provisional()
         work_through(polish(objective, search, until=most))
+        settle_errors()
     if not np.isfinite(search.cost).any():
         raise InputError("the model could not be solved for these targets from any start; check their conditions")
 

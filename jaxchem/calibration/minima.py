@@ -45,12 +45,7 @@ def minimum_at(objective: Objective, search: Search, start: int) -> Minimum:
 
 
 def excess_costs(objective: Objective, search: Search, starts: list[int]) -> list[float]:
-    """Over the best. Each is judged with the model's errors at its own place, if those are counted."""
+    """Over the best, without the priors."""
     found = search.evaluation(objective)
-    best = int(search.cost.argmin())
-    if objective.effects is None:
-        of_targets = np.sum(found.residuals[:, : len(objective.targets)] ** 2, axis=1) + found.normalisation
-        return [float(of_targets[start] - of_targets[best]) for start in starts]
-    least = objective.whole_cost(search.best[best], found.predicted[best], objective.effects)
-    places = ((search.best[start], found.predicted[start]) for start in starts)
-    return [objective.whole_cost(x, predicted, objective.effects_at(x)) - least for x, predicted in places]
+    costs = np.sum(found.residuals[:, : len(objective.targets)] ** 2, axis=1) + found.normalisation
+    return [float(costs[start] - costs[search.cost.argmin()]) for start in starts]

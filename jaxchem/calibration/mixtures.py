@@ -74,6 +74,13 @@ class Mixture(NamedTuple):
             weights=np.append(np.full(len(centres), (1 - _WIDE_SHARE) / len(centres)), _WIDE_SHARE),
         )
 
+    def without(self, position: int) -> "Mixture":
+        """Summed over one input."""
+        roots = np.delete(self.roots, position, axis=1)
+        return self._replace(
+            centres=np.delete(self.centres, position, axis=1), roots=np.linalg.cholesky(roots @ roots.swapaxes(1, 2))
+        )
+
     def log_density(self, x: np.ndarray, box: Box) -> np.ndarray:
         size = x.shape[1]
         power = (_FREEDOM + size) / 2
@@ -91,6 +98,10 @@ class Mixture(NamedTuple):
         drawn = self.centres[parts] + normal * np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
         is_uniform = random.random((count, 1)) < _UNIFORM_SHARE
         return np.where(is_uniform, random.uniform(box.low, box.high, drawn.shape), drawn)
+
+    def share_within(self, box: Box) -> float:
+        """What the cut leaves of it, to a per cent or so."""
+        return float(box.holds(self._anywhere(np.random.default_rng(0), 20_000, box)).mean())
 
     def draw(self, random: np.random.Generator, count: int, box: Box) -> np.ndarray:
         inside = np.zeros((0, len(box.low)))

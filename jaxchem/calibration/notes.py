@@ -12,7 +12,7 @@ from .targets import Targets
 
 _DEGENERATE = 0.99  # correlation
 _UNLIKELY = 1e-3  # chance of so large a chi-square
-MINIMA_TOLD = 3
+_MINIMA_TOLD = 3
 _DISAGREEING = 2.0  # errors
 _POOR_RATIO = 1.5  # of an error by Monte Carlo to that in the linear form, or its inverse
 _POOR_CHI_SQUARE = 0.25  # for each target, of what the linear form leaves out of a draw
@@ -74,12 +74,9 @@ def on_fit(found: Evaluation, residuals: np.ndarray, freedom: int, converged: bo
 
 def on_minima(others: list[Minimum], excess_costs: list[float]) -> list[str]:
     notes = []
-    for minimum, excess in zip(others, excess_costs):
+    for minimum, excess in zip(others[:_MINIMA_TOLD], excess_costs):
         place = listing(f"{name} = {value:.4g}" for name, value in minimum.values.items())
         verdict = " It fits about as well, and the errors leave it out." if excess < RIVAL else ""
-        if excess < -1:
-            odds = np.exp(-excess / 2)
-            verdict = f" With the model's errors at that place it is {odds:.2g} times as likely; start there."
         notes.append(f"Another minimum has a chi-square of {minimum.chi_square:.4g}, at {place}.{verdict}")
     return notes
 

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -38,7 +39,7 @@ class Evaluation(NamedTuple):
     jacobian: np.ndarray  # (start, residual, input)
     caveats: np.ndarray  # (start, target)
     misfit: np.ndarray  # (start,): chi-square, of the targets and the priors
-    normalisation: np.ndarray  # (start,): what a scatter adds to the cost
+    normalisation: np.ndarray  # (start,): what wider errors add to the cost
 
     @property
     def cost(self) -> np.ndarray:
@@ -62,6 +63,14 @@ class Evaluation(NamedTuple):
 
     def of_start(self, start: int) -> "Evaluation":
         return jax.tree.map(lambda values: values[start], self)
+
+
+class Counted(NamedTuple):
+    """The model's errors, as they were found at a point."""
+
+    x: np.ndarray
+    effects: np.ndarray  # (target, uncertain input); NaN if the model failed there
+    likelihood: Likelihood
 
 
 class Objective:
@@ -120,7 +129,8 @@ class Objective:
 
         self.is_scatter = np.array([one.input.kind is Kind.SCATTER for one in self.placed])
         self.uncertain = uncertain_inputs(self.prediction, model_errors, uncertainties)
-        self.effects: np.ndarray | None = None  # of the uncertain inputs, as they are counted now
+        self._of_starts: list[Counted] = []
+        self.counted: Counted | None = None
         self.likelihood: Likelihood | None = None  # unless each target stands by itself
         if self.is_scatter.any() or self.uncertain or targets._shared_dex is not None:
             self.likelihood = self._of_data()
@@ -128,17 +138,28 @@ class Objective:
     def _of_data(self) -> Likelihood:
         return Likelihood.of(self.targets, [one.rows for one in self.placed if one.input.kind is Kind.SCATTER])
 
-    def effects_at(self, x: np.ndarray) -> np.ndarray:
-        """They are NaN where the model fails."""
+    def _errors_at(self, x: np.ndarray) -> Counted:
         assert self.uncertain is not None
+        for counted in self._of_starts:
+            if np.array_equal(counted.x[~self.is_scatter], x[~self.is_scatter]):
+                return counted
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning), self.prediction.provisional():
-            return self.uncertain.effects(self.prediction, self.values(x))
+            effects = self.uncertain.effects(self.prediction, self.values(x))
+        known = np.nan_to_num(effects)
+        counted = Counted(x=x.copy(), effects=effects, likelihood=self._of_data().adding(known @ known.T))
+        self._of_starts.append(counted)
+        return counted
 
     def count_errors_at(self, x: np.ndarray) -> None:
-        """The model's errors at this point hold for all points from now on."""
-        self.effects = self.effects_at(x)
-        known = np.nan_to_num(self.effects)
-        self.likelihood = self._of_data().adding(known @ known.T)
+        """The model's errors at a point for each start hold for that start from now on."""
+        self._of_starts = [self._errors_at(point) for point in x]
+        self.adopt_errors_of(start=0)
+
+    def adopt_errors_of(self, start: int) -> None:
+        """For all the points that belong to no start."""
+        if self._of_starts:
+            self.counted = self._of_starts[start]
+            self.likelihood = self.counted.likelihood
 
     def scatters(self, x: Quantity) -> Quantity:
         return self.values(x)[..., self.is_scatter]
@@ -146,12 +167,6 @@ class Objective:
     def whitening(self, x: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         assert self.likelihood is not None
         return np.asarray(self.likelihood.weigh(self.targets._distances_dex(predicted), self.scatters(x)).whitening)
-
-    def whole_cost(self, x: np.ndarray, predicted: np.ndarray, effects: np.ndarray) -> float:
-        """With the determinant, so that points can be compared each with its own errors."""
-        likelihood = self._of_data().adding(effects @ effects.T)
-        of_targets = likelihood.cost(self.targets._distances_dex(predicted), self.scatters(x))
-        return float(of_targets + likelihood.log_determinant() + np.sum(self.prior_residuals(x) ** 2))
 
     def _check_bounds(self, start: np.ndarray) -> None:
         """What the search may try must not be refused halfway."""
@@ -222,11 +237,37 @@ class Objective:
         """Those of the points that are not refused. Inputs that are each within their bounds may clash."""
         return x[[not self._is_refused(point) for point in x]] if self._is_refused(x) else x
 
-    def evaluate(self, x: np.ndarray, gradient: bool = True, retry: bool = True) -> Evaluation:
-        """`x` is (start, input). Without the `gradient`, the Jacobian has no columns."""
+    def _solved(self, x: np.ndarray, gradient: bool, retry: bool) -> Predicted:
         with warnings.catch_warnings(action="ignore", category=JaxchemWarning):  # a failed trial is just rejected
-            predicted = self.prediction(self.values(x).T, gradient=gradient, retry=retry)
-        of_targets = self._linearised(x, predicted)
+            return self.prediction(self.values(x).T, gradient=gradient, retry=retry)
+
+    def evaluate(self, x: np.ndarray, gradient: bool = True, retry: bool = True) -> Evaluation:
+        """`x` is (point, input). Without the `gradient`, the Jacobian has no columns."""
+        return self._judged(x, self._solved(x, gradient, retry), self.likelihood)
+
+    def evaluate_ages(self, x: np.ndarray, position: int) -> Evaluation:
+        """`x` is (point, age, input), and its ages differ only at that `position`. The result has a row for each."""
+        values = self.values(x)
+        with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
+            predicted = self.prediction.at_ages(values[:, -1].T, values[..., position])
+        return self._judged(x.reshape(-1, x.shape[-1]), predicted, self.likelihood)
+
+    def evaluate_starts(self, x: np.ndarray) -> Evaluation:
+        """Each has its own errors of the model, and pays for them by their determinant."""
+        if not self._of_starts:
+            return self.evaluate(x)
+        predicted = self._solved(x, gradient=True, retry=True)
+        parts = []
+        for start, counted in enumerate(self._of_starts):
+            own = jax.tree.map(itemgetter([start]), predicted)
+            parts.append(self._judged(x[[start]], own, counted.likelihood))
+        found = jax.tree.map(lambda *values: np.concatenate(values), *parts)
+        determinants = np.array([counted.likelihood.log_determinant() for counted in self._of_starts])
+        return found._replace(normalisation=found.normalisation + determinants - determinants.min())
+
+    def _judged(self, x: np.ndarray, predicted: Predicted, likelihood: Likelihood | None) -> Evaluation:
+        gradient = predicted.slopes is not None
+        of_targets = self._linearised(x, predicted, likelihood)
         of_priors = self.prior_residuals(x)
         residuals = np.hstack([of_targets.residuals, of_priors, of_targets.scatter_residuals])
         return Evaluation(
@@ -239,13 +280,13 @@ class Objective:
             normalisation=of_targets.normalisation.sum(-1),
         )
 
-    def _linearised(self, x: np.ndarray, predicted: Predicted) -> Linearised:
+    def _linearised(self, x: np.ndarray, predicted: Predicted, likelihood: Likelihood | None) -> Linearised:
         shape = len(x), len(self.targets)
-        measure = self.targets.residuals if self.likelihood is None else self.targets._distances_dex
+        measure = self.targets.residuals if likelihood is None else self.targets._distances_dex
         distances, steepness = map(np.asarray, jax.jvp(measure, (predicted.values,), (np.ones(shape),)))
         slopes = np.zeros((*shape, 0)) if predicted.slopes is None else steepness[..., None] * predicted.slopes
-        if self.likelihood is not None:
-            return self.likelihood.linearised(distances, slopes, self.scatters(x))
+        if likelihood is not None:
+            return likelihood.linearised(distances, slopes, self.scatters(x))
         nothing = np.zeros((len(x), 0))
         return Linearised(
             residuals=distances,

@@ -26,7 +26,7 @@ from .search import Search
 from .targets import Targets
 
 MethodName = Literal["smc", "nuts", "importance"]
-_KNOWN_BY = dict(smc="guide", importance="first_guide")  # a field of what each stores
+_KNOWN_BY = dict(smc="guide", importance="guides")  # a field of what each stores
 _FEW_INPUTS = 6
 _WARMUP = 150
 _TARGET_ACCEPTANCE = 0.8

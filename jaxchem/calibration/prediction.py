@@ -202,11 +202,12 @@ class Prediction:
         Integrations are only as accurate as the errors of the targets need. Steady states go on from those of the last
         call, and their basins and stability are not tested.
         """
+        was_provisional = self._is_provisional
         self._is_provisional = True
         try:
             yield
         finally:
-            self._is_provisional = False
+            self._is_provisional = was_provisional
             self._last_roots = {}
 
     def _loosened(self, group: Group, request: Request) -> Request:
@@ -256,6 +257,21 @@ class Prediction:
             undefined=in_order([part.undefined for part in parts]),
             caveats=in_order([part.caveats for part in parts]),
             slopes=in_order([part.slopes for part in parts], own_axes=2) if gradient else None,
+        )
+
+    def at_ages(self, values: Values, ages_yr: np.ndarray) -> Predicted:
+        """From one solve for each point, where all the targets share its ages. These are (point, age), and rise."""
+        (group,) = self._groups
+        request = self._request(group, values, audit=False)
+        times_yr = np.repeat(ages_yr, len(group.cells), axis=0).T
+        request = request._replace(arrays=request.arrays._replace(times_yr=times_yr))
+        found = execute(group.method.readout(request), request, is_repeated=True)
+        tables = _by_target(group, found.values.swapaxes(1, 2), ages_yr.shape)
+        predicted = group.selection_in(ages_yr.shape).taken_from(tables).reshape(ages_yr.size, -1)
+        return Predicted(
+            values=predicted[:, np.argsort(group.rows)],
+            undefined=np.zeros(predicted.shape, bool),
+            caveats=np.zeros(predicted.shape, int),
         )
 
     def changed(self, change: Callable[[Setting], Setting]) -> "Prediction":

@@ -19,7 +19,7 @@ from .minima import Minimum, excess_costs, minimum_at, rival_starts
 from .model_errors import ModelErrors, checked_by_draws
 from .notes import Errors
 from .objective import Evaluation, Objective
-from .recounting import errors_have_settled
+from .recounting import have_settled
 from .search import Search, has_converged
 from .targets import Targets
 from .worth import ranking
@@ -45,14 +45,15 @@ def _residuals_apart(objective: Objective, x: np.ndarray, found: Evaluation) -> 
     return distances / objective.likelihood.errors_towards(distances, objective.scatters(x))
 
 
-def _model_errors(objective: Objective, x: np.ndarray, seed: int) -> ModelErrors | None:
-    """The draws are taken at `x`, where the errors were found."""
-    if objective.uncertain is None or objective.effects is None:
+def _model_errors(objective: Objective, seed: int) -> ModelErrors | None:
+    counted = objective.counted
+    if objective.uncertain is None or counted is None:
         return None
-    if not np.isfinite(objective.effects).all():
+    if not np.isfinite(counted.effects).all():
         raise InputError("the model's errors are unknown, as its gradients fail at the best fit; try other starts")
+    values = objective.values(counted.x)
     with warnings.catch_warnings(action="ignore", category=JaxchemWarning):  # failed draws are counted
-        return checked_by_draws(objective.uncertain, objective.effects, objective.prediction, objective.values(x), seed)
+        return checked_by_draws(objective.uncertain, counted.effects, objective.prediction, values, seed)
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,6 +85,7 @@ class FitResult(Summarised):
     @classmethod
     def of(cls, objective: Objective, search: Search, seed: int = 0) -> "FitResult":
         best = int(search.cost.argmin())
+        objective.adopt_errors_of(best)
         x = search.best[best]
         found = search.evaluation(objective).of_start(best)
         errors = Errors.at(found)
@@ -94,11 +96,11 @@ class FitResult(Summarised):
         report_caveats(found.caveats, "targets")
         rivals = rival_starts(objective, search)
         others = [minimum_at(objective, search, start) for start in rivals]
-        model_errors = _model_errors(objective, [x, *search.errors_found_at][-1], seed)
+        model_errors = _model_errors(objective, seed)
         doubts = []
         if model_errors is not None:
             whitening = objective.whitening(x, found.predicted)
-            has_settled = errors_have_settled(objective, search)
+            has_settled = bool(have_settled(objective, search)[best])
             doubts = notes.on_model_errors(objective.targets, model_errors, whitening, has_settled)
         for doubt in doubts:
             warn(doubt)
@@ -107,7 +109,7 @@ class FitResult(Summarised):
             *notes.on_fit(found, np.append(residuals, objective.prior_residuals(x)), freedom, converged),
             *notes.on_misses(objective, found.predicted),
             *doubts,
-            *notes.on_minima(others, excess_costs(objective, search, rivals[: notes.MINIMA_TOLD])),
+            *notes.on_minima(others, excess_costs(objective, search, rivals)),
             *(f"{finding}." for finding in findings(found.caveats, "targets")),
         ]
         return cls(

@@ -12,6 +12,7 @@ from ..physics.constants import Quantity
 from ..progress import Advance, progress_bar
 from ..receipt import LOG
 from . import importance, nuts, particles
+from .ages import OverAges
 from .box import Box
 from .checkpoint import FitCheckpoint
 from .coordinates import Coordinates
@@ -157,25 +158,31 @@ def by_importance(given: Sampling) -> Draws:
     objective, search, stored = given.objective, given.search, given.stored
     shape = given.chains, given.draws
     count = max(given.chains * given.draws, FEWEST_PARTICLES)
+    over_ages = OverAges.of(objective, given.seed)
     if stored.chains is None:
-        state = importance.Weighted(first_guide=_guide(objective, search), count=count)
+        guide = _guide(objective, search)
+        state = importance.Weighted(guides=[guide.without(over_ages.position) if over_ages else guide], count=count)
     else:
         state = importance.Weighted(**stored.chains)
-        state.first_guide = Mixture(*map(np.array, state.first_guide))
+        state.guides = [Mixture(*map(np.array, guide)) for guide in state.guides]
         LOG.info("%s: resuming after %d points", stored.path, len(state.x))
 
-    posed = _posed(objective)
+    posed = over_ages.posed if over_ages else _posed(objective)
     with progress_bar(given.shown, count, "points") as advance:
         advance(len(state.x))
         _work_through(importance.sample(state, posed, given.seed), advance, lambda: stored.save(search, vars(state)))
 
-    log_weights = state.log_weights(count)
+    log_weights = state.log_weights(posed.box)
     chosen = importance.resampled(log_weights, given.chains * given.draws, np.random.default_rng(given.seed))
     failed = np.arange(len(chosen)) < np.count_nonzero(importance.failures(state, chosen, posed.box))
-    rows = np.array(state.rows)[chosen.reshape(shape)]
+    x = np.array(state.x)[chosen]
+    rows = np.array(state.rows)[chosen]
+    if over_ages:
+        x, rows = over_ages.completed(x, rows)
+    rows = rows.reshape(*shape, -1)
     return Draws(
         method="importance",
-        x=np.array(state.x)[chosen.reshape(shape)],
+        x=x.reshape(*shape, -1),
         kept=rows[..., 1:],
         statistics=_as_of_nuts(rows[..., 0], failed=failed.reshape(shape)),
         diagnostics=dict(

@@ -40,7 +40,7 @@ class Search:
     iteration: int = 0
     optimizer: list[np.ndarray] = field(default_factory=list)  # the leaves of optax's state
     is_provisional: bool = True  # whether it still takes the predictions that `Prediction.provisional` gives
-    errors_found_at: list[np.ndarray] = field(default_factory=list)  # the points x; the last one's errors count
+    errors_found_at: list[np.ndarray] = field(default_factory=list)  # (start, input) for each round
     known: Evaluation | None = None  # at the best points, to spare solving them again
 
     @classmethod
@@ -74,7 +74,7 @@ class Search:
     def evaluation(self, objective: Objective) -> Evaluation:
         """At the best points."""
         if self.known is None:
-            self.known = objective.evaluate(self.best)
+            self.known = objective.evaluate_starts(self.best)
         return self.known
 
     def stored(self) -> dict[str, object]:
@@ -115,7 +115,7 @@ def descend(
         return optimizer.update(gradient, state, x, value=value, grad=gradient, value_fn=objective.half_cost)
 
     while search.iteration < until:
-        found = objective.evaluate(search.x)
+        found = objective.evaluate_starts(search.x)
         search.keep_better(search.x, found)
         usable = np.isfinite(found.cost)[:, None]
         update, state = step(np.where(usable, found.gradient, 0.0), found.cost / 2, state, search.x)
@@ -233,7 +233,7 @@ def polish(objective: Objective, search: Search, until: int) -> Iterator[None]:
         if best_has_finished and search.iteration > patience_ends:
             return
         x = np.array([best if trial is None else trial for best, trial in zip(search.best, trials)])
-        found = objective.evaluate(x)
+        found = objective.evaluate_starts(x)
         is_better = search.keep_better(x, found)
         trials = [
             _next_trial(walker, found.of_start(start) if is_better[start] else None)

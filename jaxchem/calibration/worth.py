@@ -24,11 +24,11 @@ class _Joint:
     """The posterior. Each uncertain input is in its own standard deviations, and the free ones are the fit's x."""
 
     def __init__(self, objective: Objective, x: np.ndarray, found: Evaluation) -> None:
-        assert objective.effects is not None
+        assert objective.counted is not None
         self.curvature = found.jacobian.T @ found.jacobian + np.diag(objective.uniform_precision)
         self.covariance = np.linalg.inv(self.curvature)
         jacobian = found.jacobian[: len(objective.targets)]
-        self._effects = objective.whitening(x, found.predicted) @ objective.effects
+        self._effects = objective.whitening(x, found.predicted) @ objective.counted.effects
         self.free_with_uncertain = -self.covariance @ jacobian.T @ self._effects
         self._unabsorbed = self._effects + jacobian @ self.free_with_uncertain  # by the free inputs
         self.variances = 1 - np.sum(self._effects * self._unabsorbed, axis=0)

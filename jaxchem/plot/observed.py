@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..calibration.targets import Targets
 
 _DECADES_SHOWN = 4  # beyond the targets, for a model that misses them
-_NAMED = 8  # of the worst misses, beside the line of equality
+_NAMED = 6  # of the worst misses, beside the line of equality
 _MOST_NAMES = 120  # that an axis has room for
 
 

@@ -1,6 +1,7 @@
 """Fits that count the errors of the model, a covariance or a scatter."""
 
 import json
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import stats
 
 import jaxchem as jc
 from jaxchem.calibration.checkpoint import FitCheckpoint
+from jaxchem.calibration.objective import Objective
 from jaxchem.cli import main
 from tests.support.close import approx, assert_allclose
 from tests.support.small_folder import write_folder
@@ -87,10 +89,10 @@ def test_the_effects_are_those_of_finite_differences(small, fitted):
 
 
 def test_the_spreads_are_those_of_monte_carlo(small, fitted):
-    drawn = jc.monte_carlo(small, CELL, NAMES, time_yr=AGE, samples=512, scale=0.1)
+    drawn = jc.monte_carlo(small, CELL, NAMES, time_yr=AGE, samples=1024, scale=0.1)
     covariance = 100 * np.cov(np.log10([drawn[name] for name in NAMES]))
     spreads = fitted.model_errors.spread_dex
-    assert_allclose(spreads, np.sqrt(np.diag(covariance)), rtol=0.12)
+    assert_allclose(spreads, np.sqrt(np.diag(covariance)), rtol=0.08)
     scales = np.outer(spreads, spreads)
     assert_allclose(fitted.model_errors.covariance_dex / scales, covariance / scales, atol=0.2)
     assert_allclose(fitted.table().drawn_dex, spreads, rtol=0.5)
@@ -100,8 +102,8 @@ def test_an_uncertain_input_is_the_same_as_a_free_one_with_a_prior(small):
     """Everything else is made exact, and the width is small enough for its logarithm to be linear."""
     targets = observed(small, error_dex=0.002)
     exact = dict.fromkeys([*small.parameters.as_dict(), *(one.label for one in small.reactions)], 0.0)
-    counted = jc.fit(small, targets, FREE, model_errors=True, uncertainties=exact | dict(n_H=0.02), **QUICK)
-    freed = jc.fit(small, targets, FREE | dict(n_H=dict(prior=2e4, prior_sigma=400)), **QUICK)
+    counted = jc.fit(small, targets, FREE, model_errors=True, uncertainties=exact | dict(n_H=0.04), **QUICK)
+    freed = jc.fit(small, targets, FREE | dict(n_H=dict(prior=2e4, prior_sigma=800)), **QUICK)
     held = jc.fit(small, targets, FREE, **QUICK)
     assert counted.sigma["zeta"] == approx(freed.sigma["zeta"], rel=0.02)
     assert freed.sigma["zeta"] > 1.3 * held.sigma["zeta"]
@@ -124,8 +126,10 @@ def test_a_gain_is_what_a_fit_shows_once_that_input_is_known(small, fitted):
     assert after.spread.iloc[0] == approx(before.spread_after[name], rel=0.02)
 
 
-def test_the_spread_of_a_prediction_is_that_of_the_joint_posterior(small, fitted):
+def test_the_spread_of_a_prediction_is_that_of_the_joint_posterior(small, recwarn):
     """The same from the inverse of the whole curvature, in zeta and all the uncertain inputs."""
+    at_truth = dict(zeta=FREE["zeta"] | dict(start=5e-17))
+    fitted = jc.fit(small, observed(small, error_dex=0.05), at_truth, model_errors=True, **QUICK)
     slopes = jc.sensitivity(small, CELL, NAMES, time_yr=AGE)
     jacobian = np.column_stack([[slopes[name]["zeta"] / np.log(10) for name in NAMES], fitted.model_errors.effects_dex])
     priors = np.append(12 / np.log(1e5) ** 2, np.ones(jacobian.shape[1] - 1))
@@ -155,7 +159,7 @@ def test_an_interrupted_fit_goes_on_with_its_errors(small, fitted, tmp_path, mon
 
     def interrupting(self, search, chains=None):
         save(self, search, chains)
-        if len(search.errors_found_at) == 2:
+        if len(search.errors_found_at) == 3:
             raise KeyboardInterrupt
 
     targets = observed(small, MISSES / 3, error_dex=0.05)
@@ -237,3 +241,33 @@ def test_a_recipe_recovers_a_cloud_on_a_folder(saved, tmp_path, capsys):
     sweep = ["sweep", "time_yr=2e4", "--network", str(folder), "--outputs", "O", "-o", str(tmp_path / "again.nc")]
     assert main([*sweep, "--params", str(tmp_path / "out.json")]) == 0
     assert json.loads(jc.load(tmp_path / "again.nc").elements)["C/O"] == approx(0.8, rel=5e-3)
+
+
+def test_a_start_is_judged_with_its_own_errors_and_pays_for_them(small):
+    objective = Objective(small, observed(small, MISSES, error_dex=0.05), FREE, None, {}, model_errors=True)
+    zetas = np.array([2e-18, 2e-15])
+    x = objective.vector(zetas[:, None])
+    objective.count_errors_at(x)
+    densities = []
+    for start, misses in enumerate(np.log10(predicted(small, CELL.replace(zeta=zetas)) / objective.targets.value)):
+        objective.adopt_errors_of(start)
+        covariance = objective.counted.effects @ objective.counted.effects.T + 0.05**2 * np.eye(5)
+        densities.append(stats.multivariate_normal(cov=covariance).logpdf(misses))
+    assert np.diff(objective.evaluate_starts(x).cost) == approx(-2 * np.diff(densities), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_sum_over_the_ages_gives_the_posterior_of_a_grid(small):
+    targets = observed(small, MISSES / 2, error_dex=0.2)
+    ages, zetas = np.geomspace(1e4, 1e6, 100), np.geomspace(1e-18, 1e-15, 100)
+    solution = jc.evolve(small, CELL.replace(zeta=zetas), ages)
+    misses = np.log10(np.stack([solution[name] for name in NAMES], axis=-1) / targets.value)
+    density = np.exp(-0.5 * np.sum((misses / 0.2) ** 2, axis=-1))
+    free = dict(time_yr=dict(min=1e4, max=1e6), zeta=dict(min=1e-18, max=1e-15))
+    found = jc.posterior(small, targets, free, method="importance", draws=250, **QUICK)
+    for name, grid, marginal in ("time_yr", ages, density.sum(0)), ("zeta", zetas, density.sum(1)):
+        shares = (np.cumsum(marginal) - marginal / 2) / marginal.sum()
+        assert stats.kstest(found.samples[name].ravel(), partial(np.interp, xp=grid, fp=shares)).statistic < 0.06
+    age, zeta = (found.samples[name][0, 0] for name in free)
+    again = jc.evolve(small, CELL.replace(zeta=zeta), [age])
+    assert_allclose(found.predicted[0, 0], [again[name][0] for name in NAMES], rtol=1e-3)

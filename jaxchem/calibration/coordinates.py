@@ -4,8 +4,9 @@ import numpy as np
 from scipy import optimize, special
 
 from .box import Box
+from .evaluation import Evaluation
 from .nuts import Density
-from .objective import Evaluation, Objective
+from .objective import Objective
 
 _CORRELATED = 3.0  # an input's error over its error with the others held
 _LOGISTIC_PRECISION = 3 / np.pi**2  # of the logit of a uniform place

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .objective import Evaluation, Objective
+from .evaluation import Evaluation
+from .objective import Objective
 from .search import Search, has_converged
 
 RIVAL = 10.0  # chi-square above the best, within which another minimum matters

@@ -17,7 +17,8 @@ from ..receipt import Receipt
 from .placement import Placed
 from .prediction import Prediction
 
-DRAWS = 128
+_DRAWS = 128
+_LARGE_NETWORK = 5000  # reactions, beyond which a solve is so dear that there are half as many draws
 _ONE_SIGMA = (15.865, 50.0, 84.135)  # percentiles
 
 
@@ -148,7 +149,8 @@ class ModelErrors:
 def checked_by_draws(
     uncertain: Uncertain, effects: np.ndarray, prediction: Prediction, values: np.ndarray, seed: int
 ) -> ModelErrors:
-    normal = np.random.default_rng(seed).normal(size=(DRAWS, len(uncertain.names)))
+    count = _DRAWS // 2 if len(prediction.setting.model.reactions) > _LARGE_NETWORK else _DRAWS
+    normal = np.random.default_rng(seed).normal(size=(count, len(uncertain.names)))
     normal = np.vstack([np.zeros_like(normal[:1]), normal])  # so that the centre is solved as roughly as the draws
     distances = np.asarray(prediction.targets._distances_dex(uncertain.predictions_for(normal, prediction, values)))
     shifts = distances[1:] - distances[0]

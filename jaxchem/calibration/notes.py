@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..receipt import listing
+from .evaluation import Evaluation
 from .minima import RIVAL, Minimum
-from .model_errors import DRAWS, ModelErrors
-from .objective import Evaluation, Objective
+from .model_errors import ModelErrors
+from .objective import Objective
 from .targets import Targets
 
 _DEGENERATE = 0.99  # correlation
@@ -112,8 +113,9 @@ def on_model_errors(targets: Targets, errors: ModelErrors, whitening: np.ndarray
     if not errors.spread_dex.any():
         notes.append(f"{_MODEL_ERRORS} are zero, as nothing that acts on the targets is uncertain; give uncertainties.")
     if errors.failed_draws:
-        notes.append(f"{_MODEL_ERRORS} were checked without {errors.failed_draws} of {DRAWS} draws, which failed.")
-    if errors.failed_draws == DRAWS:
+        count = errors.failed_draws + len(errors.draws_dex)
+        notes.append(f"{_MODEL_ERRORS} were checked without {errors.failed_draws} of {count} draws, which failed.")
+    if not len(errors.draws_dex):
         return notes
     left_out = np.median(np.sum(((errors.draws_dex - errors.linear_draws_dex) @ whitening.T) ** 2, axis=1))
     if left_out > _POOR_CHI_SQUARE * len(targets):

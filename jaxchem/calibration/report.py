@@ -15,10 +15,11 @@ from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
 from ..summary import Summarised, Summary
 from . import notes, records
+from .evaluation import Evaluation
 from .minima import Minimum, excess_costs, minimum_at, rival_starts
 from .model_errors import ModelErrors, checked_by_draws
 from .notes import Errors
-from .objective import Evaluation, Objective
+from .objective import Objective
 from .recounting import have_settled
 from .search import Search, has_converged
 from .targets import Targets

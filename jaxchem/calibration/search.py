@@ -8,7 +8,8 @@ import jax
 import numpy as np
 import optax
 
-from .objective import Evaluation, Objective
+from .evaluation import Evaluation
+from .objective import Objective
 
 _SCATTER = 0.4  # of the other starts around the user's, in ln(input)
 _SETTLED = 1e-7  # chi-square that a Gauss-Newton step could still gain

@@ -46,6 +46,7 @@ from .target_values import Reading, Remarks, Target, flags_of, targets_of
 from .targets import Targets
 
 _SOURCE = ("source", "particle")
+_SOURCE_IN_JOURNALS = ("name", "object", "star", "target", "cloud")
 
 
 class TableOptions(NamedTuple):
@@ -155,6 +156,13 @@ def _all_targets(table: Table, model: Model, given: TableOptions, receipt: Recei
     return sorted(_relative(found, Reference(table, given.per), table.path), key=lambda target: target.row)
 
 
+def _column_of_sources(table: Table, receipt: Receipt) -> str:
+    """Its title, or an empty one. A journal's table cannot be given the usual one."""
+    names = _SOURCE + (_SOURCE_IN_JOURNALS if table.explanations else ())
+    titles = [title for title in table.columns if title not in receipt.claimed]
+    return next((title for name in names for title in titles if title.lower() == name), "")
+
+
 def _sources_of(found: list[Target], labels: np.ndarray | None, path: str) -> np.ndarray | None:
     if found[0].source is None:
         return None if labels is None else labels[[target.row for target in found]]
@@ -202,7 +210,7 @@ def targets_in(
     table = read_table(path, is_known, titles_for_data)
     receipt = receipt_for(table, keep, "it is no condition, and no value, error or limit of a target")
     found = _all_targets(table, model, given, receipt)
-    source = next((title for name in _SOURCE for title in table.columns if title.lower() == name), "")
+    source = _column_of_sources(table, receipt)
     other_columns = [title for title in table.columns if Scale.of(table, title).is_per_area and not meaning(title)]
     titles = identify(table, receipt, [*keep, *receipt.claimed, *other_columns, source], fixed)
     times = _times(table, titles.get("time_yr"), fixed.pop("time_yr", None))

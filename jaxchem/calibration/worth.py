@@ -6,7 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.values import checked, checked_count
-from .objective import Evaluation, Objective
+from .evaluation import Evaluation
+from .objective import Objective
 from .targets import Targets, joined_targets
 
 if TYPE_CHECKING:

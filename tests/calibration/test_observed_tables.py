@@ -230,7 +230,7 @@ def test_a_machine_readable_table(full, saved, form):
     with pytest.warns(jc.JaxchemWarning, match=r"f_logNH2 flags row 2 with \*"):
         targets = jc.read_targets(path, full, per="H2" if form == "FITS" else None, **CLOUD)
     assert list(targets.quantity) == ["column_H2", "HD/H2"] * 2 + ["column_H2"]
-    assert list(targets.upper_limit) == [False] * 3 + [True, False]
+    assert list(targets.upper_limit) == [False] * 3 + [True, False] and targets.source[-1] == "Star C"
     assert_allclose(targets.value, [1e20, 1.2e-6, 1e21, 9e-6, 1e19], rtol=1e-12)
     assert_allclose([targets.error[:3], targets.error_below[:3]], [[0.1, 3e-7, 0.05], [0.2, 3e-7, 0.04]], rtol=1e-12)
 

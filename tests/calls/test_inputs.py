@@ -6,6 +6,7 @@ import pytest
 import jaxchem as jc
 from jaxchem.cli import main
 from tests.support.close import approx, assert_allclose
+from tests.support.small_folder import write_folder
 
 CELL = jc.Conditions(2e4, 100.0)
 EQUATION = "H + *H# -> H2 + *"
@@ -94,3 +95,19 @@ def test_the_ratio_of_carbon_to_oxygen_sets_the_oxygen(full, start):
 def test_an_impossible_ratio_of_carbon_to_oxygen_is_refused(full, options, cause):
     with pytest.raises(jc.InputError, match=cause):
         jc.evolve(full, jc.Conditions(2e4, 10.0), [1.0], **options)
+
+
+@pytest.mark.slow
+def test_the_ratio_of_carbon_to_oxygen_is_swept_stored_and_has_a_slope(tmp_path):
+    folder = write_folder(tmp_path / "gas", is_grain_reactions=0, is_3_phase=0)
+    ratios = "C/O=0.999,1,1.001"
+    command = f"sweep {ratios} --network {folder} --outputs CO --times 1e3 --gradients C/O --rtol 1e-8"
+    assert main([*command.split(), "-o", str(tmp_path / "out.nc"), "--plot", str(tmp_path / "out.png")]) == 0
+    data = jc.load(tmp_path / "out.nc")
+    below, at_one, above = data.abundance.values.ravel()
+    assert data["dlnabundance_dlnC/O"].sel({"C/O": 1}).item() == approx(np.log(above / below) / 2e-3, rel=1e-3)
+
+    start = folder / "abundances.in"
+    start.write_text(start.read_text().replace("O = 2.0", "O = 1.0"))
+    assert main(f"run {folder} --species CO --times 1e3 --rtol 1e-8 -o {tmp_path}/edited.nc".split()) == 0
+    assert jc.load(tmp_path / "edited.nc").abundance.item() == approx(at_one, rel=1e-6)

@@ -26,6 +26,10 @@ _NUMBERS = {
     "Fortran": lambda x: f"{x:.9e}".replace("e", "D"),
     "decimal comma": lambda x: f"{x:.9e}".replace(".", ","),
 }
+_PRINTED = {  # which only targets may be
+    "power in brackets": lambda x: f"{x:.9e}".replace("e", "(") + ")",
+    "times ten": lambda x: f"{x:.9e}".replace("e", " x 10^"),
+}
 
 
 class Unit(NamedTuple):
@@ -44,6 +48,7 @@ class Measurement(NamedTuple):
     number: str
     density_unit: Unit
     time_unit: Unit
+    is_by_row: bool
 
 
 @st.composite
@@ -69,9 +74,10 @@ def a_measurement(draw, case):
         unit=draw(st.sampled_from([other_unit, Unit()])),
         error_states_unit=draw(st.booleans()),
         flag=draw(st.sampled_from([*_FLAGS[side], None])),
-        number=draw(st.sampled_from(list(_NUMBERS))),
+        number=draw(st.sampled_from([*_NUMBERS, *_PRINTED])),
         density_unit=draw(st.sampled_from([Unit(), Unit(" [m^-3]", 1e-6)])),
         time_unit=draw(st.sampled_from([Unit("_yr"), Unit(" (kyr)", 1e3), Unit(" [s]", 1 / 3.15576e7)])),
+        is_by_row=draw(st.booleans()),
     )
 
 
@@ -89,22 +95,28 @@ def by_formula(case, one):
 
 
 def from_a_table(case, one):
-    text = _NUMBERS[one.number]
+    text = _NUMBERS.get(one.number, _NUMBERS["plain"])
     fields = {f"n_H{one.density_unit.title}": text(_N_H / one.density_unit.size), "T_gas": "50"}
     if _has_time(one):
         fields[f"time{one.time_unit.title}"] = text(_TIME_YR / one.time_unit.size)
-    fields[one.quantity + one.unit.title] = ("" if one.flag else one.side) + text(one.value / one.unit.size)
+    text = _PRINTED.get(one.number, text)
+    if one.is_by_row:
+        fields["quantity"] = one.quantity
+        name = "value"
+    else:
+        name = one.quantity
+    fields[name + one.unit.title] = ("" if one.flag else one.side) + text(one.value / one.unit.size)
     for ending, size in _ERRORS[one.error].items():
         if "dex" in one.error:
-            fields[one.quantity + ending] = text(size)
+            fields[name + ending] = text(size)
         else:
-            title = one.quantity + ending + (one.unit.title if one.error_states_unit else "")
+            title = name + ending + (one.unit.title if one.error_states_unit else "")
             fields[title] = text(size * one.value / one.unit.size)
     if one.flag:
-        fields[one.flag[0].format(one.quantity)] = one.flag[1]
+        fields[one.flag[0].format(name)] = one.flag[1]
     separator = ";" if one.number == "decimal comma" else ","
     path = case.folder.parent / "targets.csv"
     path.write_text(f"{separator.join(fields)}\n{separator.join(fields.values())}\n")
-    targets = jc.read_targets(path, case.model)
+    targets = jc.read_targets(path, case.model, per="H")
     (residuals,) = np.transpose(targets.residuals(one.value * _TRIALS[:, None]))
     return [*targets.cells.n_H, *(targets.time_yr if _has_time(one) else [_TIME_YR]), *residuals]

@@ -139,7 +139,7 @@ def read_folder(path: str | Path, network: str | Path | None, fixed: Mapping[str
 
     model = nautilus_model(folder.resolve().name, translation, choices, values, start)
     reasons = Counter(line.rpartition(": ")[2] for line in model.skipped)
-    off = "".join(f"; {count:,} are off, as {reason}" for reason, count in reasons.items())
+    off = "".join(f"; {count:,} {'is' if count == 1 else 'are'} off, as {reason}" for reason, count in reasons.items())
     LOG.info("%s: read %s of reactions for %s%s", place, counted(len(chemistry.lines), "line"), settings.version, off)
     return Folder(model=model, structure=structure, rtol=settings.given.get("relative_tolerance", 1e-5))
 

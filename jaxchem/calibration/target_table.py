@@ -9,7 +9,7 @@ import numpy as np
 
 from ..calculations.slab import SLAB_POINTS
 from ..chemistry.model import Model
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..inputs.conditions import cells_of
 from ..inputs.parameter_keywords import InputKeywords
 from ..inputs.times import STEADY_WORDS
@@ -42,7 +42,7 @@ from .target_rows import (
 )
 from .target_titles import ERRORS
 from .target_units import Per, Reference, Scale
-from .target_values import Reading, Remarks, Target, flags_of, targets_of
+from .target_values import Reading, Remarks, Target, flags_of, rows_with_errors, targets_of
 from .targets import Targets
 
 _SOURCE = ("source", "particle")
@@ -91,6 +91,8 @@ def _by_columns(reading: Reading, model: Model, titles: list[str], receipt: Rece
         found += new
         if not new:
             receipt.ignore(*own.values(), reason=f"no row has a value or a limit for {name}")
+        elif lone := rows_with_errors(table, own) - {target.row for target in new}:
+            warn(f"{table.path}: {name} has an error but no value in row {listing(row + 1 for row in sorted(lone))}")
         receipt.use(own.get("", ""), meaning=name)
         receipt.use(*own.values())
     tell_lacking_columns(titles, model, receipt)
@@ -116,6 +118,8 @@ def _by_rows(
         receipt.use(series.titles[""], meaning="column densities" if series.is_per_area else "the values")
         receipt.use(*series.titles.values())
     written = table.texts(of_species)
+    empty = {row for rows in by_quantity.values() for row in rows} - {target.row for target in found}
+    Receipt(table.path, [str(written[row]) for row in sorted(empty)], "its row has no value").close()
     renamed = {
         f"{written[row]} as {name}" for name, rows in by_quantity.items() for row in rows if written[row] != name
     }

@@ -63,6 +63,11 @@ def _cells(table: Table, title: str, rows: np.ndarray, is_column: bool = False) 
     return found
 
 
+def rows_with_errors(table: Table, titles: Mapping[str, str]) -> set[int]:
+    rows = np.arange(len(table))
+    return {row for role in ERRORS if role in titles for row in _cells(table, titles[role], rows)}
+
+
 def flags_of(table: Table, titles: Mapping[str, str], rows: np.ndarray) -> np.ndarray:
     """The mark of each row of the table, from the columns of flags among `titles`. Only the `rows` are read."""
     marks = np.zeros(len(table), int)

@@ -159,6 +159,18 @@ def test_species_that_the_network_lacks_are_listed(read):
         read("HC9N,e_HC9N,CO\n5e-10,1e-10,<1e-4\n")
 
 
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("species,abundance,error\nCO,,1e-5\nHD,1e-5,1e-6\n", "CO is not used: its row has no value"),
+        ("HD,HD_err\n1e-5,1e-6\n,1e-6\n", "HD has an error but no value in row 2"),
+    ],
+)
+def test_a_missing_value_is_told(read, text, told):
+    with pytest.warns(jc.JaxchemWarning, match=told):
+        assert list(read(text).quantity) == ["HD"]
+
+
 def test_sources_side_by_side(read):
     targets = read(
         "species,TMC-1,L134N,model\nCO,8(-5),<1(-4),1e-9\nOH,...,7(-8),1e-9\n",

@@ -46,6 +46,7 @@ alpha = 2.0e-15
 ICY = dict(outputs=("H2O$", "CO2$", "H"), name="phys-chem", rates=ICE_RATES, parameter=("E_bind_O", 1660.0))
 ON_ICE = dict(ice_chemistry=True, deuterium=False)
 FOLLOWING = dict(initial_visual_extinction=2.0, is_compute_zeta=1, grain_temperature_type="computed_hocuk")
+OF_VERSION_1 = dict(version="1.0", grain_tunneling_diffusion=3, grain_temperature_type="table")
 IRRADIATED = dict(irradiated=True, is_radiolysis=1)
 
 COLUMNS = {
@@ -58,9 +59,8 @@ COLUMNS = {
         ("H2", "H", "H+", "CO"), "jura", dict(deuterium=False), edits=EDITS, parameter=("k_mine", 3e-17)
     ),
     "Nautilus cell": Folder(FOLLOWING | IRRADIATED, ("n_H", "A_V", "chi", "dust_to_gas")),
-    "Nautilus 1.0": Folder(CASES["1.0"] | dict(nb_outputs=7), ("n_H", "chi")),
     "Nautilus column": Folder(CASES["column"] | dict(is_3_phase=0), ("chi",)),
-    "Nautilus history": Folder(CASES["history"] | dict(is_3_phase=0), ("zeta", "dust_to_gas")),
+    "Nautilus 1 history": Folder(CASES["history"] | OF_VERSION_1, ("zeta", "dust_to_gas")),
 }
 
 ROWS = {
@@ -83,9 +83,9 @@ ROWS = {
 # Where the second way cannot give the answer: the error or the warning that must say so.
 REASONS = {
     ("stepper", "Nautilus column"): "needs constant conditions",
-    ("stepper", "Nautilus history"): "needs constant conditions",
+    ("stepper", "Nautilus 1 history"): "needs constant conditions",
     ("diffeqsolve", "Nautilus column"): "needs constant conditions",
-    ("diffeqsolve", "Nautilus history"): "needs constant conditions",
+    ("diffeqsolve", "Nautilus 1 history"): "needs constant conditions",
     ("sweep", "Nautilus column"): "shielding by the cells above .* does not follow chi",
     ("ratio", "Nautilus column"): "shielding by the cells above .* does not follow chi",
     ("fit", "Nautilus column"): "shielding by the cells above .* does not follow chi",
@@ -94,7 +94,7 @@ REASONS = {
 # Each run finds the shielding of an irradiated column anew, and iterates it to 1 %.
 TOLERANCES = {("restart from a file", "Nautilus column"): 1e-2}
 # Without the cache, each example of these compiles for a minute.
-EXAMPLES = {("cache", "Nautilus column"): 1, ("cache", "Nautilus history"): 1}
+EXAMPLES = {("cache", "Nautilus column"): 1, ("cache", "Nautilus 1 history"): 1}
 
 # The quick tests also run on the newest JAX, where a rate file has once been answered from a stale cache.
 QUICK_ROWS, QUICK_COLUMNS = ["notation"], ["rate file"]

@@ -88,6 +88,7 @@ def test_the_effects_are_those_of_finite_differences(small, fitted):
     assert fitted.values["zeta"] == approx(5e-17, rel=1e-3)
 
 
+@pytest.mark.optimised
 def test_the_spreads_are_those_of_monte_carlo(small, fitted):
     drawn = jc.monte_carlo(small, CELL, NAMES, time_yr=AGE, samples=1024, scale=0.1)
     covariance = 100 * np.cov(np.log10([drawn[name] for name in NAMES]))

@@ -120,7 +120,8 @@ class Folder:
         return {name: usual[name] for name in self.inputs} | {"width_reaction": 1.1}
 
     def write(self, folder, values):
-        settings = {_SETTING_OF[name]: x for name, x in values.items()}
+        setting_of = _SETTING_OF | (dict(zeta="cr_ionisation_rate") if "version" in self.settings else {})
+        settings = {setting_of[name]: x for name, x in values.items()}
         settings["chemical_barrier_thickness"] *= 1e-8  # in cm
         small_folder.write_folder(folder, **{**self.settings, **settings, "stop_time": END_YR})
         files = [path for path in sorted(folder.iterdir()) if path.suffix in (".in", ".dat")]

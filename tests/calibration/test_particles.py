@@ -81,6 +81,7 @@ def test_a_failure_counts_only_amid_the_particles(edge, is_told):
     assert particles.x[:, 0].min() > edge and particles.has_failed.any() == is_told
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_a_truth_from_the_prior():
     """The data are a bent function of it, with noise. The rank of the truth is then uniform."""
     random = np.random.default_rng(0)

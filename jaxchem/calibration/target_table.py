@@ -42,7 +42,7 @@ from .target_rows import (
 )
 from .target_titles import ERRORS
 from .target_units import Per, Reference, Scale
-from .target_values import Reading, Remarks, Target, flags_of, rows_with_errors, targets_of
+from .target_values import Columns, Reading, Remarks, Target, flags_of, targets_of
 from .targets import Targets
 
 _SOURCE = ("source", "particle")
@@ -87,11 +87,12 @@ def _by_columns(reading: Reading, model: Model, titles: list[str], receipt: Rece
     reading = reading._replace(marks=flags_of(table, for_all, rows))
     found: list[Target] = []
     for name, own in by_quantity.items():
-        new = list(targets_of(reading, name, own, rows))
+        columns = Columns(table, name, own, rows)
+        new = list(targets_of(reading, columns))
         found += new
         if not new:
             receipt.ignore(*own.values(), reason=f"no row has a value or a limit for {name}")
-        elif lone := rows_with_errors(table, own) - {target.row for target in new}:
+        elif lone := columns.rows_with_errors - {target.row for target in new}:
             warn(f"{table.path}: {name} has an error but no value in row {listing(row + 1 for row in sorted(lone))}")
         receipt.use(own.get("", ""), meaning=name)
         receipt.use(*own.values())
@@ -113,7 +114,7 @@ def _by_rows(
     for series in all_series:
         for name, rows in by_quantity.items():
             quantity = as_column(name) if series.is_per_area else name
-            own = targets_of(reading, quantity, series.titles, np.array(rows))
+            own = targets_of(reading, Columns(table, quantity, series.titles, np.array(rows)))
             found += [target._replace(source=series.source) for target in own]
         receipt.use(series.titles[""], meaning="column densities" if series.is_per_area else "the values")
         receipt.use(*series.titles.values())

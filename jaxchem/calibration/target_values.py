@@ -63,11 +63,6 @@ def _cells(table: Table, title: str, rows: np.ndarray, is_column: bool = False) 
     return found
 
 
-def rows_with_errors(table: Table, titles: Mapping[str, str]) -> set[int]:
-    rows = np.arange(len(table))
-    return {row for role in ERRORS if role in titles for row in _cells(table, titles[role], rows)}
-
-
 def flags_of(table: Table, titles: Mapping[str, str], rows: np.ndarray) -> np.ndarray:
     """The mark of each row of the table, from the columns of flags among `titles`. Only the `rows` are read."""
     marks = np.zeros(len(table), int)
@@ -120,35 +115,40 @@ class Remarks:
             warn(f"{table.path}: {title} flags {rows} with {marks}, and they are fitted all the same ({meaning:.200})")
 
 
-class _Columns:
-    """Those of one quantity, with their `titles` by role."""
+class Columns:
+    """Those of one quantity, with their `titles` by role. Only the `rows` are read."""
 
     def __init__(self, table: Table, quantity: str, titles: Mapping[str, str], rows: np.ndarray) -> None:
         self._table = table
-        self._quantity = quantity
-        self._titles = titles
+        self.quantity = quantity
+        self.titles = titles
+        self.rows = rows
         self._errors = {role: _cells(table, titles[role], rows) for role in ERRORS if role in titles}
+
+    @property
+    def rows_with_errors(self) -> set[int]:
+        return {row for cells in self._errors.values() for row in cells}
 
     def _factor(self, title: str, role: str) -> float:
         """A column that states no unit has that of the values."""
         table = self._table
         unit = Scale.of(table, title).unit
         if not unit:
-            stated = {Scale.of(table, self._titles[role]).unit for role in VALUES if role in self._titles} - {""}
+            stated = {Scale.of(table, self.titles[role]).unit for role in VALUES if role in self.titles} - {""}
             if len(stated) > 1:
                 choices = " or ".join(sorted(stated))
                 raise InputError(f"{table.path}, column {title}: it could be in {choices}; state which")
             unit = min(stated, default="")
-        elif unit == "%" and role in ERRORS and "%" not in Scale.of(table, self._titles.get("", title)).unit:
+        elif unit == "%" and role in ERRORS and "%" not in Scale.of(table, self.titles.get("", title)).unit:
             raise InputError(f"{table.path}, column {title}: give it in dex or in the unit of its value, not in %")
-        return factor_to(table, title, unit, target_unit(self._quantity))
+        return factor_to(table, title, unit, target_unit(self.quantity))
 
     def value(self, role: str, row: int, number: float) -> float:
-        title = self._titles[role]
+        title = self.titles[role]
         is_logarithm = Scale.of(self._table, title).is_logarithm
         with np.errstate(over="ignore"):
             value = (np.power(10.0, number) if is_logarithm else number) * self._factor(title, role)
-        if fault := first_fault(np.array(value), True, kind_of(self._quantity)):
+        if fault := first_fault(np.array(value), True, kind_of(self.quantity)):
             hint = f"; if it is a logarithm, call the column 'log {title}'" if value < 0 else ""
             raise self._table.error(title, row, f"the value {fault[1]}{hint}")
         return float(value)
@@ -159,7 +159,7 @@ class _Columns:
             if row not in cells:
                 continue
             mark, written = cells[row]
-            title = self._titles[role]
+            title = self.titles[role]
             size = abs(written.value) if "minus" in role else written.value
             if mark or not np.isnan(written.plus) or not size > 0:
                 raise self._table.error(title, row, "the value must be positive, and one plain number")
@@ -170,7 +170,7 @@ class _Columns:
         return errors
 
     def errors(self, role: str, row: int, written: Written) -> dict[str, float]:
-        title = self._titles[role]
+        title = self.titles[role]
         is_logarithm = Scale.of(self._table, title).is_logarithm
         errors = self._from_columns(row, is_logarithm)
         if np.isnan(written.plus):
@@ -203,17 +203,16 @@ def _completed(reading: Reading, target: Target) -> Target:
     raise reading.table.error(target.title, target.row, f"the value needs {choices}{for_all}")
 
 
-def targets_of(reading: Reading, quantity: str, titles: Mapping[str, str], rows: np.ndarray) -> Iterator[Target]:
-    """Those of one quantity in these `rows`. Its columns have these `titles`, by role."""
+def targets_of(reading: Reading, columns: Columns) -> Iterator[Target]:
     table = reading.table
-    columns = _Columns(table, quantity, titles, rows)
-    flags = flags_of(table, titles, rows)
+    titles = columns.titles
+    flags = flags_of(table, titles, columns.rows)
     for role in [role for role in VALUES if role in titles]:
         title = titles[role]
         scale = Scale.of(table, title)
         is_scaled = scale.is_logarithm or bool(re.search("10|1e", scale.unit))
-        is_whole_column = target_unit(quantity) == "cm-2" and not is_scaled
-        for row, (sign, written) in _cells(table, title, rows, is_whole_column).items():
+        is_whole_column = target_unit(columns.quantity) == "cm-2" and not is_scaled
+        for row, (sign, written) in _cells(table, title, columns.rows, is_whole_column).items():
             if sign * VALUES[role] < 0:
                 raise table.error(title, row, f"the sign contradicts the column, which holds {role} limits")
             remarked = reading.remarks.mark(titles[REMARK], row) if REMARK in titles else 0
@@ -222,7 +221,7 @@ def targets_of(reading: Reading, quantity: str, titles: Mapping[str, str], rows:
                 raise table.error(title, row, "the value is marked both as an upper and as a lower limit")
             target = Target(
                 row=row,
-                quantity=quantity,
+                quantity=columns.quantity,
                 value=columns.value(role, row, written.value),
                 mark=int(sum(marks)),
                 errors=columns.errors(role, row, written),

@@ -3,9 +3,10 @@
 Usage: python docs/make_keywords.py
 """
 
+import re
 from pathlib import Path
 
-from jaxchem.inputs.declarations import OPTIONAL_PARAMETERS, PARAMETERS, site_parameters
+from jaxchem.inputs.declarations import OPTIONAL_PARAMETERS, PARAMETERS, ice_parameters, site_parameters
 from jaxchem.limits import MAX_SITE_POPULATIONS
 
 PATH = Path(__file__).parents[1] / "jaxchem" / "inputs" / "parameter_keywords.py"
@@ -26,7 +27,9 @@ class InputKeywords(ConditionKeywords, ParameterKeywords, total=False):
 
 
 def module() -> str:
-    names = [*PARAMETERS, *OPTIONAL_PARAMETERS, *site_parameters(MAX_SITE_POPULATIONS)]
+    declared = [*PARAMETERS, *OPTIONAL_PARAMETERS]
+    bound = [name.removeprefix("E_bind_") for name in declared if re.fullmatch("E_bind_[A-Z][A-Za-z0-9]*", name)]
+    names = [*declared, *site_parameters(MAX_SITE_POPULATIONS), *ice_parameters(["H", *bound])]
     return MODULE.format(fields="\n".join(f"    {name}: Value" for name in names))
 
 

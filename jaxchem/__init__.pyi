@@ -32,6 +32,7 @@ from .errors import InputError as InputError
 from .errors import JaxchemWarning as JaxchemWarning
 from .inputs.conditions import Conditions as Conditions
 from .inputs.conditions import power_law_grains as power_law_grains
+from .inputs.grains import Grains as Grains
 from .inputs.parameters import Parameters as Parameters
 from .inputs.trajectory import Trajectory as Trajectory
 from .io.abundances import read_initial as read_initial

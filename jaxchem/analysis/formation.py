@@ -25,12 +25,14 @@ class Formation(Result):
     """Formation times, rates and routes, each shaped like the grid.
 
     Where the gas never turns molecular, `molecular` is False, `t_H2_yr` infinite and `R` NaN. The cell has not
-    failed, and `R_instant`, `efficiency` and `shares` still hold.
+    failed, and `R_instant`, `efficiency` and `shares` still hold. `bin_shares` is each bin's share of that H2, as
+    (*grid, bin). The PAHs and the gas made the rest.
     """
 
     values: Array  # (*grid, quantity)
     molecular: Array
     deuterated: Array
+    bin_shares: Array | None = None
 
     def __getitem__(self, name: str) -> Array:
         require_known("quantity", name, QUANTITIES)
@@ -78,6 +80,10 @@ class Formation(Result):
 
     def _variables(self) -> Variables:
         quantities = {name: Description(info.unit, info.meaning).of(self[name]) for name, info in QUANTITIES.items()}
+        if len(self.model.surfaces) > 1 and self.bin_shares is not None:
+            for place, surface in enumerate(self.model.surfaces):
+                about = Description("1", f"share of the H2 made until t_H2 by bin {surface.name} of the grains")
+                quantities[f"share_bin_{surface.name}"] = about.of(self.bin_shares[..., place])
         return quantities | dict(molecular=MOLECULAR.of(self.molecular))
 
     def _overview(self) -> Overview:
@@ -102,7 +108,8 @@ def formation(
     found = execute(FormationReadout.for_request(request), request)
     return Formation(
         record=Record.of(request, found),
-        values=found.values,
+        values=found.values[..., : len(QUANTITIES)],
+        bin_shares=found.values[..., len(QUANTITIES) :],
         molecular=cast(Array, found.flags.molecular),
         deuterated=cast(Array, found.flags.deuterated),
     )

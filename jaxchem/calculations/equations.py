@@ -16,13 +16,12 @@ from ..inputs.parameters import Parameters
 from ..inputs.trajectory import interpolate
 from ..memo import Memo, memo_of
 from ..solver.arrays import Coefficients, PerLane, State
-from ..solver.equations import Equations, Nonlinear
+from ..solver.equations import Equations
 from ..solver.schedule import Schedule
 from ..solver.system import System, system_of
 
 
 def _equations(kinetics: Kinetics) -> Equations:
-    modifiers = zip(kinetics.modifiers.values(), kinetics.modifier_sources, kinetics.modifier_constants)
     return Equations(
         name=kinetics.structure,
         factors=kinetics.factors,
@@ -31,10 +30,7 @@ def _equations(kinetics: Kinetics) -> Equations:
         counts=kinetics.counts,
         differential=kinetics.differential,
         composition=kinetics.composition,
-        nonlinear=[
-            Nonlinear(function=modifier.function, sources=sources, constants=constants)
-            for modifier, sources, constants in modifiers
-        ],
+        nonlinear=kinetics.nonlinear,
         kinks=kinetics.kinks,
     )
 

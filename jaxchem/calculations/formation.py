@@ -62,7 +62,10 @@ class _Crossings(NamedTuple):
 
 
 class FormationReadout(Readout):
-    """It reads (quantity, lane). A time that never comes is given as the end, which keeps a fit's residual finite."""
+    """It reads (quantity, lane), and after those the share of the H2 from each bin of grains.
+
+    A time that never comes is given as the end, which keeps a fit's residual finite.
+    """
 
     @property
     def kinetics(self) -> Kinetics:
@@ -108,8 +111,11 @@ class FormationReadout(Readout):
         at_onset = crossings.y[_AT_ONSET]
         atoms = at_onset[self.model.index("H")]
         rates = self.scheme.system.plain_rhs(at_onset, problem.drive)[tallies]
-        on_grains = rates[np.array([route not in ("pah", "gas") for route in routes])].sum(0)
+        is_on_grains = np.array([route not in ("pah", "gas") for route in routes])
+        on_grains = rates[is_on_grains].sum(0)
         made = crossings.y[_AT_H2, tallies]
+        by_bins = [crossings.y[_AT_H2, self.kinetics.variables.index(name)] for name in self.kinetics.bins]
+        of_bins = _ratio(jnp.stack(by_bins or [made[is_on_grains].sum(0)]), made.sum(0))
         shares = dict(zip(routes, _ratio(made, made.sum(0))))
 
         values = dict(
@@ -123,7 +129,7 @@ class FormationReadout(Readout):
             **{f"share_{route}": shares.get(route, 0 * n_H) for route in ROUTES},
         )
         return Reading(
-            values=jnp.stack([values[name] for name in QUANTITIES]),
+            values=jnp.stack([*(values[name] for name in QUANTITIES), *of_bins]),
             flags=Flags(molecular=crossings.reached[_AT_H2], deuterated=crossings.reached[-1] & has_deuterium),
         )
 

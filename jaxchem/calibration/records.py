@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,6 +12,7 @@ from ..calls.arguments import multipliers_of
 from ..calls.inputs import Kind
 from ..chemistry.model import Model
 from ..inputs.declarations import is_parameter
+from ..inputs.grains import Grains
 from ..inputs.options import OptionKeywords
 from ..inputs.parameters import FIT_FORMAT_VERSION, Parameters
 from ..inputs.trajectory import Trajectory
@@ -22,6 +24,8 @@ Json: TypeAlias = dict[str, object]
 
 def plain(value: object) -> object:
     """For strict JSON, which has neither arrays nor infinity."""
+    if isinstance(value, Grains):
+        value = asdict(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

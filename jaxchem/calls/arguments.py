@@ -18,6 +18,7 @@ from ..inputs.parameters import Parameters
 from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..inputs.values import checked, common_shape, is_traced, numpy_for, require_names
 from ..limits import require_memory
+from ..network.groups import divided
 from ..network.species import canonical
 from ..physics.constants import Quantity
 from ..receipt import Receipt
@@ -112,8 +113,9 @@ def initial_of(model: Model, given: Initial | None, axes: Axes) -> dict[str, Qua
             raise InputError("initial gives one species twice, under two of its names")
     else:
         raise InputError(f"initial must be a dict of abundances or an earlier result, but is {given!r:.60}")
+    known = [*model.species, *divided(model.species)]
     for name in values:
-        model.index(name)  # refuses one that the model lacks
+        require_known("species", name, known)
     return values
 
 

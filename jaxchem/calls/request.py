@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..inputs.axes import Axes, Labelled, axes_of, joined, laid_out, without_last
 from ..inputs.keywords import Value
 from ..inputs.options import OptionKeywords, Options
-from ..inputs.parameters import Parameters
+from ..inputs.parameters import Parameters, given_names
 from ..inputs.times import checked_times
 from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..inputs.values import common_shape, numpy_for, refusing
@@ -129,6 +129,7 @@ def make_request(
     """With `audit`, the user is told of inputs that the model does not read."""
     require_float64()
     params = arguments.parameters_for(model, params)
+    named = given_names(params) or frozenset()
     arguments.require_cells(cells)
     model, captured = as_called(model)
     options = Options.of(given)
@@ -169,6 +170,7 @@ def make_request(
         initial=initial,
         elements=elements,
         has_multipliers=options.multipliers is not None,
+        named_parameters=named,
     )
     model.origin.builder.check_call(call)
     if audit:

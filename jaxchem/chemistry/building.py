@@ -14,6 +14,7 @@ from ..physics.constants import Quantity
 from .database import GasNetwork
 from .edits import Edits
 from .laws import Law
+from .surfaces.adsorbates import Adsorbate
 from .surfaces.mantle import Counting
 from .surfaces.surface import Surface
 from .switches import Switches
@@ -45,6 +46,7 @@ class Chemistry(NamedTuple):
     start: Start
     conventions: Conventions
     replaced: tuple[str, ...] = ()  # the labels of jaxchem's own reactions that the gas network has replaced
+    adsorbates: Mapping[str, Adsorbate] = {}  # by species, those that may have a spread of binding energies
 
 
 class Call(NamedTuple):
@@ -56,6 +58,7 @@ class Call(NamedTuple):
     initial: Mapping[str, Quantity]
     elements: Mapping[str, Quantity]
     has_multipliers: bool
+    named_parameters: frozenset[str] = frozenset()  # those that the user is known to have set
 
 
 class Builder(abc.ABC):

@@ -10,6 +10,7 @@ from ..inputs.packed import PackedParameters
 from ..inputs.parameters import Parameters
 from ..physics import pah, radiation, surface
 from ..physics.constants import MICRON, Quantity
+from .bins import Bins
 from .switches import Switches
 
 
@@ -42,8 +43,16 @@ class Environment:
         return form in self.switches.printed
 
     @cached_property
+    def bins(self) -> Bins:
+        """Of a model that has `grains`."""
+        assert self.switches.grains is not None
+        return Bins.of(self.switches.grains, self.conditions, self.params)
+
+    @cached_property
     def n_dust(self) -> Quantity:
         """Grains per cm3."""
+        if self.switches.grains:
+            return sum(self.bins.n_grains)
         if self.conditions.n_dust is not None:
             return self.conditions.n_dust
         radius = self.grain_radius_um * MICRON
@@ -55,6 +64,8 @@ class Environment:
     @cached_property
     def grain_area(self) -> Quantity:
         """The surface of all grains, in cm2 per cm3."""
+        if self.switches.grains:
+            return sum(self.bins.area)
         return 4 * jnp.pi * (self.grain_radius_um * MICRON) ** 2 * self.n_dust
 
     @cached_property

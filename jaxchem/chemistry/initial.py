@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import warn
 from ..inputs.elements import CARBON_TO_OXYGEN
 from ..inputs.values import checked, is_traced, numpy_for
+from ..network.groups import divided
 from ..network.species import Role, adsorbed, canonical, free_forms, on_surface, parse
 from ..physics import pah
 from ..physics.constants import Quantity
@@ -18,6 +19,7 @@ from ..receipt import Receipt
 from .environment import Environment
 from .kinetics import Kinetics
 from .model import Model
+from .spread import IN_FLIGHT, owner_of_sites, site_classes
 
 Abundances = Mapping[str, Quantity]
 
@@ -60,7 +62,8 @@ def fixes(model: Model, given: Abundances | None, element: str) -> bool:
     """Whether the given abundances decide how much there is of an element, so that its default has no say."""
     given = model.start.abundances if given is None else given
     named = {canonical(name): x for name, x in given.items()} if isinstance(given, Mapping) else {}
-    known = {name: checked(f"initial {name}", x, unit="1") for name, x in named.items() if name in model.species}
+    names = {*model.species, *divided(model.species)}
+    known = {name: checked(f"initial {name}", x, unit="1") for name, x in named.items() if name in names}
     if carrier(model, element) in known or is_traced(known):
         return True
     most_held = sum(np.max(x) * parse(name).elements.get(element, 0) for name, x in known.items())
@@ -77,9 +80,33 @@ def _oxygen_left(model: Model, given: Abundances, elements: Abundances) -> Quant
     return carbon / elements[CARBON_TO_OXYGEN] - _held(others, "O")
 
 
+def _share_of(model: Model, cell: Environment, part: str) -> Quantity:
+    """In proportion to which a bin, or a class of sites, takes what is given for all of them."""
+    species = parse(part)
+    (surface,) = (one for one in model.surfaces if one.name == species.surface)
+    share = surface.n_grains(cell) if species.role is Role.GRAIN else surface.n_sites(cell)
+    if species.site_class is None:
+        return share
+    classes = site_classes(dict(model.switches.binding_sites)[owner_of_sites(species.formula)])
+    return share * (0.0 if species.site_class == IN_FLIGHT else classes.weights[species.site_class - 1])
+
+
+def in_parts(model: Model, cell: Environment, given: Abundances) -> dict[str, Quantity]:
+    """By species, where some of the `given` names are sums over bins of grains or classes of sites."""
+    parts_of = divided(model.species)
+    values = {name: x for name, x in given.items() if name not in parts_of}
+    for whole in [name for name in given if name in parts_of]:
+        shares = {part: _share_of(model, cell, part) for part in parts_of[whole]}
+        total = sum(shares.values())
+        for part, share in shares.items():
+            values[part] = values.get(part, 0.0) + given[whole] * share / total
+    return values
+
+
 def initial_state(kinetics: Kinetics, cell: Environment, given: Abundances, elements: Abundances) -> jax.Array:
     """The abundances of one cell at the start, but for the electrons."""
     model = kinetics.model
+    given = in_parts(model, cell, given)
     pools = {name: pool.abundance for name, pool in _pools(model, cell).items()}
     totals = {**model.start.elements, **pools, **elements}
     values = dict(given)
@@ -144,6 +171,7 @@ def _faults_of_sites(model: Model, cell: Environment, given: Abundances) -> Iter
 
 def faults_of_start(model: Model, cell: Environment, given: Abundances, elements: Abundances) -> Iterator[Fault]:
     """Each way in which a start can be charged or hold too much."""
+    given = in_parts(model, cell, given)
     yield from _faults_of_charge(given)
     yield from _faults_of_sites(model, cell, given)
     if CARBON_TO_OXYGEN in elements:
@@ -156,6 +184,7 @@ def faults_of_start(model: Model, cell: Environment, given: Abundances, elements
 
 def tell_of_start(model: Model, cell: Environment, given: Abundances, elements: Abundances) -> None:
     """Warn of the conditions that a start overrides, and of one that holds other hydrogen than n_H."""
+    given = in_parts(model, cell, given)
     pools = _pools(model, cell)
     settings = [pool.setting for pool in pools.values()]
     with Receipt("the conditions", settings, "", logged=False) as receipt:

@@ -1,6 +1,7 @@
 """The rate coefficients of a model, in the order of its index arrays."""
 
 import hashlib
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import jax
@@ -12,7 +13,8 @@ from ..inputs.packed import PackedParameters
 from ..inputs.parameters import Parameters
 from ..memo import memo_of
 from ..network.fits import FitTable
-from ..network.reaction import ROUTES
+from ..network.reaction import ROUTES, Reaction, place_of, supplied_elements
+from ..network.species import parse
 from ..network.stoichiometry import Stoichiometry
 from ..physics.constants import Quantity
 from .environment import Environment
@@ -27,20 +29,42 @@ def environment_of(
     return Environment(conditions, params, model.switches, model.conventions.gas_mass_parameter, captured)
 
 
-class Kinetics(Stoichiometry):
-    """With `tallies`, the variables also count the H2 that each route has made."""
+def _h2_made(reactions: Sequence[Reaction], chosen: Iterable[bool]) -> dict[int, int]:
+    """By the positions of the `chosen` reactions."""
 
-    def __init__(self, model: Model, tallies: bool) -> None:
+    def count(reaction: Reaction) -> int:
+        return sum(change for name, change in reaction.changes.items() if parse(name).formula in ("H2", "H2exc"))
+
+    return {position: count(reactions[position]) for position, is_chosen in enumerate(chosen) if is_chosen}
+
+
+class Kinetics(Stoichiometry):
+    """With `tallies`, the variables also count the H2 that each route has made, and each bin if there are several.
+
+    The `supplied` elements come from outside, beside those that a source brings.
+    """
+
+    def __init__(self, model: Model, tallies: bool, supplied: Iterable[str] = ()) -> None:
         self.model = model
-        factors = factors_of(model)
-        routes = [route for route in ROUTES if any(reaction.route == route for reaction in model.reactions)]
+        reactions = model.reactions
+        of_routes = {}
+        of_bins = {}
+        if tallies:
+            of_routes = {route: _h2_made(reactions, (one.route == route for one in reactions)) for route in ROUTES}
+        if tallies and len(model.surfaces) > 1:
+            places = [place_of(reaction) for reaction in reactions]
+            of_bins = {
+                f"H2 from bin {surface.name}": _h2_made(reactions, (place == surface.name for place in places))
+                for surface in model.surfaces
+            }
+        self.routes = [route for route, weights in of_routes.items() if weights]
+        self.bins = list(of_bins)
         super().__init__(
             species=model.species,
-            reactions=model.reactions,
-            modifiers=factors.modifiers,
-            sums=factors.sums,
-            flows=factors.flows,
-            routes=routes if tallies else [],
+            reactions=reactions,
+            factors=factors_of(model),
+            tallies={route: of_routes[route] for route in self.routes} | of_bins,
+            supplied={*supplied, *supplied_elements(reactions)},
         )
 
     @cached_property
@@ -54,8 +78,10 @@ class Kinetics(Stoichiometry):
     def _fits(self) -> FitTable:
         return self.model.conventions.fit_table([reaction.fits for reaction in self.model.reactions])
 
-    def environment(self, conditions: Conditions, params: Parameters | PackedParameters) -> Environment:
-        return environment_of(self.model, conditions, params)
+    def environment(
+        self, conditions: Conditions, params: Parameters | PackedParameters, captured: Quantity | None = None
+    ) -> Environment:
+        return environment_of(self.model, conditions, params, captured)
 
     def rate_coefficients(self, cell: Environment) -> jax.Array:
         """In cgs, for one cell."""
@@ -80,13 +106,12 @@ class Kinetics(Stoichiometry):
         captured: Quantity | None = None,
     ) -> jax.Array:
         """The vector k for one cell, for abundances relative to n_H and times in s."""
-        cell = environment_of(self.model, conditions, params, captured)
+        cell = self.environment(conditions, params, captured)
         rates = self.rate_coefficients(cell) * self._per_abundance(cell)
         if multipliers is not None:
             rates *= multipliers
-        of_pseudo_reactions = np.ones(len(self.factors) - len(rates))
-        constants = [constant(cell) for modifier in self.modifiers.values() for constant in modifier.constants]
-        return jnp.concatenate([rates, of_pseudo_reactions, jnp.array(constants, dtype=float)])
+        constants = [constant for modifier in self.modifiers.values() for constant in modifier.constants]
+        return jnp.concatenate([rates, rates[self.shadowed], self.pseudo_coefficients, values_of(cell, constants)])
 
 
 def kinetics_of(model: Model, tallies: bool = False) -> Kinetics:

@@ -19,10 +19,10 @@ from ..limits import MAX_REACTIONS, MAX_SPECIES
 from ..memo import SharesMemo, memo_of
 from ..network.plausibility import tell_too_fast
 from ..network.reaction import Reaction
-from ..network.species import canonical, parse
+from ..network.species import MAIN_SURFACE, Species, canonical, on_surface, parse
 from ..physics.constants import Quantity
 from ..receipt import LOG, listing
-from . import joining
+from . import joining, spread
 from .building import Builder, Chemistry, Conventions, Start
 from .database import GasNetwork, built_in
 from .edits import Edits
@@ -142,7 +142,7 @@ class Model(SharesMemo):
     @property
     def changed_switches(self) -> dict[str, Any]:
         """The switches that were chosen, with their values."""
-        unusual = self.origin.builder.usual_switches
+        unusual = [*self.origin.builder.usual_switches, *["small_grains"] * bool(self.switches.grains)]
         changed = {}
         for switch in fields(Switches):
             value = getattr(self.switches, switch.name)
@@ -212,7 +212,9 @@ def _changed(model: Model, **changes: object) -> Model:
 def edited_chemistry(origin: Origin, switches: Switches) -> Chemistry:
     """The builder's chemistry after the edits. The reactions that have a number in Thi et al. come first."""
     chemistry = origin.builder.build(switches, origin.edits)
-    reactions = origin.edits.applied_to(chemistry.reactions)
+    edited = chemistry._replace(reactions=tuple(origin.edits.applied_to(chemistry.reactions)))
+    chemistry = spread.with_site_classes(edited, switches.binding_sites)
+    reactions = chemistry.reactions
     in_reactions = [name for reaction in reactions for name in reaction.reactants + reaction.products]
     ordered = sorted(reactions, key=lambda reaction: reaction.number or MAX_REACTIONS)
     return chemistry._replace(
@@ -230,7 +232,14 @@ def _check(chemistry: Chemistry) -> None:
     surfaces = {None, *(surface.name for surface in chemistry.surfaces)}
     for species in map(parse, chemistry.species):
         if species.surface not in surfaces:
-            raise InputError(f"the species {species.name} is on the surface {species.surface!r}, which the model lacks")
+            raise InputError(_lacks_surface(species))
+
+
+def _lacks_surface(species: Species) -> str:
+    if species.surface == MAIN_SURFACE:
+        advice = f"name one, as in {on_surface(species.name, '1')}, or use edit(surface=...)"
+        return f"an added reaction has {species.name}, but the model has several bins of grains; {advice}"
+    return f"the species {species.name} is on the surface {species.surface!r}, which the model lacks"
 
 
 def _users_reactions(model: Model) -> list[Reaction]:
@@ -263,7 +272,9 @@ def _built(origin: Origin, switches: Switches) -> Model:
 
 def build_model(builder: Builder, switches: Mapping[str, Any]) -> Model:
     """The model that a builder makes with these switches."""
-    usual = builder.usual_switches
+    usual = dict(builder.usual_switches)
+    if switches.get("grains") is not None:
+        usual["small_grains"] = True
     implied = tuple(name for name in usual if name not in switches)
     return _built(Origin(builder=builder, implied_switches=implied), Switches(**{**usual, **switches}))
 

@@ -1,12 +1,15 @@
 """The choices of physics that change which reactions exist or which law they follow."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Literal, TypedDict, TypeVar, get_args, get_origin
 
 from ..errors import InputError, require_known
+from ..inputs.grains import Grains, grains_from
 from ..inputs.signatures import Keyword, spelt_out
-from ..limits import MAX_SITE_POPULATIONS
+from ..inputs.values import checked_count, require_names
+from ..limits import MAX_SITE_CLASSES, MAX_SITE_POPULATIONS
+from ..network.species import formula_in
 
 
 class SwitchKeywords(TypedDict, total=False):
@@ -30,6 +33,12 @@ class SwitchKeywords(TypedDict, total=False):
     phases: int
     ice_chemistry: bool
     charged_grains: bool
+    measured_ices: bool
+    hop_tunnelling: bool
+    molecules_stay: bool
+    binding_sites: Mapping[str, int]
+    grains: Grains | None
+    small_grains: bool
 
 
 CHOICES = {name: get_args(kind) for name, kind in SwitchKeywords.__annotations__.items() if get_origin(kind) is Literal}
@@ -47,6 +56,28 @@ Default = TypeVar("Default")
 
 def _switch(default: Default, meaning: str) -> Default:
     return field(default=default, metadata=dict(meaning=meaning))
+
+
+def _checked_sites(given: object) -> tuple[tuple[str, int], ...]:
+    """D has the sites of H."""
+    by_name = dict(given) if isinstance(given, tuple) else given
+    require_names("binding_sites", by_name)
+    assert isinstance(by_name, Mapping)
+    counts: dict[str, int] = {}
+    for name, value in by_name.items():
+        count = checked_count(f"binding_sites of {name}", value, 2, MAX_SITE_CLASSES)
+        formula = "H" if formula_in(name) == "D" else formula_in(name)
+        if counts.setdefault(formula, count) != count:
+            raise InputError(f"binding_sites gives {name} two numbers of sites; D has the sites of H")
+    return tuple(sorted(counts.items()))
+
+
+def _checked_grains(given: object) -> Grains | None:
+    if isinstance(given, Mapping):
+        return grains_from(given)
+    if given is not None and not isinstance(given, Grains):
+        raise InputError(f"grains must be a jaxchem.Grains, but is {given!r:.60}")
+    return given
 
 
 @dataclass(frozen=True)
@@ -71,12 +102,20 @@ class Switches:
     phases: int = _switch(2, "gas and ice, or 3: gas, a surface (`CO#`) and a mantle (`CO##`)")
     ice_chemistry: bool = _switch(False, "the surface reactions of the network `ices`, for any other network")
     charged_grains: bool = _switch(False, "`GRAIN-`, `GRAIN0` and `GRAIN+`, on which ions recombine; on for `ices`")
+    measured_ices: bool = _switch(False, "measured pairs of binding energy and prefactor; on for `ices`")
+    hop_tunnelling: bool = _switch(True, "whether adsorbed species tunnel as they hop")
+    molecules_stay: bool = _switch(False, "whether the share `staying_share` of new H2 and HD stays on the surface")
+    binding_sites: tuple[tuple[str, int], ...] = _switch((), 'spreads of binding energies, such as `{"CO": 25}`')
+    grains: Grains | None = _switch(None, "bins of size and material, in place of grains of one size")
+    small_grains: bool = _switch(False, "rates that hold where a grain has less than one reactant; on with `grains`")
 
     def __post_init__(self) -> None:
         printed = [self.printed] if isinstance(self.printed, str) else self.printed
         for form in printed:
             require_known("printed form", form, PRINTED_FORMS)
         object.__setattr__(self, "printed", tuple(sorted(set(printed))))
+        object.__setattr__(self, "binding_sites", _checked_sites(self.binding_sites))
+        object.__setattr__(self, "grains", _checked_grains(self.grains))
         for name, choices in CHOICES.items():
             require_known(f"choice of {name}", getattr(self, name), choices)
         for one in fields(self):

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from ..inputs.conditions import CONDITIONS, Conditions
-from ..inputs.declarations import population_of
+from ..inputs.declarations import is_of_an_ice, population_of
 from ..inputs.parameters import Parameters
 from ..inputs.values import is_traced
 from ..memo import memo_of
@@ -47,8 +47,8 @@ class _WatchedForms:
         return form in self._forms
 
 
-def _inputs_read(model: Model, counted_dust: bool, site_parameters: tuple[str, ...]) -> frozenset[str]:
-    seen = {"n_H", "f_PAH", *(name for name in site_parameters if name.startswith("site_weight"))}  # by the start
+def _inputs_read(model: Model, counted_dust: bool, undeclared: tuple[str, ...]) -> frozenset[str]:
+    seen = {"n_H", "f_PAH", *(name for name in undeclared if name.startswith("site_weight"))}  # by the start
     if any(parse(name).role is Role.FREE_SITE for name in model.species):
         seen.add("site_populations")
 
@@ -56,7 +56,7 @@ def _inputs_read(model: Model, counted_dust: bool, site_parameters: tuple[str, .
         return cast(Target, _Watched(target, seen))
 
     cells = watched(Conditions(n_H=1e4, T_gas=10.0, n_dust=1e-8 if counted_dust else None))
-    params = watched(Parameters(model.catalogue.defaults | dict.fromkeys(site_parameters, 1.0)))
+    params = watched(Parameters(model.catalogue.defaults | dict.fromkeys(undeclared, 1.0)))
     rebuilt = with_watched_switches(model, watched(model.switches))
 
     def evaluate_laws() -> None:
@@ -71,9 +71,9 @@ def _inputs_read(model: Model, counted_dust: bool, site_parameters: tuple[str, .
 
 def inputs_read(model: Model, cells: Conditions, params: Parameters) -> frozenset[str]:
     counted_dust = cells.n_dust is not None
-    site_parameters = tuple(name for name in params.as_dict() if population_of(name))
-    key = _inputs_read, counted_dust, site_parameters
-    return memo_of(model).get(key, lambda: _inputs_read(model, counted_dust, site_parameters))
+    undeclared = tuple(name for name in params.as_dict() if population_of(name) or is_of_an_ice(name))
+    key = _inputs_read, counted_dust, undeclared
+    return memo_of(model).get(key, lambda: _inputs_read(model, counted_dust, undeclared))
 
 
 def _is_known_to_differ(value: Quantity, default: float | None) -> bool:
@@ -87,18 +87,22 @@ def _chosen(model: Model, cells: Conditions, params: Parameters) -> list[str]:
     chosen = [name for name, x in values.items() if _is_known_to_differ(x, catalogue.info(name).default)]
     chosen += [name for name, x in cells.as_dict().items() if _is_known_to_differ(x, CONDITIONS[name].default)]
     has_mantle = any(parse(name).phase is Phase.MANTLE for name in model.species)
-    evident = ["printed", "phases"] if has_mantle else ["printed"]
+    evident = ["printed", "binding_sites", *["phases"] * has_mantle]
     chosen += [name for name in model.changed_switches if name not in evident]
     return chosen + [f"printed={form}" for form in model.switches.printed]
 
 
 def tell_unused(model: Model, cells: Conditions, params: Parameters, varied: Iterable[str] = ()) -> None:
     """Warn of each input that was changed from its default, or is to be `varied`, though the model never reads it."""
-    doubtful = [name for name in [*_chosen(model, cells, params), *varied] if name not in _READ_BY_ALL]
+    grains = model.switches.grains
+    certain = {*_READ_BY_ALL} - ({"T_dust"} if grains and grains.T_dust else set())
+    doubtful = [name for name in [*_chosen(model, cells, params), *varied] if name not in certain]
     if not doubtful:  # watching takes a moment, which most calls need not spend
         return
     source = f"the model {model.name} on {model.network}"
     with Receipt(source, doubtful, "nothing in it depends on that, with these switches", logged=False) as receipt:
         receipt.use(*inputs_read(model, cells, params))
-        if cells.n_dust is not None:
+        if grains:
+            receipt.ignore("grain_radius_um", "n_dust", "T_dust", reason="the model's grains decide that")
+        elif cells.n_dust is not None:
             receipt.ignore("dust_to_gas", "grain_density", reason="n_dust gives the number of grains")

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..inputs.elements import ELEMENT_ABUNDANCES
+from ..network.groups import groups_of
 from ..network.reaction import Reaction
-from ..network.species import Role, adsorbed, formula_in, is_formula, parse
+from ..network.species import Role, adsorbed, formula_in, in_all_classes, is_formula, parse
 from ..physics.constants import Quantity
 from .environment import Environment
 from .model import Model
@@ -82,7 +83,7 @@ class Moment(NamedTuple):
 
 
 def _is_pairing(reaction: Reaction, surface: Surface) -> bool:
-    return reaction.reactants == [adsorbed("H", surface.name)] * 2
+    return bool(reaction.route) and [*map(in_all_classes, reaction.reactants)] == [adsorbed("H", surface.name)] * 2
 
 
 def _paired_surfaces(model: Model) -> list[Surface]:
@@ -111,15 +112,17 @@ def _exact_efficiency(leaving: Quantity, landing: Quantity) -> Quantity:
 def _excess_on(now: Moment, surface: Surface) -> jax.Array:
     """The H2 that rate equations form beyond the master equation, where a grain holds less than one atom."""
     atom = adsorbed("H", surface.name)
-    (abundance,) = now.of([atom])
+    parts = groups_of(now.model.species).parts(atom)
+    abundance = now.of(parts).sum(0)
     per_grain = abundance / now.surroundings.grains[now.model.surfaces.index(surface)]
 
     def atoms_lost_otherwise(reaction: Reaction) -> int:
-        return 0 if _is_pairing(reaction, surface) else max(-reaction.changes.get(atom, 0), 0)
+        change = sum(count for name, count in reaction.changes.items() if name in parts)
+        return 0 if _is_pairing(reaction, surface) else max(-change, 0)
 
     paired = now.flow(lambda reaction: _is_pairing(reaction, surface))
     otherwise_lost = now.flow(atoms_lost_otherwise)
-    desorbed = now.flow(lambda reaction: reaction.equation == f"{atom} -> H")
+    desorbed = now.flow(lambda reaction: in_all_classes(reaction.equation) == f"{atom} -> H")
     landed = 2 * paired + otherwise_lost
     meeting = paired + _TINY
     exact = landed / 2 * _exact_efficiency(otherwise_lost * per_grain / meeting, landed * per_grain**2 / meeting)
@@ -182,8 +185,8 @@ CAVEATS = (
     Caveat(
         name="small grains",
         finding="a grain holds less than one H atom, and rate equations then form over twice too much H2; "
-        "take that as an upper limit, or use larger grains or a model with chemisorption",
-        applies=lambda model: bool(_paired_surfaces(model)),
+        "set small_grains=True",
+        applies=lambda model: not model.switches.small_grains and bool(_paired_surfaces(model)),
         test=_too_few_atoms,
         affects=lambda output: True,
     ),

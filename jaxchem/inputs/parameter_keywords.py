@@ -124,6 +124,13 @@ class ParameterKeywords(TypedDict, total=False):
     ice_photodissociation: Value
     sticking_electron: Value
     yield_photoelectron: Value
+    staying_share: Value
+    E_bind_phys_carbon: Value
+    E_diff_phys_carbon: Value
+    E_bind_chem_carbon: Value
+    E_act_chem_carbon: Value
+    E_bind_H2_carbon: Value
+    grain_density_carbon: Value
     site_weight_1: Value
     E_bind_site_1: Value
     E_act_site_1: Value
@@ -172,6 +179,82 @@ class ParameterKeywords(TypedDict, total=False):
     site_weight_16: Value
     E_bind_site_16: Value
     E_act_site_16: Value
+    prefactor_H: Value
+    E_spread_H: Value
+    prefactor_H2: Value
+    E_spread_H2: Value
+    prefactor_CO: Value
+    E_spread_CO: Value
+    prefactor_H2O: Value
+    E_spread_H2O: Value
+    prefactor_CO2: Value
+    E_spread_CO2: Value
+    prefactor_CH4: Value
+    E_spread_CH4: Value
+    prefactor_NH3: Value
+    E_spread_NH3: Value
+    prefactor_SiO: Value
+    E_spread_SiO: Value
+    prefactor_SO2: Value
+    E_spread_SO2: Value
+    prefactor_O2: Value
+    E_spread_O2: Value
+    prefactor_HCN: Value
+    E_spread_HCN: Value
+    prefactor_N2: Value
+    E_spread_N2: Value
+    prefactor_O: Value
+    E_spread_O: Value
+    prefactor_OH: Value
+    E_spread_OH: Value
+    prefactor_O2H: Value
+    E_spread_O2H: Value
+    prefactor_H2O2: Value
+    E_spread_H2O2: Value
+    prefactor_C: Value
+    E_spread_C: Value
+    prefactor_CH: Value
+    E_spread_CH: Value
+    prefactor_CH2: Value
+    E_spread_CH2: Value
+    prefactor_CH3: Value
+    E_spread_CH3: Value
+    prefactor_HCO: Value
+    E_spread_HCO: Value
+    prefactor_H2CO: Value
+    E_spread_H2CO: Value
+    prefactor_CH3O: Value
+    E_spread_CH3O: Value
+    prefactor_CH2OH: Value
+    E_spread_CH2OH: Value
+    prefactor_CH3OH: Value
+    E_spread_CH3OH: Value
+    prefactor_N: Value
+    E_spread_N: Value
+    prefactor_NH: Value
+    E_spread_NH: Value
+    prefactor_NH2: Value
+    E_spread_NH2: Value
+    prefactor_NO: Value
+    E_spread_NO: Value
+    prefactor_HNO: Value
+    E_spread_HNO: Value
+    prefactor_CN: Value
+    E_spread_CN: Value
+    prefactor_S: Value
+    E_spread_S: Value
+    prefactor_SO: Value
+    E_spread_SO: Value
+    prefactor_Si: Value
+    E_spread_Si: Value
+    prefactor_SiH: Value
+    E_spread_SiH: Value
+    prefactor_Na: Value
+    E_spread_Na: Value
+    prefactor_Mg: Value
+    E_spread_Mg: Value
+    prefactor_Fe: Value
+    E_spread_Fe: Value
 
 
 class InputKeywords(ConditionKeywords, ParameterKeywords, total=False):

@@ -113,6 +113,13 @@ def given_names(params: Parameters) -> frozenset[str] | None:
     return params._given
 
 
+def with_defaults(params: Parameters, defaults: Mapping[str, Quantity]) -> Parameters:
+    """With a model's own values, which do not count as given."""
+    completed = params.replace(defaults)
+    object.__setattr__(completed, "_given", params._given)
+    return completed
+
+
 def read_fit(path: str | Path) -> tuple[Parameters, dict[str, dict[str, float]]]:
     """What a fit's JSON result says of the chemistry: the parameters, and the `multipliers` and `elements`."""
     try:

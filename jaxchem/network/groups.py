@@ -1,4 +1,8 @@
-"""The abundances that have a name: each species, and `CO$` for the whole ice on all surfaces and in their mantles."""
+"""The abundances that have a name: each species, and sums of them.
+
+`CO$` is the whole ice on all surfaces and in their mantles. Where `CO#` is divided among bins of grains or classes of
+sites, that name stands for the sum of its parts.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -9,7 +13,7 @@ import numpy as np
 from ..errors import require_known
 from ..inputs.values import numpy_for
 from ..physics.constants import Quantity
-from .species import Phase, canonical, parse, whole_ice
+from .species import Phase, canonical, in_all_classes, in_all_places, parse, whole_ice
 
 
 def _whole_ices(species: Sequence[str]) -> dict[str, tuple[str, ...]]:
@@ -21,12 +25,23 @@ def _whole_ices(species: Sequence[str]) -> dict[str, tuple[str, ...]]:
     return {whole_ice(formula): tuple(names) for formula, names in parts.items()}
 
 
+def divided(species: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """The parts of each name that is no species itself."""
+    known = set(species)
+    parts: dict[str, list[str]] = {}
+    for name in species:
+        for whole in dict.fromkeys([in_all_places(name), in_all_classes(name)]):
+            if whole not in known:
+                parts.setdefault(whole, []).append(name)
+    return {whole: tuple(names) for whole, names in parts.items()}
+
+
 class Groups:
     """A table of abundances has a column for each species, and then one for each group of several."""
 
     def __init__(self, species: Sequence[str]) -> None:
         self._place = {name: place for place, name in enumerate(species)}
-        self._parts = _whole_ices(species)
+        self._parts = _whole_ices(species) | divided(species)
         sums = [name for name, parts in self._parts.items() if len(parts) > 1]
         self._columns = self._place | {
             name: len(species) + sums.index(name) if name in sums else self._place[parts[0]]

@@ -14,7 +14,7 @@ from ..inputs.elements import ATOMIC_MASSES
 from ..inputs.values import checked, is_traced
 from ..physics.constants import Quantity
 from .fits import FORMULAS, RateFit
-from .species import MAIN_SURFACE, adsorbed, canonical, parse
+from .species import MAIN_SURFACE, canonical, in_all_classes, in_all_places, parse
 
 RateLaw = Callable[[Any], Quantity]  # of a `chemistry.environment.Environment`
 ROUTES = ("phys_phys", "phys_chem", "chem_chem", "eley_rideal", "pah", "gas", "analytic")
@@ -22,7 +22,7 @@ MODIFIERS = (
     "active", "bare", "per-atom", "unreacted H", "unreacted D", "in mantle", "burial", "exposure", "molecular",
     "sticking H", "sticking H2", "shielded H2", "shielded CO", "shielded CO (Lee)", "shielded N2", "on CO", "off CO",
     "sputtering", "top 2 layers", "top 5 layers", "yield of CO2", "yield of CO O", "yield of CO", "yield of H2O",
-    "yield of H OH",
+    "yield of H OH", "crowding",
 )  # fmt: skip
 _DRIVERS = {
     **dict.fromkeys(("photon", "photoionisation", "photodetachment", "photodesorption"), "light"),
@@ -127,14 +127,21 @@ class Reaction:
         return f"{f'R{self.number} ' if self.number else ''}{self.equation} [{self.process}]"
 
     def matches(self, key: str | int) -> bool:
-        """Whether `key` is this reaction's label, its equation, or its number in the paper (24 or "R24")."""
+        """Whether `key` is this reaction's label, its equation, or its number in the paper (24 or "R24").
+
+        An equation that names no bin of grains, or no class of sites, stands for all of them.
+        """
         key = str(key).strip()
         if re.fullmatch(r"R?\d+", key):
             return self.number == int(key.lstrip("R"))
         equation, _, process = re.sub(r"^R\d+ ", "", key).removesuffix("]").partition(" [")
         if "->" not in equation or process not in ("", self.process):
             return False
-        return self.sides == tuple(tuple(sorted(side)) for side in split_equation(equation))
+        wanted = tuple(tuple(sorted(side)) for side in split_equation(equation))
+        if "@" not in self.equation and ":" not in self.equation:
+            return self.sides == wanted
+        namings = str, in_all_classes, in_all_places
+        return any(wanted == tuple(tuple(sorted(map(named, side))) for side in self.sides) for named in namings)
 
     def check(self) -> None:
         """Refuse a reaction that has no rate, or that does not conserve elements, sites and charge.
@@ -155,7 +162,7 @@ class Reaction:
             require_known("modifier", self.modifier, MODIFIERS)
         for name in self.species:
             parse(name)
-        if self.modifier == "on CO" and adsorbed("CO", surface_of(self)) not in self.reactants:
+        if self.modifier == "on CO" and "CO#" not in map(in_all_places, self.reactants):
             raise InputError(f"the reaction {self.equation} needs CO# among its reactants, as its modifier is 'on CO'")
         if len(self.reactants) + (self.modifier not in (None, "on CO")) > 3:  # that one holds the CO#
             raise InputError(f"the reaction {self.equation} has more than three reactants")
@@ -178,6 +185,13 @@ def surface_of(reaction: Reaction) -> str:
     """The surface on which it takes place. That is the main one for a reaction in the gas."""
     surfaces = (parse(name).surface for name in reaction.reactants + reaction.products)
     return next((surface for surface in surfaces if surface is not None), MAIN_SURFACE)
+
+
+def place_of(reaction: Reaction) -> str | None:
+    """The surface to which the H2 that it makes is credited. An analytic rate names that in its process."""
+    if reaction.route == "analytic":
+        return reaction.process.removeprefix("grains").strip()
+    return None if reaction.route in (None, "gas", "pah") else surface_of(reaction)
 
 
 def supplied_elements(reactions: Iterable[Reaction]) -> set[str]:

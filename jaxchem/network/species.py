@@ -2,6 +2,7 @@
 
 `CO` is in the gas, `CO#` on a surface and `CO##` in its mantle. `*` is a free chemisorption site, and `*H#` one that
 holds an atom. Those are on the main surface. On any other, the name ends with that of the surface, as in `CO#@small`.
+With a spread of binding energies, `CO#:3` is in the third class of sites, and `CO#:0` is hopping between two.
 """
 
 import re
@@ -69,6 +70,7 @@ class Species:
     surface: str | None = None  # None in the gas, and for a stand-in, which belongs to all the surfaces
     site: str | None = None  # the kind of chemisorption site that it is or fills, such as `*2`
     role: Role = Role.MOLECULE
+    site_class: int | None = None  # among its spread of binding energies, if it has one
 
     @property
     def mass(self) -> float:
@@ -111,6 +113,22 @@ def adsorbed(formula: str, surface: str = MAIN_SURFACE, site: str = "") -> str:
 
 def buried(formula: str, surface: str = MAIN_SURFACE) -> str:
     return on_surface(f"{formula}##", surface)
+
+
+def in_site_class(name: str, site_class: int) -> str:
+    """The part of an adsorbed species that is in one class of sites."""
+    on_main, at, surface = name.partition("@")
+    return f"{on_main}:{site_class}{at}{surface}"
+
+
+def in_all_classes(name: str) -> str:
+    """The name of the sum over the classes of sites."""
+    return re.sub(r":\d+", "", name)
+
+
+def in_all_places(name: str) -> str:
+    """The name of the sum over the classes of sites and over the surfaces."""
+    return in_all_classes(name).partition("@")[0]
 
 
 def whole_ice(formula: str) -> str:
@@ -184,11 +202,20 @@ def _parse_on_other_surface(name: str) -> Species:
     return replace(species, name=name, elements=elements, surface=surface)
 
 
+def _parse_in_site_class(name: str) -> Species:
+    whole, _, number = name.partition(":")
+    if not number.isdigit() or not whole.endswith("#") or not is_formula(whole):
+        raise _unreadable(name)
+    return replace(parse(whole), name=name, site_class=int(number))
+
+
 @cache
 def parse(name: str) -> Species:
     """Read names such as `H3+`, `C++`, `e-`, `CO#`, `CO##`, `*H#`, `PAH-H2+`, `H2exc`, `O*#`, `oH2` and `c-C3H2`."""
     if "@" in name:
         return _parse_on_other_surface(name)
+    if ":" in name:
+        return _parse_in_site_class(name)
     if name in GRAINS:
         return Species(
             name=name,

@@ -1,6 +1,6 @@
 """Reactions compiled to index arrays: E dy/dt = S flux(k, y), with flux = k x (up to three factors)."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,11 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..nonlinear import Nonlinear, factor_values
 from ..physics.constants import Quantity
-from .reaction import RateLaw, Reaction, supplied_elements, surface_of
+from .reaction import RateLaw, Reaction, surface_of
 from .species import on_surface, parse
 
 Values = Sequence[Quantity]
+
+FAINT = 1e-30  # puts a variable far below any tolerance, so that it has no say in the size of a step
 
 
 class Modifier(NamedTuple):
@@ -35,40 +38,61 @@ def modifier_of(reaction: Reaction) -> str | None:
     return on_surface(reaction.modifier, surface_of(reaction))
 
 
+class Factors(NamedTuple):
+    """The modifiers that a model needs, and the variables that those read.
+
+    A sum weighs species by name, and a flow the fluxes of reactions by position. A shadow is the flux that some
+    reactions would have with other modifiers. Shadows and faint flows are held times `FAINT`.
+    """
+
+    modifiers: Mapping[str, Modifier]
+    applied: Sequence[str | None]  # the modifier of each reaction
+    sums: Mapping[str, Mapping[str, int]] = {}
+    flows: Mapping[str, Mapping[int, int]] = {}
+    faint_flows: Mapping[str, Mapping[int, int]] = {}
+    shadows: Mapping[str, Mapping[int, str | None]] = {}
+
+
 class _Flux(NamedTuple):
     factors: list[str]
     changes: dict[str, int]
+    coefficient: float = 1.0  # of a pseudo-reaction
 
 
 class Stoichiometry:
-    """The variables are the species, the `sums` and `flows` that modifiers read, and the H2 made by the `routes`.
+    """The variables are the species, those that modifiers read, and the `tallies`, which weigh reactions by position.
 
-    A sum weighs species by name, and a flow the fluxes of reactions by position. They and the electrons obey algebraic
-    equations (E = 0), written with first-order pseudo-reactions. That holds charge to rounding, and keeps the Jacobian
-    sparse although the mantle couples all ices.
+    The electrons and the variables of the `Factors` obey algebraic equations (E = 0), written with first-order
+    pseudo-reactions. That holds charge to rounding, and keeps the Jacobian sparse although the mantle couples all ices.
+    The `supplied` elements come from outside, and the others are conserved.
     """
 
     def __init__(
         self,
         species: Sequence[str],
         reactions: Sequence[Reaction],
-        modifiers: Mapping[str, Modifier],
-        sums: Mapping[str, Mapping[str, int]],
-        flows: Mapping[str, Mapping[int, int]],
-        routes: Sequence[str],
+        factors: Factors,
+        tallies: Mapping[str, Mapping[int, int]],
+        supplied: Container[str],
     ) -> None:
         parsed = [parse(name) for name in species]
+        modifiers = factors.modifiers
         self.species = species
         self.modifiers = modifiers
-        self.routes = routes
-        self.flows = flows
-        self.sums = {**sums, "e-": {one.name: one.charge for one in parsed if one.charge and one.name != "e-"}}
-        self.variables = [*species, *sums, *flows, *routes]
-        self.differential = np.array([name not in self.sums and name not in flows for name in self.variables])
-
+        self.flows = [*factors.flows, *factors.faint_flows, *factors.shadows]
+        charges = {one.name: one.charge for one in parsed if one.charge and one.name != "e-"}
+        self.sums = {**factors.sums, "e-": charges}
+        self.variables = [*species, *factors.sums, *self.flows, *tallies]
+        algebraic = {*self.sums, *self.flows}
+        self.differential = np.array([name not in algebraic for name in self.variables])
+        # The reactions whose coefficients the shadows repeat, after those of all the reactions.
+        self.shadowed = np.array([position for terms in factors.shadows.values() for position in terms], int)
+        self._passes = 3 if factors.shadows else 1
         position = {name: i for i, name in enumerate([*self.variables, *modifiers])}
         absent = len(position)  # the index that stands for a factor of 1
-        fluxes = self._fluxes(reactions)
+
+        fluxes = self._fluxes(reactions, factors, tallies)
+        self.pseudo_coefficients = np.array([one.coefficient for one in fluxes[len(reactions) + len(self.shadowed) :]])
         self.factors = np.full((len(fluxes), 3), absent)
         for row, flux in zip(self.factors, fluxes):
             row[: len(flux.factors)] = [position[name] for name in flux.factors]
@@ -84,46 +108,48 @@ class Stoichiometry:
         ends = np.cumsum([len(fluxes), *(len(one.constants) for one in modifiers.values())]).tolist()
         self.modifier_constants = [slice(start, stop) for start, stop in pairwise(ends)]
         self.coefficient_count: int = ends[-1]
+        self.nonlinear = [
+            Nonlinear(function=one.function, sources=sources, constants=constants)
+            for one, sources, constants in zip(modifiers.values(), self.modifier_sources, self.modifier_constants)
+        ]
 
         self.elements = list(dict.fromkeys(element for one in parsed for element in one.elements))
-        supplied = supplied_elements(reactions)
         conserved = [element for element in self.elements if element not in supplied]
         self.composition = np.zeros((len(conserved), len(self.variables)))
         for atoms, element in zip(self.composition, conserved):
             atoms[: len(parsed)] = [one.elements.get(element, 0) for one in parsed]
 
-    def _fluxes(self, reactions: Sequence[Reaction]) -> list[_Flux]:
-        """Those of the reactions, and then those of the pseudo-reactions."""
-        fluxes = [_Flux(factors=self._factors_of(one), changes=self._changes_of(one)) for one in reactions]
-        for total, terms in self.sums.items():
-            fluxes += [_Flux(factors=[name], changes={total: weight}) for name, weight in {**terms, total: -1}.items()]
-        for total, weights in self.flows.items():
+    def _fluxes(
+        self, reactions: Sequence[Reaction], factors: Factors, tallies: Mapping[str, Mapping[int, int]]
+    ) -> list[_Flux]:
+        """Those of the reactions, the shadows, the sums and the flows, in that order."""
+        fluxes = [
+            _Flux(
+                factors=self._factors_of(reaction, modifier),
+                changes={name: count for name, count in reaction.changes.items() if name != "e-"},
+            )
+            for reaction, modifier in zip(reactions, factors.applied)
+        ]
+        for total, weights in {**factors.flows, **factors.faint_flows, **tallies}.items():
             for position, weight in weights.items():
                 fluxes[position].changes[total] = weight
-            fluxes.append(_Flux(factors=[total], changes={total: -1}))
+        for total, shadowed in factors.shadows.items():
+            for position, modifier in shadowed.items():
+                fluxes.append(_Flux(factors=self._factors_of(reactions[position], modifier), changes={total: 1}))
+        for total, terms in self.sums.items():
+            fluxes += [_Flux(factors=[name], changes={total: weight}) for name, weight in {**terms, total: -1}.items()]
+        for total in self.flows:
+            coefficient = 1.0 if total in factors.flows else 1 / FAINT
+            fluxes.append(_Flux(factors=[total], changes={total: -1}, coefficient=coefficient))
         return fluxes
 
-    def _factors_of(self, reaction: Reaction) -> list[str]:
+    def _factors_of(self, reaction: Reaction, modifier: str | None) -> list[str]:
         names = reaction.reactants
-        modifier = modifier_of(reaction)
-        if modifier is None or modifier not in self.modifiers:
+        if modifier is None:
             return names
         if absorbed := self.modifiers[modifier].absorbs:
             names.remove(absorbed)
         return [*names, modifier]
-
-    def _changes_of(self, reaction: Reaction) -> dict[str, int]:
-        changes = {name: count for name, count in reaction.changes.items() if name != "e-"}
-        if reaction.route and reaction.route in self.routes:
-            changes[reaction.route] = changes.get("H2", 0) + changes.get("H2exc", 0)
-        return changes
-
-    def _with_arguments(self, k: jax.Array) -> Iterable[tuple[Modifier, list[int], Values]]:
-        """Each modifier with the places of its sources, and its constants."""
-        for modifier, sources, constants in zip(
-            self.modifiers.values(), self.modifier_sources, self.modifier_constants
-        ):
-            yield modifier, sources, list(k[constants])
 
     def _places(self, names: Iterable[str]) -> np.ndarray:
         return np.array([self.variables.index(name) for name in names])
@@ -135,24 +161,30 @@ class Stoichiometry:
         y = y.at[self._places(self.sums)].set(weights @ abundances)
         if not self.flows:
             return y
-        modifiers = [
-            modifier.function([y[i] for i in sources], constants)
-            for modifier, sources, constants in self._with_arguments(k)
-        ]
-        factors = jnp.concatenate([y, jnp.array([*modifiers, 1.0])])
-        fluxes = k[: len(self.factors)] * jnp.prod(factors[self.factors], axis=1)
-        flows = [np.array([*terms.values()], float) @ fluxes[np.array([*terms], int)] for terms in self.flows.values()]
-        return y.at[self._places(self.flows)].set(jnp.stack(flows))
+        places = self._places(self.flows)
+        adds = np.isin(self.rows, places) & (self.columns < len(self.factors) - len(places))
+        columns = self.columns[adds]
+
+        def with_flows(y: jax.Array, _: None) -> tuple[jax.Array, None]:
+            factors = jnp.concatenate([y, factor_values(self.nonlinear, y, k)])
+            terms = self.counts[adds] * k[columns] * jnp.prod(factors[self.factors[columns]], axis=1)
+            flows = jax.ops.segment_sum(terms, self.rows[adds], len(y))[places]
+            return y.at[places].set(flows / self.pseudo_coefficients[-len(places) :]), None
+
+        # A flow may count reactions whose modifiers read other flows.
+        y, _ = with_flows(y, None) if self._passes == 1 else jax.lax.scan(with_flows, y, length=self._passes)
+        return y
 
     def kinks(self, k: jax.Array) -> tuple[np.ndarray, jax.Array]:
         """The variables in which the modifiers have corners, and their values there."""
         variables: list[int] = []
         levels: list[Quantity] = []
         seen = set()
-        for modifier, (variable, *_), constants in self._with_arguments(k):
+        for modifier, factor in zip(self.modifiers.values(), self.nonlinear):
+            variable = factor.sources[0]
             if modifier.corners and (variable, modifier.corners) not in seen:
                 seen.add((variable, modifier.corners))
-                own = modifier.corners(constants)
+                own = modifier.corners(list(k[factor.constants]))
                 variables += [variable] * len(own)
                 levels += own
         return np.array(variables, int), jnp.stack(levels) if levels else k[:0]

@@ -2,18 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import jax
 import numpy as np
 
-
-class Nonlinear(NamedTuple):
-    """The factor `function(values of the source variables, k[constants])`."""
-
-    function: Callable[[Sequence[jax.Array], Sequence[jax.Array]], jax.Array]
-    sources: Sequence[int]
-    constants: slice
+from ..nonlinear import Nonlinear
 
 
 def _smooth(k: jax.Array) -> tuple[np.ndarray, jax.Array]:

@@ -9,12 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..memo import KeepsMemo
+from ..nonlinear import factor_slopes, factor_values
 from .arrays import Coefficients, Entries, Factors, Fluxes, Indices, PerLane, RowFlags, State
 from .conservation import Laws
 from .device import if_any
-from .equations import Equations, Nonlinear
+from .equations import Equations
 from .linear import SparseLU
 from .sums import RowSum, appended, kernel, take
+
+_MOST_NESTING = 3  # of algebraic variables; those that read each other in a circle settle only roughly
 
 
 class Links(NamedTuple):
@@ -54,27 +57,6 @@ def _jacobian_terms(equations: Equations, links: Links) -> tuple[Indices, Indice
     return link, entry
 
 
-def _arguments(factor: Nonlinear, y: State, k: Coefficients) -> tuple[list[PerLane], list[PerLane]]:
-    return [y[i] for i in factor.sources], [k[i] for i in range(factor.constants.start, factor.constants.stop)]
-
-
-def _modifiers(equations: Equations, y: State, k: Coefficients) -> jax.Array:
-    """The factors that follow the variables: each nonlinear one, and then 1."""
-    values = [factor.function(*_arguments(factor, y, k)) for factor in equations.nonlinear]
-    return jnp.stack([*values, jnp.ones_like(y[0])])
-
-
-def _modifier_slopes(equations: Equations, y: State, k: Coefficients) -> jax.Array:
-    """Of each nonlinear factor in each of its sources, and then 0."""
-    ones = jnp.ones_like(y[0])
-    slopes = []
-    for factor in equations.nonlinear:
-        _, pull = jax.vjp(factor.function, *_arguments(factor, y, k))
-        in_sources, _ = pull(ones)
-        slopes += in_sources
-    return jnp.stack([*slopes, 0 * ones])
-
-
 class Pattern(NamedTuple):
     """Of the entries that the Jacobian, the diagonal or a conservation law can fill."""
 
@@ -107,8 +89,8 @@ class System(KeepsMemo):
         self._to_entries = RowSum(np.searchsorted(places, of_terms), len(places) + 1, -counts[entry_of_term])
 
         # One program calls these many times. Under `jit`, they are traced once.
-        self.modifiers = jax.jit(partial(_modifiers, equations))
-        self.modifier_slopes = jax.jit(partial(_modifier_slopes, equations))
+        self.modifiers = jax.jit(partial(factor_values, equations.nonlinear))
+        self.modifier_slopes = jax.jit(partial(factor_slopes, equations.nonlinear))
 
     @property
     def _is_total(self) -> np.ndarray:
@@ -219,9 +201,15 @@ class System(KeepsMemo):
                 finish=lambda total: change - total / pivots,
             )
 
-        # Such a row may read other algebraic variables, but those read none.
-        is_nested = np.any(is_algebraic[columns[entries]] & (columns != rows)[entries])
-        return sweep(sweep(change)) if is_nested else sweep(change)
+        # Such a row may read other algebraic variables. Each level of that needs one more sweep.
+        change = sweep(change)
+        is_unsettled = is_algebraic
+        for _ in range(_MOST_NESTING):
+            reads_unsettled = is_algebraic[rows] & is_unsettled[columns] & (columns != rows)
+            is_unsettled = np.isin(np.arange(self.size), rows[reads_unsettled])
+            if is_unsettled.any():
+                change = sweep(change)
+        return change
 
     def dense_jacobian(self, y: State, k: Coefficients) -> jax.Array:
         """Shaped (row, column, lane)."""

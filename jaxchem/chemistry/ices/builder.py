@@ -63,7 +63,7 @@ class IcesBuilder(PaperBuilder):
     @property
     def usual_switches(self) -> Mapping[str, bool]:
         # The PAHs of `ices` freeze out, and then only grains take up ions.
-        return dict(charged_grains=True) if self.network.name == "ices" else {}
+        return dict(charged_grains=True, measured_ices=True) if self.network.name == "ices" else {}
 
     def build(self, switches: Switches, edits: Edits) -> Chemistry:
         has_table = self.network.name == "ices" or switches.ice_chemistry
@@ -75,11 +75,11 @@ class IcesBuilder(PaperBuilder):
             advice = "choose one with phys"
             raise InputError(f"chemistry in ices needs adsorbed H, which the model {self.name} lacks; {advice}")
         chosen = steps.chosen(steps.packaged() if has_table else (), _users_steps(draft, edits), freezing)
-        adsorbates = physisorption.adsorbates_of(freezing, _fixed_binding_energies(draft, edits))
+        adsorbing = physisorption.Freezing(formulas=freezing, fixed_bindings=_fixed_binding_energies(draft, edits))
         needed = [*map(binding_parameter, freezing), *(name for step in chosen for name in step.parameters)]
         draft.declare(name for name in [*needed, *_PARAMETERS] if name in OPTIONAL_PARAMETERS)
 
-        draft.add_paper_and_network(adsorbates)
+        draft.add_paper_and_network(adsorbing)
         if chosen:
             draft.reactions = [_under_ice(reaction) for reaction in draft.reactions]
         forms_carbon_dioxide = has_table and set(freezing) >= nascent.NEEDED_ICES
@@ -88,11 +88,11 @@ class IcesBuilder(PaperBuilder):
 
         more: list[Reaction] = []
         for surface in draft.surfaces:
-            by_hopping = reactions.by_hopping(chosen, adsorbates, surface)
+            by_hopping = reactions.by_hopping(chosen, adsorbing.on(surface), surface)
             more += nascent.with_carbon_dioxide(by_hopping, surface) if forms_carbon_dioxide else by_hopping
         more += reactions.return_of_deuterium(chosen)
         if has_table:
             for surface in draft.surfaces:
                 more += reactions.photodissociation(draft.reactions, freezing, surface)
         draft.reactions += draft.possible(more)
-        return draft.finished(adsorbates)
+        return draft.finished(adsorbing)

@@ -4,8 +4,8 @@ Of the OH from H# + O#, the share p theta becomes CO2. theta is the share of the
 parameter `chance_OH_on_CO`.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 
@@ -54,30 +54,30 @@ def with_carbon_dioxide(reactions: Iterable[Reaction], surface: Surface) -> Iter
         )
 
 
-def modifiers(surface: Surface, active: Modifier, layered: bool) -> dict[str, Modifier]:
-    """Without a mantle, the surface has the composition of the whole ice, and only its `active` share reacts."""
+@dataclass(frozen=True)
+class _Share:
+    """Of the reactions H# + O#. Only the `active` share of an ice reacts, unless it has a mantle."""
 
-    def reacting_and_cover(sources: Values, constants: Values) -> tuple[Quantity, Quantity]:
+    is_on_carbon_monoxide: bool
+    active: Callable[[Values, Values], Quantity] | None
+
+    def __call__(self, sources: Values, constants: Values) -> Quantity:
         ice, carbon_monoxide = sources
-        monolayer, active_layers, _ = constants
-        reacting = 1.0 if layered else active.function([ice], [monolayer, active_layers])
-        return reacting, carbon_monoxide / jnp.maximum(ice, monolayer)
+        monolayer, active_layers, chance = constants
+        reacting = 1.0 if self.active is None else self.active([ice], [monolayer, active_layers])
+        cover = carbon_monoxide / jnp.maximum(ice, monolayer)
+        return reacting * (cover * monolayer if self.is_on_carbon_monoxide else 1 - chance * cover)
 
-    def on_carbon_monoxide(sources: Values, constants: Values) -> Quantity:
-        reacting, cover = reacting_and_cover(sources, constants)
-        monolayer, _, _ = constants
-        return reacting * cover * monolayer
 
-    def elsewhere(sources: Values, constants: Values) -> Quantity:
-        reacting, cover = reacting_and_cover(sources, constants)
-        _, _, chance = constants
-        return reacting * (1 - chance * cover)
-
+def modifiers(surface: Surface, active: Modifier, layered: bool) -> dict[str, Modifier]:
+    """Without a mantle, the surface has the composition of the whole ice."""
     carbon_monoxide = adsorbed("CO", surface.name)
+    reacting = None if layered else active.function
     off = Modifier(
-        function=elsewhere,
+        function=_Share(is_on_carbon_monoxide=False, active=reacting),
         sources=(on_surface("surface" if layered else "ice", surface.name), carbon_monoxide),
         constants=(*active.constants, _chance),
         corners=mantle.at_one_layer if layered else active.corners,
     )
-    return {"on CO": off._replace(function=on_carbon_monoxide, absorbs=carbon_monoxide), "off CO": off}
+    on = off._replace(function=_Share(is_on_carbon_monoxide=True, active=reacting), absorbs=carbon_monoxide)
+    return {"on CO": on, "off CO": off}

@@ -129,6 +129,7 @@ def adsorbate(name: str, entry: SurfaceEntry, escapes: Mapping[int, float], choi
         tunnels=tunnels,
         escapes=weights,
         band_width=band_width,
+        prefactor=adsorbates.prefactor_parameter(parse(name).formula),
     )
 
 

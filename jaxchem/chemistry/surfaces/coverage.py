@@ -37,26 +37,31 @@ def _of_ice(function: Callable[[Values, Values], Quantity], surface: Surface) ->
     )
 
 
+def _active_share(sources: Values, constants: Values) -> Quantity:
+    return formulas.active_fraction(*sources, *constants)
+
+
+def _active_share_as_printed(sources: Values, constants: Values) -> Quantity:
+    return formulas.active_fraction_as_printed(*sources, *constants)
+
+
 def active(surface: Surface, switches: Switches) -> Modifier:
     """The share of the ice that lies in the top layers, and so can desorb or diffuse."""
-    as_printed = "active-layers" in switches.printed
-    fraction = formulas.active_fraction_as_printed if as_printed else formulas.active_fraction
+    return _of_ice(_active_share_as_printed if "active-layers" in switches.printed else _active_share, surface)
 
-    def share(sources: Values, constants: Values) -> Quantity:
-        (ice,) = sources
-        monolayer, active_layers = constants
-        return fraction(ice, monolayer, active_layers)
 
-    return _of_ice(share, surface)
+def _bare_share(sources: Values, constants: Values) -> Quantity:
+    (ice,) = sources
+    monolayer, _ = constants
+    return formulas.bare_fraction(ice, monolayer)
+
+
+def _bare_share_as_printed(sources: Values, constants: Values) -> Quantity:
+    (ice,) = sources
+    monolayer, active_layers = constants
+    return formulas.bare_fraction(ice, monolayer * active_layers)
 
 
 def bare(surface: Surface, switches: Switches) -> Modifier:
     """The share of the grain that the gas can still hit."""
-    as_printed = "ice-blocking" in switches.printed
-
-    def share(sources: Values, constants: Values) -> Quantity:
-        (ice,) = sources
-        monolayer, active_layers = constants
-        return formulas.bare_fraction(ice, monolayer * active_layers if as_printed else monolayer)
-
-    return _of_ice(share, surface)
+    return _of_ice(_bare_share_as_printed if "ice-blocking" in switches.printed else _bare_share, surface)

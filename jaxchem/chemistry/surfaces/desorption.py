@@ -10,7 +10,7 @@ from ...physics import surface as formulas
 from ...physics.constants import Quantity
 from ..environment import Environment
 from ..laws import Member, shared, value_of, values_of
-from .adsorbates import Adsorbate, Adsorbates, binding_energies, frequencies
+from .adsorbates import Adsorbate, Adsorbates, binding_energies, prefactors
 from .options import SurfaceOptions
 from .surface import Surface
 
@@ -18,7 +18,7 @@ Desorption: TypeAlias = Callable[[Environment, Surface, SurfaceOptions, Adsorbat
 
 
 def _at_temperature(cell: Environment, surface: Surface, adsorbates: Adsorbates, temperature: Quantity) -> Quantity:
-    return frequencies(cell, surface, adsorbates) * jnp.exp(-binding_energies(cell, adsorbates) / temperature)
+    return prefactors(cell, surface, adsorbates) * jnp.exp(-binding_energies(cell, adsorbates) / temperature)
 
 
 @shared

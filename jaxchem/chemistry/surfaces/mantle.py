@@ -97,14 +97,19 @@ def _exposure(sources: Values, constants: Values) -> Quantity:
 
 
 def _per_layer(sources: Values, constants: Values) -> Quantity:
-    (in_mantle,) = sources
+    (total,) = sources
     (monolayer,) = constants
-    return 1 / jnp.maximum(in_mantle / monolayer, 1.0)
+    return 1 / jnp.maximum(total / monolayer, 1.0)
 
 
 def at_one_layer(constants: Values) -> Values:
     """The corner of a modifier whose first constant is the abundance of one layer."""
     return constants[:1]
+
+
+def per_layer_of(total: str, surface: Surface) -> Modifier:
+    """One over the number of layers that a total fills, or 1 while it fills less than one."""
+    return Modifier(function=_per_layer, sources=(total,), constants=(surface.monolayer,), corners=at_one_layer)
 
 
 def modifiers(surface: Surface) -> dict[str, Modifier]:
@@ -117,7 +122,5 @@ def modifiers(surface: Surface) -> dict[str, Modifier]:
     return {
         "burial": Modifier(function=_burial, sources=own("gain", "swapped", "surface"), constants=(capacity,)),
         "exposure": Modifier(function=_exposure, sources=own("loss", "surface", "mantle")),
-        "in mantle": Modifier(
-            function=_per_layer, sources=own("mantle"), constants=(surface.monolayer,), corners=at_one_layer
-        ),
+        "in mantle": per_layer_of(on_surface("mantle", surface.name), surface),
     }

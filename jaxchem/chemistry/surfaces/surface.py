@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...inputs.grains import SILICATE, Grains
 from ...network.species import MAIN_SURFACE
 from ...physics.constants import Quantity
 from ..environment import Environment
@@ -45,6 +46,7 @@ class Surface:
     n_grains: Law = Law(of_cell, "n_dust")  # per cm3, among which the area is divided
     radius_um: Law = Law(of_cell, "grain_radius_um")  # of those grains
     chemisorption_sites: tuple[Sites, ...] = site_populations(["*"])
+    material: str = SILICATE
 
     def __repr__(self) -> str:
         return f"Surface({self.name!r})"
@@ -60,6 +62,25 @@ class Surface:
     def grains_per_site(self, cell: Environment) -> Quantity:
         """The inverse of the number of sites on one grain."""
         return self.n_grains(cell) / self.n_sites(cell)
+
+
+def _of_bin(cell: Environment, quantity: str, place: int) -> Quantity:
+    return getattr(cell.bins, quantity)[place]
+
+
+def surfaces_of(grains: Grains) -> tuple[Surface, ...]:
+    """Several bins are named by their numbers, so that a name without one can stand for the sum over all."""
+    return tuple(
+        Surface(
+            name=str(place + 1) if len(grains) > 1 else MAIN_SURFACE,
+            area=Law(_of_bin, "area", place),
+            temperature=Law(_of_bin, "temperature", place),
+            n_grains=Law(_of_bin, "n_grains", place),
+            radius_um=Law(_of_bin, "radius_um", place),
+            material=material,
+        )
+        for place, material in enumerate(grains.material)
+    )
 
 
 @shared

@@ -10,6 +10,7 @@ from ...network.stoichiometry import Modifier, Values
 from ...physics import analytic
 from ...physics import surface as formulas
 from ...physics.constants import Quantity
+from ..bins import on_material
 from ..environment import Environment
 from ..laws import Law
 from ..surfaces.adsorption import adsorption
@@ -27,7 +28,7 @@ def _sticking_on(cell: Environment, surface: Surface, model: str, atom: str) -> 
     elif model == "cazaux" and cell.switches.cazaux_form == "prodimo":
         chance = _PRODIMO_STICKING
     else:
-        return adsorption(surface, physisorbed(atom))(cell)
+        return adsorption(surface, physisorbed(atom, surface.material))(cell)
     return surface.area(cell) * formulas.impact_speed(parse(atom).mass, cell.T_gas) * chance
 
 
@@ -42,20 +43,19 @@ def _efficiency(cell: Environment, surface: Surface, model: str) -> Quantity:
         return 1.0
     params = cell.params
     T_dust = surface.temperature(cell)
+    binding = getattr(params, on_material("E_bind_phys", surface.material))
     if cell.switches.cazaux_form == "prodimo":
-        return analytic.prodimo_efficiency(
-            T_dust, params.E_bind_phys, barrier=params.E_act_chem, flux=params.flux_cazaux
-        )
+        barrier = getattr(params, on_material("E_act_chem", surface.material))
+        return analytic.prodimo_efficiency(T_dust, binding, barrier=barrier, flux=params.flux_cazaux)
     site = site_energies(cell, surface, 0)
     return analytic.cazaux_efficiency(
-        T_dust, params.E_bind_phys, site.depth, site.barrier, params.width_cazaux, params.flux_cazaux
+        T_dust, binding, site.depth, site.barrier, params.width_cazaux, params.flux_cazaux
     )
 
 
-def _formation_rate(cell: Environment, surfaces: tuple[Surface, ...], model: str, atom: str) -> Quantity:
+def _formation_rate(cell: Environment, surface: Surface, model: str, atom: str) -> Quantity:
     """The rate of sticking times the efficiency, over n_H, in cm3/s."""
-    rates = (_sticking_on(cell, surface, model, atom) * _efficiency(cell, surface, model) for surface in surfaces)
-    return sum(rates) / cell.n_H
+    return _sticking_on(cell, surface, model, atom) * _efficiency(cell, surface, model) / cell.n_H
 
 
 def _per_atom(sources: Values, constants: Values) -> Quantity:
@@ -67,14 +67,14 @@ def _per_atom(sources: Values, constants: Values) -> Quantity:
 PER_ATOM = Modifier(function=_per_atom, sources=("atoms",), constants=(lambda cell: _FEWEST_ATOMS,))
 
 
-def formation(model: str, surfaces: tuple[Surface, ...]) -> Iterator[Reaction]:
+def formation(model: str, surface: Surface) -> Iterator[Reaction]:
     """An atom that sticks finds an H partner with the chance n(H)/(n(H) + n(D)), so no H is spent that is not there."""
     for atom, scale in ("H", 0.5), ("D", 1.0):
         yield Reaction(
             f"H + {atom} -> {molecule_of(atom)}",
-            Law(_formation_rate, surfaces, model, atom),
+            Law(_formation_rate, surface, model, atom),
             scale=scale,
-            process="grains",
+            process=f"grains {surface.name}".strip(),
             source="Jura 1975" if model == "jura" else "Cazaux & Tielens 2004, 2010",
             route="analytic",
             modifier="per-atom",

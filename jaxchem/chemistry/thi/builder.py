@@ -1,6 +1,6 @@
 """The chemistry of Thi et al., put together around a gas network."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,20 +8,21 @@ import numpy as np
 from ...errors import InputError, require_known, warn
 from ...inputs.catalogue import Catalogue
 from ...inputs.conditions import warn_outside_paper
-from ...inputs.declarations import PARAMETERS, ParameterInfo, describe
+from ...inputs.declarations import PARAMETERS, ParameterInfo, bin_temperature, describe
 from ...inputs.values import is_traced
 from ...network.reaction import Reaction
 from ...network.species import adsorbed, parse
 from .. import gas, joining
+from ..bins import OF_MATERIAL, on_material
 from ..building import Builder, Call, Chemistry, Conventions, Start
 from ..database import GasNetwork
 from ..edits import Edits
 from ..laws import Law
 from ..surfaces import charge
-from ..surfaces.adsorbates import Adsorbate
-from ..surfaces.surface import Surface, site_populations
+from ..surfaces.surface import Surface, site_populations, surfaces_of
 from ..switches import Switches
-from . import analytic, grains, pah_charge, pah_hydrogen, physisorption
+from . import analytic, grains, measured, pah_charge, pah_hydrogen, physisorption
+from .physisorption import Freezing
 
 MODELS = ("phys-chem-pah", "phys-chem", "phys-pah", "phys", "cazaux", "jura")
 
@@ -46,13 +47,20 @@ class Draft:
         self._switches = switches
         self._chosen_ices = edits.ices
         sites = site_populations(switches.sites)
-        self.surfaces = tuple(replace(surface, chemisorption_sites=sites) for surface in builder.surfaces)
+        surfaces = surfaces_of(switches.grains) if switches.grains else (Surface(),)
+        self.surfaces = tuple(replace(surface, chemisorption_sites=sites) for surface in surfaces)
         self.gas_species = self._gas_species(edits)
         self._in_network = set(self.gas_species)
         self._pahs = [load.name for load in pah_hydrogen.loads(switches)] if "pah" in self._name else ["PAH"]
         self.parameters: dict[str, ParameterInfo] = dict(PARAMETERS)
         self.reactions: list[Reaction] = []
         self._replaced: tuple[str, ...] = ()
+        self._declare_for_grains()
+
+    def _declare_for_grains(self) -> None:
+        self.declare(on_material(name, surface.material) for surface in self.surfaces for name in OF_MATERIAL)
+        if self._switches.grains and self._switches.grains.T_dust:
+            self.parameters.update(bin_temperature(*one) for one in enumerate(self._switches.grains.T_dust, 1))
 
     def _gas_species(self, edits: Edits) -> list[str]:
         heavy_water = ["HDO"] if "H2O" in self._network.species else []
@@ -82,6 +90,9 @@ class Draft:
             if name in ("H", "D"):
                 raise InputError(f"{adsorbed(name)} is no ice; set the parameter E_bind_phys instead")
         atoms = ["H", "D"] if "phys" in self._name else []
+        if atoms and self._switches.molecules_stay:
+            self.declare(["staying_share"])
+            atoms += ["H2", "HD"]
         usual = []
         if self._network.name != "hydrogen":
             usual = [name for name in physisorption.MOLECULAR_ICES if name in self._in_network] + self._pahs
@@ -89,45 +100,53 @@ class Draft:
         names = dict.fromkeys([*atoms, *usual, *more, *self._chosen_ices])
         return [name for name in names if name not in removed and self._can_exist(name)]
 
-    def _papers_reactions(self, adsorbates: Mapping[str, Adsorbate]) -> Iterator[Reaction]:
+    def _papers_reactions(self, freezing: Freezing) -> Iterator[Reaction]:
         switches = self._switches
         for surface in self.surfaces:
-            yield from physisorption.freezing(adsorbates, surface, switches)
+            yield from physisorption.freezing(freezing.on(surface), surface, switches)
             if "phys" in self._name:
                 yield from grains.in_physisorption_sites(surface, switches)
             if "chem" in self._name:
                 yield from grains.in_chemisorption_sites(surface, switches)
-        if "phys" not in self._name:
-            yield from analytic.formation(self._name, self.surfaces)
+            if "phys" not in self._name:
+                yield from analytic.formation(self._name, surface)
         if "pah" in self._name:
             yield from pah_hydrogen.hydrogenation(switches)
         yield from pah_charge.charging(self._pahs, self.gas_species, switches)
         yield from gas.additions()
 
-    def add_paper_and_network(self, adsorbates: Mapping[str, Adsorbate]) -> None:
-        own = self.possible(self._papers_reactions(adsorbates))
+    def add_paper_and_network(self, freezing: Freezing) -> None:
+        own = self.possible(self._papers_reactions(freezing))
         self.reactions, self._replaced = joining.with_database(own, self.possible(self._network.reactions))
 
-    def finished(self, adsorbates: Mapping[str, Adsorbate]) -> Chemistry:
+    def finished(self, freezing: Freezing) -> Chemistry:
         """With the charges of the grains and the mantle, if the switches ask for them."""
         if self._switches.charged_grains:
             self.declare(charge.PARAMETERS)
             for surface in self.surfaces:
                 self.reactions += self.possible(charge.charging(surface, self.gas_species))
-        has_ice = any(parse(adsorbed(formula)).is_ice for formula in adsorbates)
+        has_ice = any(parse(adsorbed(formula)).is_ice for formula in freezing.formulas)
         if has_ice and self._switches.phases == 3:
             self.declare(["diffusion_ratio_mantle"])
             self.reactions = [_on_top(reaction) for reaction in self.reactions]
             for surface in self.surfaces:
-                self.reactions += physisorption.transfers(adsorbates, surface)
+                self.reactions += physisorption.transfers(freezing.on(surface), surface)
+        pairs = {}
+        if self._switches.measured_ices:
+            pairs = measured.parameters(name for name in freezing.formulas if name not in self._chosen_ices)
         return Chemistry(
             species=tuple(filter(self._can_exist, self.gas_species)),
             reactions=tuple(self.reactions),
             surfaces=self.surfaces,
-            catalogue=Catalogue(self.parameters),
+            catalogue=Catalogue(self.parameters | pairs, superseded=pairs),
             start=Start(),
             conventions=Conventions(hydrogen_sticking=Law(analytic.sticking_rate, self.surfaces, self._name, "H")),
             replaced=self._replaced,
+            adsorbates={
+                adsorbed(formula, surface.name): adsorbate
+                for surface in self.surfaces
+                for formula, adsorbate in freezing.on(surface).items()
+            },
         )
 
 
@@ -141,16 +160,16 @@ class PaperBuilder(Builder):
 
     name: str
     network: GasNetwork
-    surfaces: tuple[Surface, ...] = (Surface(),)
 
     def build(self, switches: Switches, edits: Edits) -> Chemistry:
         draft = Draft(self, switches, edits)
-        adsorbates = physisorption.adsorbates_of(draft.freezing(), binding_energies_in(edits))
-        draft.add_paper_and_network(adsorbates)
-        return draft.finished(adsorbates)
+        freezing = Freezing(formulas=draft.freezing(), fixed_bindings=binding_energies_in(edits))
+        draft.add_paper_and_network(freezing)
+        return draft.finished(freezing)
 
     def check_call(self, call: Call) -> None:
         sticking = call.params.sticking_jura
         if self.name == "jura" and not is_traced(sticking) and np.any(sticking > 1):
             warn("sticking_jura is above 1, so more atoms stick to the grains than hit them")
+        measured.tell_broken_pairs(call.catalogue, call.named_parameters)
         warn_outside_paper(call.cells)

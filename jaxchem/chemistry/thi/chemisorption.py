@@ -1,6 +1,7 @@
 """The laws by which H and D enter and leave chemisorption sites (Thi et al.)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from ...physics import sticking
 from ...physics import surface as formulas
 from ...physics.constants import Quantity
 from ...physics.tunnelling import bell, cazaux_transmission
+from ..bins import on_material
 from ..environment import Environment
 from ..laws import Law, Member, shared, values_of
 from ..surfaces import adsorption, encounters
@@ -46,8 +48,11 @@ def site_energies(cell: Environment, surface: Surface, population: int) -> SiteE
         return SiteEnergies(
             depth=depth, barrier=formulas.bell_evans_polanyi(depth, params.bep_slope, params.bep_offset)
         )
-    is_high = cell.switches.chemisorption == "1000K"
-    return SiteEnergies(depth=params.E_bind_chem, barrier=params.E_act_chem_high if is_high else params.E_act_chem)
+    barrier = "E_act_chem_high" if cell.switches.chemisorption == "1000K" else "E_act_chem"
+    return SiteEnergies(
+        depth=getattr(params, on_material("E_bind_chem", surface.material)),
+        barrier=getattr(params, on_material(barrier, surface.material)),
+    )
 
 
 def isotope_shift(cell: Environment, *formulas: str) -> Quantity:
@@ -77,7 +82,7 @@ class Adatom(NamedTuple):
 
     def adsorbate(self, surface: Surface) -> Adsorbate:
         if self.population is None:
-            return physisorbed(self.atom)
+            return physisorbed(self.atom, surface.material)
         return Adsorbate(
             mass=parse(self.atom).mass,
             binding=Law(_depth, surface, self),
@@ -108,7 +113,7 @@ class _Wells:
 
     def __init__(self, cell: Environment, surface: Surface, adatoms: Adatoms) -> None:
         self.deep = tuple(one.adsorbate(surface) for one in adatoms)
-        self.shallow = tuple(physisorbed(one.atom) for one in adatoms)
+        self.shallow = tuple(physisorbed(one.atom, surface.material) for one in adatoms)
         self.mass = masses(cell, self.deep)
         self.barrier = values_of(cell, [Law(_entry_barrier, surface, one) for one in adatoms])
         self._cell = cell
@@ -152,7 +157,7 @@ def sinking(surface: Surface, adatom: Adatom, transmission: str) -> Member:
     if transmission == "cazaux":
         return Member(_sinking_by_cazaux, surface, item=adatom)
     channel = Channel(mass=parse(adatom.atom).mass, barrier=Law(_entry_barrier, surface, adatom))
-    encounter = Encounter(movers=(physisorbed(adatom.atom),), channels=(channel,))
+    encounter = Encounter(movers=(physisorbed(adatom.atom, surface.material),), channels=(channel,))
     return encounters.reaction(surface, OPTIONS, Outcome(encounter))
 
 
@@ -208,7 +213,25 @@ def dissociation(surface: Surface, split: Split) -> Member:
     return Member(_dissociation_rates, surface, item=split)
 
 
-def unreacted(atom: str, surface: Surface, species: Sequence[str], bare: Modifier | None) -> Modifier:
+@dataclass(frozen=True)
+class _Unreacted:
+    """Its sources are so many loose atoms, held atoms and free sites, and then the ice if there is a `cover`."""
+
+    loose: int
+    held: int
+    cover: Callable[[Values, Values], Quantity] | None
+
+    def __call__(self, sources: Values, constants: Values) -> Quantity:
+        monolayer, active_layers, *entry_chances = constants
+        first_free = self.loose + self.held
+        catching = sum(sources[self.loose : first_free])
+        catching += sum(free * chance for free, chance in zip(sources[first_free:], entry_chances))
+        exposed = self.cover(sources[-1:], [monolayer, active_layers]) if self.cover else 1.0
+        taken = sum(sources[: self.loose]) + exposed * catching
+        return jnp.maximum(1 - taken / monolayer, 0.0)
+
+
+def unreacted(atom: str, surface: Surface, species: Container[str], bare: Modifier | None) -> Modifier:
     """The share of arriving atoms that neither meet an adatom nor chemisorb at once."""
     populations = range(len(surface.chemisorption_sites))
 
@@ -221,19 +244,9 @@ def unreacted(atom: str, surface: Surface, species: Sequence[str], bare: Modifie
     entering = [one for one in entering if one.free_site(surface) in species]
     free = [one.free_site(surface) for one in entering]
     cover = bare if free else None
-
-    def share(sources: Values, constants: Values) -> Quantity:
-        abundance = dict(zip([*loose, *held, *free], sources))
-        monolayer, active_layers, *entry_chances = constants
-        catching = sum(abundance[name] for name in held)
-        catching += sum(abundance[name] * chance for name, chance in zip(free, entry_chances))
-        exposed = cover.function(sources[-1:], [monolayer, active_layers]) if cover else 1.0
-        taken = sum(abundance[name] for name in loose) + exposed * catching
-        return jnp.maximum(1 - taken / monolayer, 0.0)
-
     layers = cover.constants if cover else (surface.monolayer, lambda cell: 1.0)
     return Modifier(
-        function=share,
+        function=_Unreacted(loose=len(loose), held=len(held), cover=cover.function if cover else None),
         sources=(*loose, *held, *free, *(cover.sources if cover else ())),
         constants=(*layers, *(Member(_direct_entry_chances, surface, item=one) for one in entering)),
     )

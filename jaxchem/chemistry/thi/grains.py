@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
+import jax.numpy as jnp
+
 from ...network.reaction import Reaction, equation_of
-from ...network.species import BOND_ENERGIES
+from ...network.species import BOND_ENERGIES, adsorbed
 from ...physics.constants import MASS_H, Quantity
 from ..environment import Environment
-from ..laws import Law
+from ..laws import Law, Member, values_of
 from ..surfaces import adsorption, desorption, encounters
 from ..surfaces.encounters import Channel, Encounter, Outcome
 from ..surfaces.surface import Surface
@@ -65,10 +67,25 @@ def _eley_rideal(number: int, surface: Surface, atom: str, held: Adatom) -> Reac
     )
 
 
+def _by_fate(cell: Environment, stays: bool, meetings: tuple[Law, ...]) -> Quantity:
+    """Of the coefficients of some reactions, the part whose molecule stays on the surface, or the rest."""
+    share = jnp.minimum(cell.params.staying_share, 1.0)
+    return values_of(cell, meetings) * (share if stays else 1 - share)
+
+
+def _leaving_or_staying(reaction: Reaction, surface: Surface) -> Iterator[Reaction]:
+    """A share of the new molecules stays adsorbed, and desorbs later (Katz et al. 1999)."""
+    yield replace(reaction, law=Member(_by_fate, False, item=reaction.law))
+    staying = [adsorbed(name, surface.name) for name in reaction.products]
+    law = Member(_by_fate, True, item=reaction.law)
+    yield replace(reaction, equation=equation_of(reaction.reactants, staying), law=law)
+
+
 def in_physisorption_sites(surface: Surface, switches: Switches) -> Iterator[Reaction]:
     """Reactions 19-23."""
     for number, atom in (22, "H"), (23, "D"):
-        yield _langmuir_hinshelwood(number, surface, switches, Adatom("H"), Adatom(atom))
+        pairing = _langmuir_hinshelwood(number, surface, switches, Adatom("H"), Adatom(atom))
+        yield from _leaving_or_staying(pairing, surface) if switches.molecules_stay else [pairing]
     if switches.eley_rideal:
         for number, atom, held in (19, "H", "H"), (20, "D", "H"), (21, "H", "D"):
             yield _eley_rideal(number, surface, atom, Adatom(held))

@@ -1,15 +1,18 @@
 """Freeze-out and desorption of physisorbed species: reactions 1-2, 7-12 and 35-46 of Thi et al., and the ices."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
+from ...inputs.grains import SILICATE
 from ...network.reaction import Reaction
 from ...network.species import adsorbed, parse
 from ...physics import pah
 from ...physics.constants import MASS_H, Quantity
+from ..bins import on_material
 from ..environment import Environment
 from ..laws import Law, Term
 from ..surfaces import adsorption, desorption, mantle
-from ..surfaces.adsorbates import Adsorbate, binding_parameter
+from ..surfaces.adsorbates import Adsorbate, binding_parameter, prefactor_parameter
 from ..surfaces.options import SurfaceOptions
 from ..surfaces.surface import Surface
 from ..switches import Switches
@@ -52,28 +55,41 @@ def _deuterated_binding(cell: Environment, of_lighter: str) -> Quantity:
     return getattr(cell.params, of_lighter) + cell.params.E_isotope
 
 
-def _binding(formula: str) -> Term:
+def _binding(formula: str, material: str) -> Term:
     if parse(formula).is_pah:
         return Law(_pah_binding)
     if formula in _HEAVIER_THAN:
-        return Law(_deuterated_binding, binding_parameter(_HEAVIER_THAN[formula]))
-    return binding_parameter(_BOUND_LIKE.get(formula, formula))
+        return Law(_deuterated_binding, on_material(binding_parameter(_HEAVIER_THAN[formula]), material))
+    return on_material(binding_parameter(_BOUND_LIKE.get(formula, formula)), material)
 
 
-def physisorbed(formula: str, fixed_binding: float | None = None) -> Adsorbate:
+def _prefactor(formula: str) -> str:
+    """A prefactor belongs with its binding energy, so species that share the one share the other."""
+    owner = "PAH" if parse(formula).is_pah else (_BOUND_LIKE | _HEAVIER_THAN).get(formula, formula)
+    return prefactor_parameter("H" if owner == "phys" else owner)
+
+
+def physisorbed(formula: str, material: str = SILICATE, fixed_binding: float | None = None) -> Adsorbate:
     """Extra atoms hardly change a PAH's mass, so all PAHs share their laws."""
     is_atom = formula in ("H", "D")
     return Adsorbate(
         mass=Law(_pah_mass) if parse(formula).is_pah else parse(formula).mass,
-        binding=_binding(formula) if fixed_binding is None else fixed_binding,
-        hop_barrier="E_diff_phys" if is_atom else 0.0,
+        binding=_binding(formula, material) if fixed_binding is None else fixed_binding,
+        hop_barrier=on_material("E_diff_phys", material) if is_atom else 0.0,
         diffusion_ratio=0.0 if is_atom else "diffusion_ratio",
         photodesorption_yield=_YIELDS.get(_BOUND_LIKE.get(formula, formula), "yield_other"),
+        prefactor=_prefactor(formula) if fixed_binding is None else prefactor_parameter(formula),
     )
 
 
-def adsorbates_of(formulas: Sequence[str], fixed_bindings: Mapping[str, float]) -> dict[str, Adsorbate]:
-    return {formula: physisorbed(formula, fixed_bindings.get(formula)) for formula in formulas}
+class Freezing(NamedTuple):
+    """The species that adsorb, and those of their binding energies that are numbers and not parameters."""
+
+    formulas: Sequence[str]
+    fixed_bindings: Mapping[str, float]
+
+    def on(self, surface: Surface) -> dict[str, Adsorbate]:
+        return {name: physisorbed(name, surface.material, self.fixed_bindings.get(name)) for name in self.formulas}
 
 
 def _on_and_off(formula: str, adsorbate: Adsorbate, surface: Surface, switches: Switches) -> Iterator[Reaction]:

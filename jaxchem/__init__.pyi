@@ -6,6 +6,8 @@ from .analysis.explain import Explanation as Explanation
 from .analysis.explain import explain as explain
 from .analysis.formation import Formation as Formation
 from .analysis.formation import formation as formation
+from .analysis.laboratory import LaboratoryResult as LaboratoryResult
+from .analysis.laboratory import laboratory as laboratory
 from .analysis.monte_carlo import monte_carlo as monte_carlo
 from .analysis.nautilus import NautilusRun as NautilusRun
 from .analysis.nautilus import read_nautilus as read_nautilus
@@ -19,6 +21,7 @@ from .analysis.steady_state import SteadyState as SteadyState
 from .analysis.steady_state import steady_state as steady_state
 from .analysis.stepper import Stepper as Stepper
 from .analysis.sweep import sweep as sweep
+from .calibration.curves import read_curve as read_curve
 from .calibration.draws import Posterior as Posterior
 from .calibration.fit import fit as fit
 from .calibration.log_likelihood import log_likelihood as log_likelihood
@@ -32,6 +35,7 @@ from .errors import InputError as InputError
 from .errors import JaxchemWarning as JaxchemWarning
 from .inputs.conditions import Conditions as Conditions
 from .inputs.conditions import power_law_grains as power_law_grains
+from .inputs.experiment import Experiment as Experiment
 from .inputs.grains import Grains as Grains
 from .inputs.parameters import Parameters as Parameters
 from .inputs.trajectory import Trajectory as Trajectory

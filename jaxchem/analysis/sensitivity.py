@@ -1,11 +1,13 @@
 """Local sensitivities d ln(output)/d ln(input), and the error bars that follow from them."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import equinox as eqx
 import numpy as np
 
+from ..calculations.laboratory import kind_of
 from ..calculations.slab import SLAB_POINTS
 from ..calls.arguments import elements_of, parameters_for, require_cells
 from ..calls.inputs import AGE, Kind, input_named
@@ -13,12 +15,17 @@ from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..errors import InputError, require_known
 from ..inputs.conditions import Conditions
+from ..inputs.experiment import Experiment
+from ..inputs.keywords import Value
 from ..inputs.options import OptionKeywords, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.times import Time
 from ..inputs.trajectory import Trajectory
-from ..observables.measuring import Measured, measure, no_age_in, question_for
+from ..inputs.values import checked
+from ..observables.laboratory import OnSample, SampleQuestion, measurement_named
+from ..observables.measuring import Asked, Measured, measure, no_age_in, question_for
 from ..observables.outputs import OutputNames, outputs_named, parse_output
+from ..physics.constants import YEAR
 from ..results.record import Record
 from ..results.result import Overview, Result
 from ..results.variables import Description, Variables, labels
@@ -45,7 +52,9 @@ class Sensitivity(Result):
     age: np.ndarray | None = None
 
     def __getitem__(self, key: str | int) -> np.ndarray:
-        one = input_named(self.model, key)
+        if key in self.conditions:
+            return self.conditions[str(key)]
+        one = input_named(self.model, AGE if key == "time_s" else key)
         if one.kind is Kind.REACTION:
             return self.reactions[..., one.reactions].sum(-1)
         if one.kind is Kind.AGE and self.age is None:
@@ -89,11 +98,13 @@ class Sensitivity(Result):
         return np.sqrt(variance + np.sum((self.reactions * spreads.reactions) ** 2, axis=-1))
 
     def _variables(self) -> Variables:
-        output = parse_output(self.output)
+        about = Description(*kind_of(self.output))
+        if not isinstance(self.record.cells, Experiment):
+            about = Description(parse_output(self.output).unit, parse_output(self.output).meaning)
         inputs = self.by_input()
         slopes = np.stack(list(inputs.values()), axis=-1)
         return dict(
-            value=Description(output.unit, output.meaning).of(self.value),
+            value=about.of(self.value),
             relative_error=Description("1", "standard deviation of ln(value)").of(self.relative_error()),
             input=labels("input", np.array(list(inputs))),
             sensitivity=Description("1", f"d ln({self.output})/d ln(input)").of(slopes, "input"),
@@ -118,7 +129,7 @@ def _result(name: str, measured: Measured) -> Sensitivity:
         conditions={name: x.reshape(*grid, -1).sum(-1) for name, x in slopes.conditions.as_dict().items()},
         reactions=slopes.multipliers,
         elements=slopes.elements,
-        age=slopes.times_yr.sum(-1) if measured.method.has_age else None,
+        age=slopes.times_yr.sum(-1) if measured.method.has_age or measured.method == OnSample() else None,
     )
 
 
@@ -130,6 +141,7 @@ def sensitivity(
     params: Parameters | None = None,
     *,
     time_yr: Time | None = None,
+    time_s: Value | None = None,
     slab_points: int = SLAB_POINTS,
     **options: Unpack[OptionKeywords],
 ) -> Sensitivity: ...
@@ -143,6 +155,7 @@ def sensitivity(
     params: Parameters | None = None,
     *,
     time_yr: Time | None = None,
+    time_s: Value | None = None,
     slab_points: int = SLAB_POINTS,
     **options: Unpack[OptionKeywords],
 ) -> dict[str, Sensitivity]: ...
@@ -156,6 +169,7 @@ def sensitivity(
     params: Parameters | None = None,
     *,
     time_yr: Time | None = None,
+    time_s: Value | None = None,
     slab_points: int = SLAB_POINTS,
     **options: Unpack[OptionKeywords],
 ) -> Sensitivity | dict[str, Sensitivity]:
@@ -166,14 +180,26 @@ def sensitivity(
 
     A condition that was left out moves with those that it is estimated from. Along a trajectory, a condition is scaled
     at all times at once.
+
+    For an `Experiment`, an output is any of `laboratory`, at `time_s`.
     """
-    require_untraced("sensitivity", (cells, params, time_yr, options))
-    params = parameters_for(model, params)
-    require_cells(cells)
-    outputs = outputs_named(model, output)
-    question = question_for(outputs.values(), time_yr, slab_points)
-    setting = Setting(model=model, params=params, options=options, cells=cells, time_yr=time_yr)
-    setting = setting.with_elements(name for name in elements_of(model) if name != "H")
+    require_untraced("sensitivity", (cells, params, time_yr, time_s, options))
+    setting = Setting(model=model, params=parameters_for(model, params), options=options, cells=cells, time_yr=time_yr)
+    question: Asked
+    if isinstance(cells, Experiment):
+        if time_yr is not None:
+            raise InputError("an experiment takes time_s, and not time_yr")
+        outputs = outputs_named(model, output, partial(measurement_named, experiment=cells))
+        question = SampleQuestion(outputs.values())
+        if time_s is not None:
+            setting = setting._replace(time_yr=checked("time_s", time_s, unit="s")[..., None] / YEAR)
+    else:
+        if time_s is not None:
+            raise InputError("time_s is for an Experiment; give time_yr")
+        require_cells(cells)
+        outputs = outputs_named(model, output)
+        question = question_for(outputs.values(), time_yr, slab_points)
+        setting = setting.with_elements(name for name in elements_of(model) if name != "H")
     measured = measure(question, setting, gradients=True)
     results = {name: _result(name, measured[one]) for name, one in outputs.items()}
     return results[output] if isinstance(output, str) else results

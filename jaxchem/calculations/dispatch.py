@@ -10,6 +10,7 @@ from ..calls.arrays import CellArrays
 from ..calls.request import Request
 from ..chemistry.validity import findings
 from ..errors import warn
+from ..inputs.experiment import Experiment
 from ..inputs.values import is_traced
 from ..limits import require_memory
 from ..physics.constants import Quantity
@@ -20,6 +21,7 @@ from ..runtime.lanes import Queue, core_count, narrow_lanes
 from ..solver.problem import STATUS_TEXT, Status
 from . import implicit, pushed, stages, stepping, taped
 from .found import Directions, Found, Selection
+from .laboratory import SampleReadout
 from .readouts import Readout, SlabReadout, SteadyReadout
 from .stepping import Carried
 
@@ -59,6 +61,9 @@ def _task(request: Request, arrays: CellArrays, further: Further) -> object:
 
 def _hardest_first(request: Request) -> np.ndarray:
     """A queue lasts until its last cell ends. Density and dust temperature set the pace."""
+
+    if isinstance(request.cells, Experiment):
+        return np.arange(request.size)
 
     def at_the_end(condition: np.ndarray) -> np.ndarray:
         return np.broadcast_to(condition.reshape(-1, condition.shape[-1])[-1], request.size)
@@ -117,6 +122,8 @@ def _require_memory(readout: Readout, request: Request, further: Further) -> Non
     per_cell = len(request.arrays.times_yr) * len(model.species) if type(readout) is Readout else _VALUES_PER_CELL
     if type(readout) is SlabReadout:
         per_cell = readout.points * len(model.species)
+    if isinstance(readout, SampleReadout):
+        per_cell = len(request.arrays.times_yr) * readout.table.width
     if isinstance(further, Selection):
         per_cell += further.above.shape[-1] * len(model.reactions)
     if isinstance(further, Directions):

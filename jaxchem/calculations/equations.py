@@ -80,7 +80,7 @@ class AlongHistory(Schedule):
 
     def quickening(self, system: System, drive: History) -> History:
         # Transfers to and from the mantle follow the other fluxes, and so are quickened already.
-        has_own_pace = np.array([reaction.modifier not in TRANSFERS for reaction in self.kinetics.model.reactions])
+        has_own_pace = np.array([reaction.modifier not in TRANSFERS for reaction in self.kinetics.multiplied])
         unchanged = jax.tree.map(jnp.zeros_like, drive)
         return unchanged._replace(knots=-drive.knots, multipliers=drive.multipliers * has_own_pace[:, None])
 

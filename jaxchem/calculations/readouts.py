@@ -1,6 +1,6 @@
 """What is read off a calculation: abundances, the steady state, or a slab."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 
 from ..calls.request import Request
+from ..chemistry.environment import Environment
+from ..chemistry.initial import Abundances, initial_state
 from ..chemistry.kinetics import Kinetics, kinetics_of
 from ..chemistry.model import Model
 from ..chemistry.validity import Moment, Surroundings, applicable, judged
@@ -40,6 +42,7 @@ class Preparation(NamedTuple):
     model: Model
     kinetics: Kinetics
     levels: tuple[float, ...]  # of the marks
+    start: Callable[[Kinetics, Environment, Abundances, Abundances], jax.Array] = initial_state
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..calls.arrays import CellArrays
 from ..chemistry.model import Model
-from ..inputs.conditions import CONDITIONS, Conditions
+from ..inputs.conditions import Conditions, condition_info
 from ..inputs.packed import PackedParameters
 from ..inputs.parameters import Parameters
 
@@ -44,7 +44,7 @@ class _Mender:
 
     def conditions(self, conditions: Conditions) -> Conditions:
         values = conditions.as_dict()
-        mended = [self.mended(x, CONDITIONS[name].positive, _FOR_CONDITIONS) for name, x in values.items()]
+        mended = [self.mended(x, condition_info(name).positive, _FOR_CONDITIONS) for name, x in values.items()]
         return Conditions.tree_unflatten(values, mended)
 
     def parameters(self, model: Model, params: Parameters) -> Parameters | PackedParameters:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..autodiff.rules import solve
 from ..calls.arrays import CellArrays
-from ..chemistry.initial import initial_state
 from ..chemistry.validity import Surroundings
 from ..physics.constants import YEAR
 from ..runtime.compilation import Compiled, quickly_compiled
@@ -53,14 +52,14 @@ def _prepare_one(preparation: Preparation, given: CellArrays) -> tuple[Problem, 
 
     cell = kinetics.environment(conditions, arrays.params)
     k = kinetics.coefficients(conditions, arrays.params, arrays.multipliers, arrays.captured)
-    y0 = kinetics.complete(initial_state(kinetics, cell, arrays.initial, arrays.elements), k)
+    y0 = kinetics.complete(preparation.start(kinetics, cell, arrays.initial, arrays.elements), k)
     valid &= jnp.all(jnp.isfinite(k) & (k >= 0)) & jnp.all(jnp.isfinite(y0))
     k = jnp.where(jnp.isfinite(k), k, 1.0)
     y0 = jnp.where(jnp.isfinite(y0), y0, 0.0)
 
     sticking = model.conventions.hydrogen_sticking
     scales = Scales(
-        n_H=conditions.n_H,
+        n_H=cell.n_H,
         sticking_rate=jnp.zeros(()) if sticking is None else sticking(cell),
         surroundings=jax.lax.stop_gradient(Surroundings.of(model, cell)),
     )

@@ -51,6 +51,7 @@ def values_near(readout: Readout, problem: Problem, outcome: Outcome, parts: Dif
     moved = problem.at(parts.point)._replace(scales=parts.scales)
     if not readout.marks:
         y += outcome.slope * (parts.times - problem.times)[:, None]
+        moved = moved._replace(times=parts.times)
     return readout.read(moved, outcome._replace(y=y)).values
 
 

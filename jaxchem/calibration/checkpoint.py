@@ -46,7 +46,8 @@ class FitCheckpoint:
     @cached_property
     def _identity(self) -> Identity:
         objective = self._objective
-        given = {name: x for name, x in vars(objective.targets).items() if name != "cells" and x is not None}
+        in_requests = "cells", "_experiments"
+        given = {name: x for name, x in vars(objective.targets).items() if name not in in_requests and x is not None}
         targets = {name: np.asarray(x).tolist() for name, x in given.items()}
         uncertain = objective.uncertain
         of_errors = [] if uncertain is None else [uncertain.names, uncertain.spreads.tolist()]

@@ -104,7 +104,8 @@ def fit(
     An input is a parameter, a condition, `time_yr`, an element, or a reaction (`"R24"` or its equation), which stands
     for its multiplier. `free` maps it to its start, or to a dict of `start`, `min`, `max`, a Gaussian `prior` and
     `prior_sigma`, and `per_source`. That gives each source its own value, named like `"n_H[Oph A]"`.
-    `C/O` is an input too, and `scatter_dex` is a free error that adds to those of the targets.
+    `C/O` is an input too, and `scatter_dex` is a free error that adds to those of the targets. With
+    experiments, so are their conditions such as `flux_H`, and the `scale` and `baseline` of a signal.
 
     `model_errors` counts the uncertainties of all rates and parameters that are not free, as a covariance between the
     targets. `uncertainties` replaces or adds the standard deviation of the logarithm of any input.

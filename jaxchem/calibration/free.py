@@ -1,6 +1,6 @@
 """The free inputs of a fit: their starts, bounds and priors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..inputs.elements import CARBON_TO_OXYGEN
 from ..inputs.trajectory import Trajectory
 from ..io.settings import entries, numbers
 from .placement import Named, Placed, methods_of, within_reach
+from .signals import BASELINE, SCALE
 from .targets import Targets
 
 FreeInputs: TypeAlias = Mapping[Any, Any]  # as the user gives them: from each input to its start, or to its settings
@@ -32,10 +33,13 @@ _PLAUSIBLE = dict(
     grain_radius_um=(5e-4, np.inf),
     dust_to_gas=(0.0, 10.0),
     albedo=(0.0, 0.99),
+    staying_share=(0.0, 1.0),
+    T=(3.0, 3000.0),
     time_yr=(0.0, 1e10),
     scatter_dex=(1e-3, 10.0),
 ) | {CARBON_TO_OXYGEN: (0.05, 20.0)}
 _USUAL_SCATTER = 0.3  # dex
+_PLAUSIBLE_SCALES = (1e-30, 1e30)
 
 
 def settings_of(key: InputKey, given: object) -> Settings:
@@ -75,6 +79,8 @@ def expanded(model: Model, targets: Targets, free: FreeInputs) -> list[Listed]:
 def _present_value(placed: Placed, setting: Setting, has_start: bool) -> float:
     if placed.input.kind is Kind.SCATTER:
         return _USUAL_SCATTER
+    if placed.input.kind is Kind.SIGNAL:
+        return 1.0 if placed.input == SCALE else 0.0
     values = np.broadcast_to(setting.value_of(placed.input), placed.rows.shape)[placed.rows]
     if len(np.unique(values)) == 1:
         return float(values[0])
@@ -115,8 +121,21 @@ def _start(placed: Placed, given: Mapping[str, float], setting: Setting) -> floa
     if "start" in given:
         return given["start"]
     if "min" in given and "max" in given and not given["min"] <= present <= given["max"]:
-        return np.sqrt(given["min"] * given["max"]) or given["max"] / 2
+        return np.sqrt(given["min"] * given["max"]) if given["min"] > 0 else (given["min"] + given["max"]) / 2
     return present
+
+
+def of_signal(placed: Placed, settings: Settings, targets: Targets, unscaled: Callable[[], np.ndarray]) -> Settings:
+    """With what the user has left out. A scale starts where it makes the model as high as the data."""
+    highest = float(np.abs(targets.value[placed.rows]).max())
+    if placed.input == BASELINE:
+        return dict(min=-highest, max=highest) | settings
+    if "start" in settings or {"min", "max"} <= settings.keys():
+        return settings
+    ratio = highest / max(np.abs(unscaled()[placed.rows]).max(), np.finfo(float).tiny)
+    if not _PLAUSIBLE_SCALES[0] < ratio < _PLAUSIBLE_SCALES[1]:
+        raise InputError(f"{placed.name} needs a start, as the model gives no signal at the starts of the others")
+    return dict(start=ratio) | settings
 
 
 class Free(NamedTuple):
@@ -146,7 +165,8 @@ class Free(NamedTuple):
         high = given.get("max", min(start * _REACH, max(most, start)))
 
         must_be_positive = placed.input.positive or shape == LOG_UNIFORM
-        if not 0 <= low < high < np.inf or (must_be_positive and low == 0):
+        lowest = -np.inf if placed.input == BASELINE and shape != LOG_UNIFORM else 0.0
+        if not lowest <= low < high < np.inf or (must_be_positive and low == 0):
             raise InputError(f"the bounds of {name} must be positive and rise, but are {low:g} and {high:g}")
         if not low <= start <= high:
             raise InputError(f"the start of {name}, {start:g}, lies outside its bounds {low:g} to {high:g}")

@@ -8,9 +8,11 @@ import jax
 import numpy as np
 
 from ..calculations.found import Selection
+from ..calls.inputs import Kind
 from ..calls.setting import Setting
 from ..inputs.options import OptionKeywords
 from ..inputs.values import is_traced
+from ..observables.laboratory import OnSample
 from ..observables.methods import InSteadyState, Method, ThroughSlab
 from ..observables.outputs import Output, selection_of
 from ..physics.constants import Quantity
@@ -34,8 +36,15 @@ class Group(NamedTuple):
     selection: Selection
 
     def selection_in(self, batch: tuple[int, ...]) -> Selection:
-        """With a lane for each target of each member of the batch."""
-        return jax.tree.map(lambda of_targets: np.tile(of_targets, math.prod(batch)), self.selection)
+        """From the `terms_in`, with a lane for each target of each member of the batch."""
+        is_ratio = np.tile(self.selection.is_ratio, math.prod(batch))
+        return Selection(above=np.zeros(len(is_ratio), int), below=np.ones(len(is_ratio), int), is_ratio=is_ratio)
+
+    def terms_in(self, of_cells: Quantity, batch: tuple[int, ...]) -> Quantity:
+        """From tables that are (*batch, cell, ...), what is above and below the line of each target, as (2, lane)."""
+        tables = of_cells.reshape(math.prod(batch), len(self.cells), -1)
+        places = np.stack([self.selection.above, self.selection.below])
+        return tables[:, self.cell_of, places].swapaxes(0, 1).reshape(2, -1)
 
     @property
     def selection_by_cell(self) -> Selection:
@@ -70,6 +79,14 @@ def _of_rows(setting: Setting, rows: np.ndarray, target_count: int) -> Setting:
     )
 
 
+def _shared_times(members: Members, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The output times as (cell, time), and the number of each target's among them."""
+    found = [np.unique(times[rows], return_inverse=True) for rows in members]
+    count = max(len(own) for own, _ in found)
+    table = np.array([np.pad(own, (0, count - len(own)), mode="edge") for own, _ in found])
+    return table, np.concatenate([numbers for _, numbers in found])
+
+
 def group_of(method: Method, members: Members, setting: Setting, outputs: Sequence[Output]) -> Group:
     """`setting` and `outputs` are those of all the targets."""
     listed = [(row, cell, slot) for cell, rows in enumerate(members) for slot, row in enumerate(rows)]
@@ -77,15 +94,21 @@ def group_of(method: Method, members: Members, setting: Setting, outputs: Sequen
     cells = np.array([own[0] for own in members])
     own_outputs = [outputs[row] for row in rows]
     own_setting = _of_rows(setting, cells, len(outputs))
+    time_of: int | np.ndarray = 0
+    if method == OnSample():
+        times_yr, time_of = _shared_times(members, np.asarray(setting.time_yr))
+        own_setting = own_setting._replace(time_yr=times_yr)
+    elif not method.has_age:
+        own_setting = own_setting._replace(time_yr=None)
     return Group(
         method=method,
-        setting=own_setting if method.has_age else own_setting._replace(time_yr=None),
+        setting=own_setting,
         cells=cells,
         rows=rows,
         cell_of=cell_of,
         slot_of=slot_of,
         outputs=own_outputs,
-        selection=selection_of(setting.model, own_outputs),
+        selection=selection_of(setting.model, own_outputs, time_of),
     )
 
 
@@ -112,7 +135,7 @@ def sharing_cells(method: Method, methods: Sequence[Method], setting: Setting, p
     ]
     inputs = [*jax.tree.leaves((setting.cells, setting.params)), *of_options]
     by_target = [values for values in inputs if np.shape(values)[:1] == (len(methods),)]
-    by_target += [one.rows for one in placed]
+    by_target += [one.rows for one in placed if one.input.kind is not Kind.SIGNAL]
     if method.has_age:
         by_target.append(setting.time_yr)
 
@@ -122,7 +145,7 @@ def sharing_cells(method: Method, methods: Sequence[Method], setting: Setting, p
         if its_method == method:
             key = tuple(np.asarray(values)[row].tobytes() for values in by_target) if can_compare else row
             members.setdefault(key, []).append(row)
-    has_cheap_slots = isinstance(method, InSteadyState | ThroughSlab)
+    has_cheap_slots = isinstance(method, InSteadyState | ThroughSlab | OnSample)
     return list(members.values()) if has_cheap_slots else _in_slots(list(members.values()))
 
 

@@ -173,4 +173,6 @@ def uncertain_inputs(
     if not model_errors:
         Receipt("the fit", ["uncertainties"] * bool(uncertainties), "it goes with model_errors").close()
         return None
+    if prediction.targets._experiments is not None:
+        raise InputError("model_errors is not available with experiments; free what is uncertain, and give it a prior")
     return Uncertain.of(prediction, uncertainties)

@@ -14,6 +14,8 @@ from .targets import Targets
 _DEGENERATE = 0.99  # correlation
 _UNLIKELY = 1e-3  # chance of so large a chi-square
 _MINIMA_TOLD = 3
+_FEWEST_IN_CURVE = 20  # points
+_CORRELATED = 0.7  # of the misses of neighbouring points
 _DISAGREEING = 2.0  # errors
 _POOR_RATIO = 1.5  # of an error by Monte Carlo to that in the linear form, or its inverse
 _POOR_CHI_SQUARE = 0.25  # for each target, of what the linear form leaves out of a draw
@@ -79,6 +81,21 @@ def on_minima(others: list[Minimum], excess_costs: list[float]) -> list[str]:
         place = listing(f"{name} = {value:.4g}" for name, value in minimum.values.items())
         verdict = " It fits about as well, and the errors leave it out." if excess < RIVAL else ""
         notes.append(f"Another minimum has a chi-square of {minimum.chi_square:.4g}, at {place}.{verdict}")
+    return notes
+
+
+def on_curves(targets: Targets, predicted: np.ndarray) -> list[str]:
+    notes = []
+    for (source, quantity), rows in targets._curves().items():
+        if len(rows) < _FEWEST_IN_CURVE:
+            continue
+        in_time = rows[np.argsort(targets.time_s[rows])]  # type: ignore[index]
+        misses = (predicted[in_time] - targets.value[in_time]) / np.abs(targets.value[rows]).max()
+        sizes = f"{np.sqrt(np.mean(misses**2)):.2%} of its peak in the root mean square, and {np.abs(misses).max():.2%} at most"
+        note = f"The curve {quantity} [{source}] is missed by {sizes}."
+        if misses[1:] @ misses[:-1] > _CORRELATED * misses @ misses:
+            note += " Neighbouring points are missed alike, which is no noise, so the fitted errors may be too small."
+        notes.append(note)
     return notes
 
 

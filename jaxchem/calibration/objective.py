@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, JaxchemWarning
+from ..inputs.experiment import Experiment
 from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import conditions_of
@@ -24,10 +25,11 @@ from ..physics.constants import Quantity
 from ..receipt import Receipt
 from ..runtime.tracing import require_untraced
 from .evaluation import Evaluation
-from .free import LOG_UNIFORM, Free, FreeInputs, expanded
+from .free import LOG_UNIFORM, Free, FreeInputs, Settings, expanded, of_signal
 from .likelihood import Likelihood, Linearised
 from .model_errors import uncertain_inputs
 from .prediction import Predicted, Prediction
+from .signals import SCALE
 from .targets import Targets, require_targets
 
 
@@ -68,7 +70,7 @@ class Objective:
         setting = self.prediction.setting
         self.options = setting.options
         self.placed = self.prediction.placed
-        self.free = [Free.of(placed, one.settings, setting) for placed, one in zip(self.placed, listed)]
+        self.free = self._free([one.settings for one in listed])
         self.names = [one.name for one in self.free]
         started = [one.named.input for one in listed if "start" in one.settings and not one.named.source]
         Receipt("the fixed values", setting.given(started), "it is free, with a start of its own").close()
@@ -80,7 +82,7 @@ class Objective:
         self._prior_sigma = np.array([one.prior_sigma for one in self.free])
         self._has_prior = ~np.isnan(self._prior)
         self.logarithmic = self._least > 0
-        self._unit = np.where(start > 0, start, self._most / 10)
+        self._unit = np.where(start > 0, start, np.maximum(self._most, -self._least) / 10)
         self.start = self.vector(start)
         self.low = self.vector(self._least)
         self.high = self.vector(self._most)
@@ -90,7 +92,10 @@ class Objective:
 
         self.requests = self.prediction.requests_apart(start)
         assert setting.cells is not None
-        tell_unused(model, conditions_of(setting.cells), setting.params)
+        if isinstance(setting.cells, Experiment):
+            self.prediction.requests(start, audit=True)
+        else:
+            tell_unused(model, conditions_of(setting.cells), setting.params)
         self._check_bounds(start)
 
         self.is_scatter = np.array([one.input.kind is Kind.SCATTER for one in self.placed])
@@ -100,6 +105,28 @@ class Objective:
         self.likelihood: Likelihood | None = None  # unless each target stands by itself
         if self.is_scatter.any() or self.uncertain or targets._shared_dex is not None:
             self.likelihood = self._of_data()
+
+    def _free(self, settings: list[Settings]) -> list[Free]:
+        """The signals come last, as a scale starts from what the model gives at the starts of the others."""
+        prediction = self.prediction
+        free = {
+            place: Free.of(one, settings[place], prediction.setting_for(one.input))
+            for place, one in enumerate(self.placed)
+            if one.input.kind is not Kind.SIGNAL
+        }
+        starts = [
+            free[place].start if place in free else float(one.input == SCALE) for place, one in enumerate(self.placed)
+        ]
+
+        @cache
+        def unscaled() -> np.ndarray:
+            with warnings.catch_warnings(action="ignore", category=JaxchemWarning):
+                return prediction(starts).values
+
+        for place, one in enumerate(self.placed):
+            if place not in free:
+                free[place] = Free.of(one, of_signal(one, settings[place], self.targets, unscaled), prediction.setting)
+        return [free[place] for place in range(len(self.placed))]
 
     def _of_data(self) -> Likelihood:
         return Likelihood.of(self.targets, [one.rows for one in self.placed if one.input.kind is Kind.SCATTER])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,20 +10,24 @@ import numpy as np
 
 from ..calculations.slab import SHIELDING
 from ..calls.arguments import elements_of
-from ..calls.inputs import Input, InputKey, Kind, input_named, require_distinct
+from ..calls.inputs import Input, InputKey, Kind, input_named, input_of_experiment, require_distinct
 from ..calls.setting import Setting
+from ..chemistry.laboratory.kinetics import sample_kinetics
 from ..chemistry.model import Model
-from ..chemistry.usage import inputs_read
+from ..chemistry.usage import inputs_read, parameters_read_on_sample
 from ..errors import InputError, require_known, warn
 from ..inputs.conditions import Conditions
 from ..inputs.declarations import is_parameter
+from ..inputs.experiment import Experiment
 from ..inputs.trajectory import conditions_of
 from ..inputs.values import is_traced
 from ..network.reaction import supplied_elements
 from ..network.species import parse
+from ..observables.laboratory import measurement_named, method_on_sample
 from ..observables.methods import Method, method_for
 from ..observables.outputs import Output, output_named
 from ..physics.constants import Quantity
+from .signals import BASELINE, SCALE
 from .targets import Targets
 
 # A reaction's label has a space before its bracket.
@@ -30,8 +35,13 @@ _FOR_SOURCE = re.compile(r"(?P<input>.*?\S)\[(?P<source>.+)\]")
 SCATTER = Input(name="scatter_dex", kind=Kind.SCATTER, unit="dex", meaning="what the model misses in each target")
 
 
-def _input_of_fit(model: Model, key: InputKey) -> Input:
-    return SCATTER if key == SCATTER.name else input_named(model, key)
+def _input_of_fit(model: Model, targets: Targets, key: InputKey) -> Input:
+    if key == SCATTER.name:
+        return SCATTER
+    if targets._experiments is not None and not model.catalogue.accepts(str(key)):
+        if own := {SCALE.name: SCALE, BASELINE.name: BASELINE}.get(str(key)) or input_of_experiment(key):
+            return own
+    return input_named(model, key)
 
 
 class Named(NamedTuple):
@@ -44,9 +54,9 @@ class Named(NamedTuple):
     def by_key(cls, model: Model, targets: Targets, key: InputKey) -> "Named":
         match = _FOR_SOURCE.fullmatch(str(key))
         if not match:
-            return cls(input=_input_of_fit(model, key), source=None)
+            return cls(input=_input_of_fit(model, targets, key), source=None)
         require_known("source", match["source"], dict.fromkeys(targets.source.tolist()))
-        return cls(input=_input_of_fit(model, match["input"]), source=match["source"])
+        return cls(input=_input_of_fit(model, targets, match["input"]), source=match["source"])
 
 
 class Placed(NamedTuple):
@@ -62,14 +72,22 @@ class Placed(NamedTuple):
 
 
 def outputs_of(model: Model, targets: Targets) -> list[Output]:
-    by_name = {name: output_named(model, name) for name in dict.fromkeys(targets.quantity.tolist())}
-    return [by_name[name] for name in targets.quantity]
+    experiments = targets._experiments
+
+    @cache
+    def named(name: str, is_measured: bool) -> Output:
+        return measurement_named(model, experiments, name) if experiments and is_measured else output_named(model, name)
+
+    return list(map(named, targets.quantity.tolist(), targets._is_measured.tolist()))
 
 
 def methods_of(model: Model, targets: Targets) -> list[Method]:
     """How each target is solved for."""
     outputs = zip(outputs_of(model, targets), targets.time_yr)
-    return [method_for(output, time_yr == np.inf, targets.slab_points) for output, time_yr in outputs]
+    return [
+        method_on_sample(output) if is_measured else method_for(output, time_yr == np.inf, targets.slab_points)
+        for (output, time_yr), is_measured in zip(outputs, targets._is_measured)
+    ]
 
 
 def within_reach(one: Input, methods: Sequence[Method]) -> np.ndarray:
@@ -122,9 +140,27 @@ def _is_read(setting: Setting, one: Input, free: set[str]) -> bool:
     return one.name in inputs_read(setting.model, cells, params)
 
 
-def _why_idle(setting: Setting, placed: Placed, free: set[str]) -> str | None:
+def _why_idle_on_sample(setting: Setting, experiments: Experiment, one: Input) -> str | None:
+    kinetics = sample_kinetics(setting.model, experiments._supplies)
+    if one.kind is Kind.CONDITION and one.name not in experiments.conditions.as_dict():
+        return "no experiment has it"
+    if one.kind is Kind.REACTION and not np.isin(one.reactions, kinetics.positions).any():
+        return "it cannot take place in the experiments"
+    if one.kind is Kind.PARAMETER:
+        if one.name not in parameters_read_on_sample(kinetics, setting.params.replace({one.name: 0.5})):
+            return "nothing in the experiments depends on it"
+    return None
+
+
+def _why_idle(setting: Setting, placed: Placed, free: set[str], targets: Targets) -> str | None:
     one = placed.input
+    if targets._experiments is not None and placed.rows.any() and targets._is_measured[placed.rows].all():
+        return _why_idle_on_sample(setting, targets._experiments, one)
     if not placed.rows.any():
+        if targets._is_measured.all() and not one.is_of_experiments and one.kind in (Kind.CONDITION, Kind.ELEMENT):
+            return "it belongs to clouds, and all the targets are of experiments"
+        if one.kind is Kind.SIGNAL:
+            return "none is a signal that lacks its own"
         if one.name in SHIELDING:
             return "a slab finds its own shielding"
         return "none is an abundance at a time" if one.kind is Kind.AGE else "each has a value of its own"
@@ -136,10 +172,10 @@ def _why_idle(setting: Setting, placed: Placed, free: set[str]) -> str | None:
     return None
 
 
-def require_effect(setting: Setting, placed: Sequence[Placed], lenient: bool) -> None:
+def require_effect(setting: Setting, placed: Sequence[Placed], targets: Targets, lenient: bool) -> None:
     """`lenient` only warns of one of jaxchem's parameters beside inputs that work, which released fits may hold."""
     free = {one.input.name for one in placed}
-    reasons = [_why_idle(setting, one, free) for one in placed]
+    reasons = [_why_idle(setting, one, free, targets) for one in placed]
     for one, reason in zip(placed, reasons):
         if reason is None:
             continue

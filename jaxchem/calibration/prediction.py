@@ -1,7 +1,6 @@
 """What a model predicts for a list of targets, as some inputs vary."""
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,12 +22,14 @@ from ..inputs.options import OptionKeywords
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import conditions_of
 from ..inputs.values import numpy_for
-from ..observables.methods import AtTime, FromAtoms, InSteadyState
+from ..observables.laboratory import OnSample
+from ..observables.methods import AtTime, FromAtoms, InSteadyState, Method
 from ..observables.outputs import Column
-from ..physics.constants import Quantity
+from ..physics.constants import YEAR, Quantity
 from ..receipt import Receipt
 from .groups import Group, group_of, over_idle_cores, sharing_cells
 from .placement import Named, methods_of, outputs_of, place, require_effect
+from .signals import as_signals, require_one_unit, slopes_of_signals
 from .targets import Targets
 
 # Of a provisional integration.
@@ -45,19 +46,13 @@ class Predicted(NamedTuple):
     slopes: Quantity | None = None  # (*batch, target, input)
 
 
-def _by_target(group: Group, of_cells: Quantity, batch: tuple[int, ...]) -> Quantity:
-    """From (*batch, cell, ...) to a flat table, with a lane for each target of each member of the batch."""
-    tables = of_cells.reshape(math.prod(batch), len(group.cells), -1)[:, group.cell_of]
-    return tables.reshape(-1, tables.shape[-1]).T
-
-
 def _pushed(group: Group, found: Found, batch: tuple[int, ...]) -> list[np.ndarray]:
     """The slopes of the targets in each direction, as (*batch, target)."""
     assert found.slopes is not None
-    values = _by_target(group, found.values, batch)
+    values = group.terms_in(found.values, batch)
     selection = group.selection_in(batch)
     directions = np.moveaxis(found.slopes, len(batch) + 1, 0)
-    return [selection.change_from(values, _by_target(group, one, batch)).reshape(*batch, -1) for one in directions]
+    return [selection.change_from(values, group.terms_in(one, batch)).reshape(*batch, -1) for one in directions]
 
 
 def _pulled(group: Group, found: Found, batch: tuple[int, ...], inputs: list[Input]) -> list[np.ndarray]:
@@ -69,7 +64,7 @@ def _pulled(group: Group, found: Found, batch: tuple[int, ...], inputs: list[Inp
 
 def _logarithmic(group: Group, request: Request, found: Found) -> CellArrays:
     """From the gradients of the slots. Each leaf has the targets first, and is 0 where a prediction vanishes."""
-    predicted = group.selection.taken_from(_by_target(group, found.values, ()))
+    predicted = group.selection_in(()).taken_from(group.terms_in(found.values, ()))
     inverse = np.divide(1.0, predicted, out=np.where(np.isnan(predicted), np.nan, 0.0), where=predicted > 0)
 
     def scaled(slope: np.ndarray, given: np.ndarray) -> np.ndarray:
@@ -110,16 +105,35 @@ class Prediction:
             options["initial"] = initial.final_state()
         cells, params = parted(model, targets.cells, parameters_for(model, params))
         self.setting = Setting(model=model, params=params, options=options, cells=cells, time_yr=targets.time_yr)
+        self._on_sample = self._setting_of_experiments()
         self.placed = place(named, targets, self._methods)
-        require_effect(self.setting, self.placed, lenient)
+        require_effect(self.setting, self.placed, targets, lenient)
+        require_one_unit(self.placed, targets)
         self._require_values()
         self._require_times()
-        self._groups = [
-            group_of(
-                method, sharing_cells(method, self._methods, self.setting, self.placed), self.setting, self._outputs
-            )
-            for method in dict.fromkeys(self._methods)
-        ]
+        self._groups = [self._group_of(method) for method in dict.fromkeys(self._methods)]
+
+    def _setting_of_experiments(self) -> Setting:
+        """Beside clouds, they leave the start and the columns of parameters to those."""
+        targets = self.targets
+        if targets.time_s is None:
+            return self.setting
+        options = self.setting.options.copy()
+        if not targets._is_measured.all():
+            options.pop("initial", None)
+            options.pop("elements", None)
+            if self.setting.params.shape:
+                raise InputError("beside experiments, the targets of clouds cannot have columns of parameters")
+        return self.setting._replace(options=options, cells=targets._experiments, time_yr=targets.time_s / YEAR)
+
+    def setting_for(self, what: Method | Input) -> Setting:
+        """That of all the targets, with the cells that a method solves or that an input describes."""
+        is_on_sample = what.is_of_experiments if isinstance(what, Input) else isinstance(what, OnSample)
+        return self._on_sample if is_on_sample else self.setting
+
+    def _group_of(self, method: Method) -> Group:
+        setting = self.setting_for(method)
+        return group_of(method, sharing_cells(method, self._methods, setting, self.placed), setting, self._outputs)
 
     @property
     def _is_column(self) -> np.ndarray:
@@ -132,9 +146,9 @@ class Prediction:
             name = one.input.name
             if one.input.kind is Kind.PARAMETER and name in given:
                 raise InputError(f"{name} is a column of the targets, so it cannot also be free")
-            if one.input.kind is Kind.CONDITION and name not in given:
+            if one.input.kind is Kind.CONDITION and name not in given and not one.input.is_of_experiments:
                 covered = np.any([other.rows for other in self.placed if other.input == one.input], axis=0)
-                if not np.all(covered | self._is_column):
+                if not np.all(covered | self._is_column | self.targets._is_measured):
                     raise InputError(f"{one.name} leaves other sources without {name}; give them a value")
 
     def _require_times(self) -> None:
@@ -145,6 +159,14 @@ class Prediction:
                 timeless &= ~one.rows
         if timeless.any():
             raise InputError(f"the target abundance of {targets.quantity[timeless][0]} needs a time_yr")
+        if targets.time_s is not None:
+            is_timed = np.array([method == OnSample() for method in self._methods])
+            if np.any(is_timed & np.isnan(targets.time_s)):
+                raise InputError(
+                    f"the target {targets.quantity[is_timed & np.isnan(targets.time_s)][0]} needs a time_s"
+                )
+            timed_peaks = targets.quantity[~is_timed & ~np.isnan(targets.time_s)]
+            Receipt("the targets", [f"the time of {name}" for name in timed_peaks], "a peak has none").close()
         timed_columns = targets.quantity[self._is_column & np.isfinite(targets.time_yr)]
         unused = [f"the time of {name}" for name in timed_columns]
         Receipt("the targets", unused, "a slab is in its steady state").close()
@@ -154,7 +176,7 @@ class Prediction:
         changes: dict[Input, Quantity] = {}
         for one, value in zip(self.placed, values):
             cells = one.rows[group.cells]
-            if cells.any() and one.input.kind is not Kind.SCATTER:
+            if cells.any() and one.input.is_solved_for:
                 elsewhere = changes[one.input] if one.input in changes else group.setting.value_of(one.input)
                 changes[one.input] = xp.where(cells, xp.asarray(value)[..., None], elsewhere)
         return group.method.request(group.setting.replaced(changes), audit)
@@ -163,9 +185,11 @@ class Prediction:
         return [self._request(group, values, audit) for group in self._groups]
 
     def groups_apart(self) -> list[Group]:
-        """With a cell for each target."""
+        """With a cell for each target of a cloud."""
         return [
-            group_of(group.method, [[row] for row in sorted(group.rows)], self.setting, self._outputs)
+            group
+            if isinstance(group.method, OnSample)
+            else group_of(group.method, [[row] for row in sorted(group.rows)], self.setting, self._outputs)
             for group in self._groups
         ]
 
@@ -175,7 +199,7 @@ class Prediction:
 
     def _acting(self, group: Group) -> list[Input]:
         acting = (one.input for one in self.placed if one.rows[group.rows].any())
-        return [one for one in dict.fromkeys(acting) if one.kind is not Kind.SCATTER]
+        return [one for one in dict.fromkeys(acting) if one.is_solved_for]
 
     def _slopes(self, group: Group, found: Found, batch: tuple[int, ...]) -> np.ndarray:
         inputs = self._acting(group)
@@ -187,10 +211,12 @@ class Prediction:
                 slopes[..., column] = np.where(acts, by_input[inputs.index(one.input)], 0.0)
         return slopes
 
-    def _derivatives(self, group: Group, request: Request) -> Selection | Directions:
+    def _derivatives(self, group: Group, request: Request) -> Selection | Directions | None:
         """Tangents go forward if a cell has several targets and no more inputs than those. Else weights go back."""
         inputs = self._acting(group)
         slot_count = group.slot_of.max() + 1
+        if not inputs and isinstance(group.method, OnSample):
+            return None
         if slot_count > 1 and 0 < len(inputs) <= slot_count:
             return Directions.of(one.direction(request.arrays, logarithmic=False) for one in inputs)
         return group.selection_by_cell
@@ -211,11 +237,11 @@ class Prediction:
             self._last_roots = {}
 
     def _loosened(self, group: Group, request: Request) -> Request:
-        if not self._is_provisional or not isinstance(group.method, AtTime | FromAtoms):
+        if not self._is_provisional or not isinstance(group.method, AtTime | FromAtoms | OnSample):
             return request
         targets = self.targets
         errors = np.minimum(targets.error, targets.error_below)
-        relative_errors = np.where(targets.in_dex, np.log(10) * errors, errors / np.abs(targets.value))
+        relative_errors = np.where(targets.in_dex, np.log(10) * errors, errors / targets._sizes)
         needed = min(_SHARE_OF_ERRORS * relative_errors.min(), _LOOSEST_RTOL)
         return request._replace(
             arrays=request.arrays._replace(rtol=numpy_for(request.arrays).maximum(request.arrays.rtol, needed))
@@ -226,13 +252,13 @@ class Prediction:
         follows = self._is_provisional and gradient and isinstance(group.method, InSteadyState)
         if follows:
             request = request._replace(arrays=request.arrays._replace(guess=self._last_roots.get(request.shape)))
-        request = self._loosened(group, request)
+        request = group.method.refined(self._loosened(group, request))
         derivatives = self._derivatives(group, request) if gradient else None
         found = execute(group.method.readout(request), request, derivatives, is_repeated=True)
         if follows:
             self._last_roots[request.shape] = found.details.reshape(request.size, -1).T
         return Predicted(
-            values=group.selection_in(batch).taken_from(_by_target(group, found.values, batch)).reshape(*batch, -1),
+            values=group.selection_in(batch).taken_from(group.terms_in(found.values, batch)).reshape(*batch, -1),
             undefined=_undefined(group, found),
             caveats=found.caveats[..., group.cell_of] & np.array([output.caveat_bits for output in group.outputs]),
             slopes=self._slopes(group, found, batch) if gradient else None,
@@ -252,11 +278,16 @@ class Prediction:
             whole = xp.concatenate([xp.broadcast_to(x, batch + x.shape[-own_axes:]) for x in arrays], axis=-own_axes)
             return xp.take(whole, order, axis=-own_axes)
 
+        predicted = in_order([part.values for part in parts])
+        slopes = in_order([part.slopes for part in parts], own_axes=2) if gradient else None
+        if any(one.input.kind is Kind.SIGNAL for one in self.placed):
+            slopes = None if slopes is None else slopes_of_signals(self.placed, list(values), predicted, slopes)
+            predicted = as_signals(self.placed, list(values), predicted)
         return Predicted(
-            values=in_order([part.values for part in parts]),
+            values=predicted,
             undefined=in_order([part.undefined for part in parts]),
             caveats=in_order([part.caveats for part in parts]),
-            slopes=in_order([part.slopes for part in parts], own_axes=2) if gradient else None,
+            slopes=slopes,
         )
 
     def at_ages(self, values: Values, ages_yr: np.ndarray) -> Predicted:
@@ -266,7 +297,7 @@ class Prediction:
         times_yr = np.repeat(ages_yr, len(group.cells), axis=0).T
         request = request._replace(arrays=request.arrays._replace(times_yr=times_yr))
         found = execute(group.method.readout(request), request, is_repeated=True)
-        tables = _by_target(group, found.values.swapaxes(1, 2), ages_yr.shape)
+        tables = group.terms_in(found.values.swapaxes(1, 2), ages_yr.shape)
         predicted = group.selection_in(ages_yr.shape).taken_from(tables).reshape(ages_yr.size, -1)
         return Predicted(
             values=predicted[:, np.argsort(group.rows)],

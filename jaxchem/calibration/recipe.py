@@ -3,22 +3,25 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..analysis.nautilus import read_folder
 from ..calculations.slab import SLAB_POINTS
-from ..calls.inputs import AGE, by_input
+from ..calls.inputs import AGE, Kind, by_input
 from ..calls.setting import Setting
 from ..chemistry.database import BUILT_IN
 from ..chemistry.model import Model
 from ..chemistry.switches import SWITCHES
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..inputs.conditions import REQUIRED
 from ..inputs.options import OptionKeywords
-from ..inputs.parameters import Parameters, read_fit
+from ..inputs.parameters import Parameters, given_names, read_fit
 from ..io.settings import build_model, entries, numbers, read_toml
+from ..io.text import number
+from ..receipt import Receipt
+from .experiment_files import Listed, experiments_in
 from .fit import Plan
 from .free import settings_of
 from .target_table import TableOptions, as_titles, targets_in
@@ -30,7 +33,9 @@ _SCALARS = ("rtol", "atol", "slab_points", *Plan._fields, *_SAMPLING_NUMBERS)
 _OF_TABLE = ("targets", "trajectory", "keep", "sources", "per", "error_dex")
 _OF_NUMBERS = ("initial", "uncertainties")
 _SECTIONS = ("free", "fixed", "conditions", *_OF_NUMBERS)
-_OTHERS = ("model", "network", "edits", "solver", "model_errors", *_OF_TABLE, *_SECTIONS)
+_OTHERS = ("model", "network", "edits", "solver", "model_errors", "experiment", *_OF_TABLE, *_SECTIONS)
+_SETTINGS = (*_OTHERS, "method", *_SCALARS, *SWITCHES)
+_OF_SOLVES = ("model", "network", "edits", "solver", "rtol", "atol", "fixed", "experiment", *SWITCHES)
 
 
 def _model(given: Mapping[str, Any], folder: Path, other_network: str | None) -> Model:
@@ -80,9 +85,9 @@ def read_recipe(
     folder = Path(path).parent
     params, earlier_options = read_fit(earlier) if earlier else (Parameters(), {})
     try:
-        given = entries(stored, "the recipe", [*_OTHERS, "method", *_SCALARS, *SWITCHES])
-        if not given.get("targets") or "free" not in given:
-            raise InputError("a recipe needs targets and a [free] table")
+        given = entries(stored, "the recipe", _SETTINGS)
+        if not (given.get("targets") or given.get("experiment")) or "free" not in given:
+            raise InputError("a recipe needs targets or an [[experiment]], and a [free] table")
         model = _model(given, folder, network)
         free = entries(given["free"], "free")
         fixed = by_input(model, entries(given.get("fixed", {}), "fixed"), "[fixed]")
@@ -116,5 +121,47 @@ def read_recipe(
         trajectory=folder / str(given["trajectory"]) if given.get("trajectory") else None,
         slab_points=arguments.pop("slab_points", SLAB_POINTS),
     )
-    targets = joined_targets([read(folder / name) for name in as_titles(np.ravel(given["targets"]))])
+    parts = [read(folder / name) for name in as_titles(np.ravel(given.get("targets", [])))]
+    if not parts:
+        of_clouds = [*of_cells, *given.keys() & {*_OF_TABLE, "slab_points"} - {"targets"}]
+        Receipt(path, of_clouds, "that is for targets in clouds, and there are none").close()
+    for listed in experiments_in(given.get("experiment", []), path):
+        if not listed.measured:
+            warn(f"{path}: the experiment {listed.name} is not used, as it has nothing measured")
+        parts += listed.measured
+    if not parts:
+        raise InputError(f"{path}: there is nothing to fit; give an experiment what was measured in it")
+    targets = joined_targets(parts)
     return arguments | dict(model=model, targets=targets, free=free, params=setting.params, **setting.options)
+
+
+class Laboratory(NamedTuple):
+    """What a recipe says of its experiments. It needs nothing that only a fit would."""
+
+    setting: Setting
+    listed: list[Listed]
+
+
+def read_laboratory(
+    path: str | Path, changes: Mapping[str, str], earlier: str | Path | None, network: str | None
+) -> Laboratory:
+    """The values of an `earlier` fit replace the fixed ones, and `changes` replace both."""
+    stored = read_toml(path)
+    fitted, of_fit = read_fit(earlier) if earlier else (Parameters(), {})
+    try:
+        given = entries(stored, "the file", _SETTINGS)
+        if not given.get("experiment"):
+            raise InputError("it needs at least one [[experiment]]")
+        model = _model(given, Path(path).parent, network)
+        fixed = by_input(model, entries(given.get("fixed", {}), "fixed"), "[fixed]")
+        options = numbers({name: given[name] for name in ("rtol", "atol") if name in given}, "the file")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    Receipt(path, [name for name in given if name not in _OF_SOLVES], "that is for jaxchem fit").close()
+    of_fits = {name: getattr(fitted, name) for name in given_names(fitted) or ()} | of_fit.get("multipliers", {})
+    fixed |= by_input(model, of_fits, str(earlier)) | by_input(model, changes, "--set")
+    used = {one: number(str(x), one.name) for one, x in fixed.items() if one.kind in (Kind.PARAMETER, Kind.REACTION)}
+    Receipt(path, [one.name for one in fixed if one not in used], "that is for clouds").close()
+    solver = {name: given[name] for name in given.keys() & {"solver"}}
+    setting = Setting(model=model, params=Parameters(), options=cast(OptionKeywords, options | solver))
+    return Laboratory(setting=setting.replaced(used), listed=experiments_in(given["experiment"], path))

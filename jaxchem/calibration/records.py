@@ -84,6 +84,9 @@ def of_inputs(
 
 def of_targets(targets: Targets, predicted: np.ndarray, residuals: np.ndarray) -> Json:
     conditions = {} if isinstance(targets.cells, Trajectory) else targets.cells.as_dict()
+    if targets.time_s is not None:
+        conditions = {name: np.where(targets._is_measured, np.nan, x) for name, x in conditions.items()}
+        conditions["time_s"] = targets.time_s
     return dict(
         quantity=targets.quantity,
         **conditions,

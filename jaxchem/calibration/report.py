@@ -108,6 +108,7 @@ class FitResult(Summarised):
         remarks = [
             *notes.on_inputs(objective, x, errors),
             *notes.on_fit(found, np.append(residuals, objective.prior_residuals(x)), freedom, converged),
+            *notes.on_curves(objective.targets, found.predicted),
             *notes.on_misses(objective, found.predicted),
             *doubts,
             *notes.on_minima(others, excess_costs(objective, search, rivals)),
@@ -149,6 +150,7 @@ class FitResult(Summarised):
         columns = dict(
             quantity=targets.quantity,
             source=targets.source,
+            **({} if targets.time_s is None else dict(time_s=targets.time_s)),
             limit=np.where(targets.upper_limit, "<", np.where(targets.lower_limit, ">", "")),
             value=targets.value,
             predicted=self.predicted,

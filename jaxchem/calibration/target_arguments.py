@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..calculations import laboratory
 from ..errors import InputError, warn
 from ..inputs.times import STEADY_WORDS
 from ..inputs.values import checked, in_unit, unit_carried
@@ -37,8 +38,9 @@ def _holds_text(value: Quantity) -> bool:
     return value is not None and not hasattr(value, "magnitude") and np.asarray(value).dtype.kind in "UO"
 
 
-def _common_unit(quantities: Quantity) -> str | None:
-    units = {target_unit(name) for name in set(np.ravel(quantities).astype(str))}
+def _common_unit(quantities: Quantity, is_measured: bool) -> str | None:
+    names = set(np.ravel(quantities).astype(str))
+    units = {laboratory.kind_of(name).unit if is_measured else target_unit(name) for name in names}
     return units.pop() if len(units) == 1 else None
 
 
@@ -49,11 +51,15 @@ def marks_in(value: Quantity) -> np.ndarray:
     return np.vectorize(lambda text: split_limit(str(text))[0], [int])(value)
 
 
-def _values(value: Quantity, unit: str | None) -> np.ndarray:
+def _values(value: Quantity, unit: str | None, is_measured: bool) -> np.ndarray:
     if _holds_text(value):
         read = np.vectorize(lambda text: number(split_limit(str(text))[1], "the target value"), [float])
         value = value.copy(data=read(value.values)) if hasattr(value, "dims") else read(value)
-    return checked("the target value", value, True, unit)
+    if not is_measured:
+        return checked("the target value", value, True, unit)
+    signal = _numbers("the target value", value, unit)  # whose noise may take it below zero
+    checked("the target value", np.abs(signal))
+    return signal
 
 
 def _numbers(name: str, value: Quantity, unit: str | None) -> np.ndarray:
@@ -68,7 +74,7 @@ def _numbers(name: str, value: Quantity, unit: str | None) -> np.ndarray:
         raise InputError(f"{name} must be a number or an array of numbers, but is {value!r:.60}") from None
 
 
-def _plain(name: str, value: Quantity, unit: str | None) -> np.ndarray:
+def _plain(name: str, value: Quantity, unit: str | None, is_measured: bool) -> np.ndarray:
     """`unit` is that of the targets' quantities, if they share one."""
     if name in ("quantity", "source"):
         return np.asarray(value)
@@ -78,23 +84,25 @@ def _plain(name: str, value: Quantity, unit: str | None) -> np.ndarray:
         if _holds_text(value):
             value = np.vectorize(lambda text: np.inf if str(text).lower() in STEADY_WORDS else text, [object])(value)
         return _numbers(name, value, "yr")
+    if name == "time_s":
+        return _numbers(name, value, "s")
     if name.endswith("dex"):
         return _numbers(name, value, "dex")
     if unit is None and unit_carried(value):
         raise InputError(f"{name} has one unit, but the targets' quantities have several; give plain numbers")
-    return _values(value, unit) if name == "value" else _numbers(name, value, unit)
+    return _values(value, unit, is_measured) if name == "value" else _numbers(name, value, unit)
 
 
-def plain_arguments(given: Mapping[str, Quantity]) -> dict[str, np.ndarray]:
-    """An error without a unit is in that of its value."""
-    common_unit = _common_unit(given["quantity"])
-    plain = {name: _plain(name, value, common_unit) for name, value in given.items()}
+def plain_arguments(given: Mapping[str, Quantity], is_measured: bool) -> dict[str, np.ndarray]:
+    """An error without a unit is in that of its value. `is_measured` says that they are of experiments."""
+    common_unit = _common_unit(given["quantity"], is_measured)
+    plain = {name: _plain(name, value, common_unit, is_measured) for name, value in given.items()}
     unit = unit_carried(given["value"])
     as_given = getattr(given["value"], "magnitude", given["value"])
     bare = [name for name in _LINEAR_ERRORS if not unit_carried(given[name]) and not np.isnan(plain[name]).all()]
     if not unit or not bare or _holds_text(as_given):
         return plain
-    factor = plain["value"].flat[0] / np.asarray(as_given).flat[0]
+    factor = np.abs(plain["value"]).max() / np.abs(np.asarray(as_given)).max()
     if np.isclose(factor, 1.0):
         return plain
     warn(f"{listing(bare)} has no unit, so it is taken in that of the value, {unit}")

@@ -12,6 +12,7 @@ from ..inputs.axes import Axes, axes_of, laid_out, without_last
 from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.declarations import is_parameter, population_of
 from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
+from ..inputs.experiment import Experiment
 from ..inputs.keywords import Value
 from ..inputs.options import Initial, Multipliers
 from ..inputs.parameters import Parameters
@@ -30,6 +31,8 @@ def _require_kind(name: str, value: object, kind: type, *others: type) -> None:
 
 
 def require_cells(cells: Cells) -> None:
+    if isinstance(cells, Experiment):
+        raise InputError("an Experiment is for laboratory, sensitivity and Targets; this call needs Conditions")
     _require_kind("cells", cells, Conditions, Trajectory)
 
 
@@ -65,7 +68,7 @@ def parted(model: Model, cells: Cells, params: Parameters) -> tuple[Cells, Param
     values = conditions_of(cells).as_dict()
     conditions = {name: x for name, x in values.items() if name in CONDITIONS}
     columns = {name: x for name, x in values.items() if name not in CONDITIONS}
-    if not columns:
+    if not columns or isinstance(cells, Experiment):
         return cells, params
     overruled = [name for name in model.catalogue.changed(params) if name in columns]
     overruled = [name for name in overruled if not is_traced(getattr(params, name))]

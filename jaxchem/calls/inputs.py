@@ -11,7 +11,7 @@ import numpy as np
 
 from ..chemistry.model import Model
 from ..errors import InputError, unknown
-from ..inputs.conditions import CONDITIONS, checked_input
+from ..inputs.conditions import CONDITIONS, checked_input, experiment_info
 from ..inputs.declarations import PARAMETERS
 from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
 from ..inputs.keywords import Value
@@ -34,6 +34,7 @@ class Kind(StrEnum):
     ELEMENT = "element"
     AGE = "age"
     SCATTER = "scatter"  # of a fit's targets; no model has it
+    SIGNAL = "signal"  # the scale or the baseline of an instrument; no model has those either
 
 
 class Input(NamedTuple):
@@ -43,6 +44,7 @@ class Input(NamedTuple):
     meaning: str
     positive: bool = False
     reactions: tuple[int, ...] = ()  # positions in the model
+    is_of_experiments: bool = False  # and not of clouds
 
     @property
     def is_read_by_laws(self) -> bool:
@@ -52,7 +54,12 @@ class Input(NamedTuple):
     @property
     def is_local(self) -> bool:
         """Whether it describes a cell, and not the chemistry."""
-        return self.kind in (Kind.CONDITION, Kind.AGE)
+        return self.kind in (Kind.CONDITION, Kind.AGE, Kind.SIGNAL)
+
+    @property
+    def is_solved_for(self) -> bool:
+        """Whether a solve takes it. The others act on what it gives."""
+        return self.kind not in (Kind.SCATTER, Kind.SIGNAL)
 
     def checked(self, value: Value) -> Quantity:
         if self.kind is Kind.CONDITION:
@@ -132,6 +139,20 @@ def input_named(model: Model, key: InputKey) -> Input:
         checked_input(name, 1.0)  # refuses it, and says how to convert it
     raise unknown(
         "input", key, [*PARAMETERS, *model.catalogue, *CONDITIONS, AGE, *elements_of(model), CARBON_TO_OXYGEN]
+    )
+
+
+def input_of_experiment(key: InputKey) -> Input | None:
+    about = experiment_info(str(key))
+    if about is None:
+        return None
+    return Input(
+        name=str(key),
+        kind=Kind.CONDITION,
+        unit=about.unit,
+        meaning=about.meaning,
+        positive=about.positive,
+        is_of_experiments=True,
     )
 
 

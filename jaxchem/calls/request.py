@@ -77,7 +77,7 @@ def _named_axes(cells: Cells, params: Parameters, times_yr: Value | Labelled, op
     return joined([of_cells, params._axes, *of_arrays, *of_tables])
 
 
-def _flattened(values: Tree, grid: tuple[int, ...], has_own_axis: bool = False) -> Tree:
+def flattened(values: Tree, grid: tuple[int, ...], has_own_axis: bool = False) -> Tree:
     """Each leaf from (*grid) to (cell,), or from (*grid, own) to (own, cell). What all cells share is not repeated."""
 
     def flatten(value: Quantity) -> Quantity:
@@ -111,7 +111,7 @@ def _with_start_checked(model: Model, arrays: CellArrays) -> CellArrays:
     return arrays._replace(rtol=rtol)
 
 
-def _checked_grid(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+def checked_grid(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     grid = common_shape(shapes)
     if not 1 <= math.prod(grid) <= MAX_CELLS:
         raise InputError(f"a grid may have from 1 to {MAX_CELLS:,} cells, but has {math.prod(grid):,}")
@@ -144,23 +144,23 @@ def make_request(
 
     shapes = dict(cells=cells.shape, params=params.shape, times_yr=times.shape[:-1], multipliers=multipliers.shape[:-1])
     of_start = {f"initial {name}": np.shape(x) for name, x in [*initial.items(), *elements.items()]}
-    grid = _checked_grid(shapes | of_start)
+    grid = checked_grid(shapes | of_start)
     if multipliers.size > len(model.reactions):
         require_memory(8.0 * math.prod(grid) * len(model.reactions))
 
     conditions = conditions_of(cells)
     knots = cells.times_yr if isinstance(cells, Trajectory) else None
     arrays = CellArrays(
-        conditions=_flattened(conditions, grid, has_own_axis=knots is not None),
-        params=_flattened(params, grid),
-        multipliers=_flattened(multipliers, grid, has_own_axis=True),
-        initial=_flattened(initial, grid),
-        elements=_flattened(elements, grid),
-        times_yr=_flattened(padded_times(times), grid, has_own_axis=True),
-        knots_yr=_flattened(knots, grid, has_own_axis=True),
-        rtol=_flattened(options.rtol, grid),
-        atol=_flattened(options.atol, grid),
-        captured=_flattened(captured, grid, has_own_axis=True),
+        conditions=flattened(conditions, grid, has_own_axis=knots is not None),
+        params=flattened(params, grid),
+        multipliers=flattened(multipliers, grid, has_own_axis=True),
+        initial=flattened(initial, grid),
+        elements=flattened(elements, grid),
+        times_yr=flattened(padded_times(times), grid, has_own_axis=True),
+        knots_yr=flattened(knots, grid, has_own_axis=True),
+        rtol=flattened(options.rtol, grid),
+        atol=flattened(options.atol, grid),
+        captured=flattened(captured, grid, has_own_axis=True),
     )
     arrays = _with_start_checked(model, arrays)
     call = Call(

@@ -15,7 +15,7 @@ from ..memo import memo_of
 from ..network.fits import FitTable
 from ..network.reaction import ROUTES, Reaction, place_of, supplied_elements
 from ..network.species import parse
-from ..network.stoichiometry import Stoichiometry
+from ..network.stoichiometry import Stoichiometry, Tallies
 from ..physics.constants import Quantity
 from .environment import Environment
 from .laws import values_of
@@ -41,10 +41,12 @@ def _h2_made(reactions: Sequence[Reaction], chosen: Iterable[bool]) -> dict[int,
 class Kinetics(Stoichiometry):
     """With `tallies`, the variables also count the H2 that each route has made, and each bin if there are several.
 
-    The `supplied` elements come from outside, beside those that a source brings.
+    The `supplied` elements come from outside, beside those that a source brings. `counted` are further tallies.
     """
 
-    def __init__(self, model: Model, tallies: bool, supplied: Iterable[str] = ()) -> None:
+    def __init__(
+        self, model: Model, tallies: bool, supplied: Iterable[str] = (), counted: Tallies | None = None
+    ) -> None:
         self.model = model
         reactions = model.reactions
         of_routes = {}
@@ -63,9 +65,14 @@ class Kinetics(Stoichiometry):
             species=model.species,
             reactions=reactions,
             factors=factors_of(model),
-            tallies={route: of_routes[route] for route in self.routes} | of_bins,
+            tallies={route: of_routes[route] for route in self.routes} | of_bins | dict(counted or {}),
             supplied={*supplied, *supplied_elements(reactions)},
         )
+
+    @property
+    def multiplied(self) -> tuple[Reaction, ...]:
+        """The reactions to which the multipliers of a call belong."""
+        return self.model.reactions
 
     @cached_property
     def structure(self) -> str:

@@ -205,7 +205,8 @@ def _model_of(**values: object) -> Model:
     return model
 
 
-def _changed(model: Model, **changes: object) -> Model:
+def with_parts(model: Model, **changes: object) -> Model:
+    """A copy in which these fields are replaced, without any check."""
     return _model_of(**model.__getstate__() | changes)
 
 
@@ -267,7 +268,7 @@ def _built(origin: Origin, switches: Switches) -> Model:
     if not _users_reactions(model):
         return model
     laws, _ = _traced_laws(model)
-    return _changed(model, origin=model.origin._replace(own_laws_digest=laws.digest))
+    return with_parts(model, origin=model.origin._replace(own_laws_digest=laws.digest))
 
 
 def build_model(builder: Builder, switches: Mapping[str, Any]) -> Model:
@@ -281,7 +282,7 @@ def build_model(builder: Builder, switches: Mapping[str, Any]) -> Model:
 
 def with_watched_switches(model: Model, switches: Switches) -> Model:
     """The model built anew with a stand-in for its switches, which notes what is read."""
-    return _changed(model, switches=switches, reactions=edited_chemistry(model.origin, switches).reactions)
+    return with_parts(model, switches=switches, reactions=edited_chemistry(model.origin, switches).reactions)
 
 
 def as_called(model: Model) -> tuple[Model, Quantity | None]:
@@ -294,7 +295,7 @@ def as_called(model: Model) -> tuple[Model, Quantity | None]:
     laws, captured = _traced_laws(model)
     if not captured.size:
         is_unchanged = laws.digest == origin.own_laws_digest
-        return model if is_unchanged else _changed(model, origin=origin._replace(own_laws_digest=laws.digest)), None
+        return model if is_unchanged else with_parts(model, origin=origin._replace(own_laws_digest=laws.digest)), None
 
     stand_ins = {id(reaction.law): laws.in_place_of(i) for i, reaction in enumerate(_users_reactions(model))}
 
@@ -304,4 +305,4 @@ def as_called(model: Model) -> tuple[Model, Quantity | None]:
     origin = origin._replace(
         edits=origin.edits.with_added_mapped(pure), own_laws_digest=laws.digest, captured_count=captured.size
     )
-    return _changed(model, reactions=tuple(map(pure, model.reactions)), origin=origin), captured
+    return with_parts(model, reactions=tuple(map(pure, model.reactions)), origin=origin), captured

@@ -175,7 +175,7 @@ def with_site_classes(chemistry: Chemistry, binding_sites: Sequence[tuple[str, i
     surfaces = {surface.name: surface for surface in chemistry.surfaces}
     present = {name for reaction in chemistry.reactions for name in reaction.species}
     classes = {}
-    spreads: dict[str, ParameterInfo] = {}
+    parameters: dict[str, ParameterInfo] = {}
     hops: list[Reaction] = []
     has_mantle = any(buried(parse(name).formula, parse(name).surface or "") in present for name in chemistry.adsorbates)
     for name, adsorbate in chemistry.adsorbates.items():
@@ -183,8 +183,10 @@ def with_site_classes(chemistry: Chemistry, binding_sites: Sequence[tuple[str, i
         if count := counts.get(owner_of_sites(species.formula)):
             classes[name] = _classes_of(name, adsorbate, count)
             usual = _usual_spread(species.formula, adsorbate, chemistry.catalogue)
-            spreads.setdefault(_spread_parameter(species.formula), usual)
+            parameters.setdefault(_spread_parameter(species.formula), usual)
+            if isinstance(adsorbate.diffusion_ratio, str) and adsorbate.diffusion_ratio not in chemistry.catalogue:
+                parameters[adsorbate.diffusion_ratio] = describe(adsorbate.diffusion_ratio)
             is_hindered = not has_mantle and species.formula not in ("H2", "HD")  # as its desorption is
             hops += _hops(name, classes[name], surfaces[species.surface or ""], "active" if is_hindered else None)
     divided = [one for reaction in chemistry.reactions for one in _for_each_class(reaction, classes)]
-    return chemistry._replace(reactions=(*divided, *hops), catalogue=chemistry.catalogue.declaring(spreads))
+    return chemistry._replace(reactions=(*divided, *hops), catalogue=chemistry.catalogue.declaring(parameters))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.declarations import is_of_an_ice, population_of
+from ..inputs.experiment import FLUX, T_BEAM
 from ..inputs.parameters import Parameters
 from ..inputs.values import is_traced
 from ..memo import memo_of
@@ -15,6 +16,7 @@ from ..network.species import Phase, Role, parse
 from ..physics.constants import Quantity
 from ..receipt import Receipt
 from .kinetics import Kinetics, environment_of
+from .laboratory.kinetics import SampleKinetics
 from .model import Model, with_watched_switches
 
 _READ_BY_ALL = ("n_H", "T_gas", "T_dust", "A_V", "chi", "zeta")
@@ -106,3 +108,29 @@ def tell_unused(model: Model, cells: Conditions, params: Parameters, varied: Ite
             receipt.ignore("grain_radius_um", "n_dust", "T_dust", reason="the model's grains decide that")
         elif cells.n_dust is not None:
             receipt.ignore("dust_to_gas", "grain_density", reason="n_dust gives the number of grains")
+
+
+def _read_on_sample(kinetics: SampleKinetics, names: tuple[str, ...]) -> frozenset[str]:
+    seen = {name for name in names if name.startswith("site_weight")}  # by the start
+    supplies = kinetics.supplies
+    of_beams = [start + beam for start in (FLUX, T_BEAM) for beam in supplies.beams]
+    settings = dict.fromkeys(["T", "lamp", *of_beams], 1.0)
+    params = cast(Parameters, _Watched(Parameters(dict.fromkeys(names, 0.5)), seen))
+    captured = np.zeros(kinetics.model.origin.captured_count)
+    conditions = Conditions.tree_unflatten(settings, settings.values())
+    jax.eval_shape(lambda: kinetics.coefficients(conditions, params, None, captured))
+    return frozenset(seen)
+
+
+def parameters_read_on_sample(kinetics: SampleKinetics, params: Parameters) -> frozenset[str]:
+    names = tuple(params.as_dict())
+    return memo_of(kinetics.whole).get((_read_on_sample, kinetics, names), lambda: _read_on_sample(kinetics, names))
+
+
+def tell_unused_on_sample(kinetics: SampleKinetics, params: Parameters) -> None:
+    """Warn of each parameter that was changed from its default, though the experiment never reads it."""
+    catalogue = kinetics.whole.catalogue
+    chosen = [name for name, x in params.as_dict().items() if _is_known_to_differ(x, catalogue.info(name).default)]
+    if chosen:
+        with Receipt("the experiment", chosen, "nothing in it depends on that", logged=False) as receipt:
+            receipt.use(*parameters_read_on_sample(kinetics, params))

@@ -24,7 +24,7 @@ from ..inputs.parameters import Parameters, read_fit
 from ..io.text import number
 from ..physics.constants import Quantity
 from ..receipt import Receipt
-from .parsing import assignments_in, names, values
+from .parsing import assignments_in, inline_table, names, values
 from .setup import USUAL_MODEL, USUAL_NETWORK, ModelChoice, Setup, Solve, declares_parameters, read_setup
 
 if TYPE_CHECKING:
@@ -47,6 +47,8 @@ _SOLVER_FLAGS = dict(rtol="--rtol", atol="--atol", solver="--solver", max_steps=
 
 def _switch(name: str, text: str) -> object:
     default = getattr(Switches(), name)
+    if name in ("grains", "binding_sites"):
+        return inline_table(text, name)
     if isinstance(default, bool):
         return dict(true=True, on=True, yes=True, false=False, off=False, no=False).get(text.lower(), text)
     return number(text, name) if isinstance(default, int) else names(text) if name == "printed" else text

@@ -1,5 +1,6 @@
 """The values that options take."""
 
+import tomllib
 from collections.abc import Mapping
 
 import numpy as np
@@ -33,6 +34,15 @@ def assignments_in(texts: list[str] | None, what: str) -> dict[str, str]:
             Receipt(what, [f"{name}={given[name]}"], f"{name}={value} follows it").close()
         given[name] = value
     return given
+
+
+def inline_table(text: str, what: str) -> dict[str, object]:
+    """`bins=8,carbon_share=0.4`, which is a TOML table with or without its braces."""
+    try:
+        return tomllib.loads(f"table = {{{text.strip().removeprefix('{').removesuffix('}')}}}")["table"]
+    except tomllib.TOMLDecodeError:
+        example = "grains=bins=8,carbon_share=0.4" if what == "grains" else "binding_sites=CO=25"
+        raise InputError(f"give {what} as settings, as in --set {example}, and not as {text!r:.40}") from None
 
 
 def unused(reason: str, given: Mapping[str, object]) -> None:

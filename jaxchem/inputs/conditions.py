@@ -23,6 +23,7 @@ class ConditionInfo(NamedTuple):
     meaning: str
     default: float | None = None
     positive: bool = False
+    is_linear: bool = False  # in time, between those of a table. Else a positive one is so in its logarithm
 
 
 CONDITIONS = dict(
@@ -45,6 +46,28 @@ CONDITIONS = dict(
 )
 REQUIRED = ("n_H", "T_gas")
 _PAPER_RANGE = dict(n_H=(1e4, np.inf), T_gas=(10.0, 700.0), T_dust=(10.0, 700.0))
+
+
+# Those of an experiment. The names that end in an underscore are followed by a formula.
+_OF_EXPERIMENTS = dict(
+    T=ConditionInfo("K", "temperature of the surface", positive=True, is_linear=True),
+    lamp=ConditionInfo("cm-2 s-1", "ultraviolet photons that hit the surface"),
+    flux_=ConditionInfo("cm-2 s-1", "flux of "),
+    T_beam_=ConditionInfo("K", "temperature of the beam of ", positive=True),
+    coverage_=ConditionInfo("ML", "starting coverage of "),
+)
+
+
+def experiment_info(name: str) -> ConditionInfo | None:
+    """It is None for a name that is no condition of an experiment."""
+    for start, info in _OF_EXPERIMENTS.items():
+        if name == start or (start.endswith("_") and name.startswith(start) and not is_parameter(name)):
+            return info._replace(meaning=info.meaning + name.removeprefix(start))
+    return None
+
+
+def condition_info(name: str) -> ConditionInfo:
+    return experiment_info(name) or CONDITIONS[name]
 
 
 def input_info(name: str) -> ConditionInfo | ParameterInfo:

@@ -130,7 +130,7 @@ def read_fit(path: str | Path) -> tuple[Parameters, dict[str, dict[str, float]]]
         values = stored.get("fixed", {}) | {name: entry["value"] for name, entry in stored["parameters"].items()}
         own = {name: values.pop(name) for name in stored.get("own_parameters", ())}
         inputs = stored.get("inputs", {}).items()
-        of_targets = ("condition", "age", "scatter")
+        of_targets = ("condition", "age", "scatter", "signal")
         local = [name for name, entry in inputs if entry["kind"] in of_targets or entry["source"]]
         Receipt(path, local, "that was fitted for its targets alone").close()
         return Parameters(own, **values), {name: dict(stored.get(name, {})) for name in ("multipliers", "elements")}

@@ -42,8 +42,8 @@ def tell_if_in_seconds(times_yr: Any) -> None:
         warn(f"times are taken as years, but {doubt}")
 
 
-def checked_times(times_yr: Any) -> Any:
-    times = checked("times_yr", times_yr, unit="yr")
+def checked_times(given: Any, name: str = "times_yr", unit: str = "yr") -> Any:
+    times = checked(name, given, unit=unit)
     times = times.reshape(np.shape(times) or 1)
     if not 1 <= times.shape[-1] <= MAX_TIMES:
         raise InputError(f"give from 1 to {MAX_TIMES} output times, not {times.shape[-1]}")

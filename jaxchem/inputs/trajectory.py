@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..physics.constants import Quantity
 from .axes import Axes, axes_of, joined, laid_out
-from .conditions import CONDITIONS, Conditions, cells_of, input_info
+from .conditions import CONDITIONS, Conditions, cells_of, condition_info, input_info
 from .keywords import ConditionKeywords, Value
 from .ties import Ties, tied, ties_of
 from .times import tell_if_in_seconds
@@ -153,7 +153,7 @@ def interpolate(knots: jax.Array, table: Conditions, t: jax.Array, start: jax.Ar
 
     def at(name: str, values: jax.Array) -> jax.Array:
         before, after = (values[jnp.minimum(piece + i, len(values) - 1)] for i in (0, 1))
-        if CONDITIONS[name].positive:
+        if condition_info(name).positive and not condition_info(name).is_linear:
             return before * (after / before) ** share
         value = before + share * (after - before)
         return jnp.where(value >= 0, value, 0.0)

@@ -18,6 +18,11 @@ _UNITS = {
     "Å": {"a": 1.0, "angstrom": 1.0, "nm": 10.0, "cm": 1e8, "m": 1e10},
     "Å2": {"a2": 1.0, "angstrom2": 1.0, "cm2": 1e16},
     "yr": {"yr": 1.0, "yrs": 1.0, "year": 1.0, "years": 1.0, "kyr": 1e3, "myr": 1e6, "gyr": 1e9, "s": 1 / YEAR},
+    "s": {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0},
+    "ML": {"monolayer": 1.0, "monolayers": 1.0},
+    "ML s-1": {"monolayerss-1": 1.0, "mlmin-1": 1 / 60},
+    "ML K-1": {"monolayersk-1": 1.0},
+    "cm-2 s-1": {"m-2s-1": 1e-4, "cm-2min-1": 1 / 60},
     "1": {"draine": 1.0, "%": 0.01, "percent": 0.01},
 }
 _SCALED = re.compile(
@@ -71,6 +76,8 @@ _MISTAKES: dict[str, list[_Rule]] = dict(
         (lambda x: x > 30, "is it in cm-3 or cm-2? Give it per H nucleus"),
         (lambda x: x > 2, "is it 12 + log10(X/H), or in cm-3? Give it per H nucleus"),
     ],
+    flux=[(lambda x: (x > 0) & (x < 1e4).all(), "is it in monolayers per second? Give it per cm2 and second")],
+    coverage=[(lambda x: x > 1e7, "is it in cm-2? Give it in monolayers")],
     R=[(lambda x: x > 1e-6, "is it in units of 1e-17? Give it in cm3/s")],
 )
 

@@ -216,7 +216,20 @@ def _before_data(
     return (first - 1, titles) if titles else (first, fields)
 
 
-def read_delimited(path: str, known: Callable[[str], bool], titles_for_data: TitlesForData | None = None) -> Table:
+def _first_row(path: str, lines: list[str], width: int) -> tuple[int, str]:
+    """The first line that holds so many numbers, and its delimiter."""
+    for i, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            fields = [text for text in _fields(line[:20_000], delimiter) if text]
+            if len(fields) == width and all(map(_is_number, fields)):
+                return i, delimiter
+    raise InputError(f"{path} has no line of {width} numbers, one for each of the columns that were named")
+
+
+def read_delimited(
+    path: str, known: Callable[[str], bool], titles_for_data: TitlesForData | None = None, named: Sequence[str] = ()
+) -> Table:
+    """If the columns are `named`, all that comes before the first row of numbers is passed over."""
     text = read_text(path)
     units = {}
     if text.count("\n") > MAX_TABLE_ROWS + _HEADER_SEARCH:
@@ -226,8 +239,13 @@ def read_delimited(path: str, known: Callable[[str], bool], titles_for_data: Tit
         text = re.sub(r"(?m)^#.*", "", text)
     blank = next((i for i, line in enumerate(_lines(text)) if line), 0)  # the header of a wide ECSV file is long
     start = [*islice(_lines(text), blank + _HEADER_SEARCH)]
-    header, delimiter = _find_header(path, start, cache(known))
-    titles = _fields(_uncommented(start[header]), delimiter)
+    if named:
+        first_row, delimiter = _first_row(path, start, len(named))
+        header = first_row - 1
+        titles = list(named)
+    else:
+        header, delimiter = _find_header(path, start, cache(known))
+        titles = _fields(_uncommented(start[header]), delimiter)
     if titles_for_data:
         header, titles = _before_data(path, start, header, delimiter, titles_for_data)
     if repeated := [title for title, count in Counter(titles).items() if title and count > 1]:
@@ -244,6 +262,6 @@ def read_delimited(path: str, known: Callable[[str], bool], titles_for_data: Tit
             column.extend(texts)
     if not lines or not titles:
         raise InputError(f"{path} has no rows of data below line {header + 1}, which was taken as its header")
-    named = {t or f"column_{i + 1}": x for i, (t, x) in enumerate(zip(titles, columns)) if t or x.any_holds("[^\0]")}
+    titled = {t or f"column_{i + 1}": x for i, (t, x) in enumerate(zip(titles, columns)) if t or x.any_holds("[^\0]")}
     remarks = [line for i, line in enumerate(start) if i < header or line.startswith(_COMMENT)]
-    return Table(path, named, lines, units, delimiter, remarks=remarks)
+    return Table(path, titled, lines, units, delimiter, remarks=remarks)

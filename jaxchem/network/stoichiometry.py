@@ -14,6 +14,7 @@ from .reaction import RateLaw, Reaction, surface_of
 from .species import on_surface, parse
 
 Values = Sequence[Quantity]
+Tallies = Mapping[str, Mapping[int, int]]  # for each, the weights of the reactions by position
 
 FAINT = 1e-30  # puts a variable far below any tolerance, so that it has no say in the size of a step
 
@@ -60,7 +61,7 @@ class _Flux(NamedTuple):
 
 
 class Stoichiometry:
-    """The variables are the species, those that modifiers read, and the `tallies`, which weigh reactions by position.
+    """The variables are the species, those that modifiers read, and the `tallies`.
 
     The electrons and the variables of the `Factors` obey algebraic equations (E = 0), written with first-order
     pseudo-reactions. That holds charge to rounding, and keeps the Jacobian sparse although the mantle couples all ices.
@@ -72,7 +73,7 @@ class Stoichiometry:
         species: Sequence[str],
         reactions: Sequence[Reaction],
         factors: Factors,
-        tallies: Mapping[str, Mapping[int, int]],
+        tallies: Tallies,
         supplied: Container[str],
     ) -> None:
         parsed = [parse(name) for name in species]
@@ -119,9 +120,7 @@ class Stoichiometry:
         for atoms, element in zip(self.composition, conserved):
             atoms[: len(parsed)] = [one.elements.get(element, 0) for one in parsed]
 
-    def _fluxes(
-        self, reactions: Sequence[Reaction], factors: Factors, tallies: Mapping[str, Mapping[int, int]]
-    ) -> list[_Flux]:
+    def _fluxes(self, reactions: Sequence[Reaction], factors: Factors, tallies: Tallies) -> list[_Flux]:
         """Those of the reactions, the shadows, the sums and the flows, in that order."""
         fluxes = [
             _Flux(

@@ -1,7 +1,7 @@
 """The values of any outputs in every cell of a call, and their gradients."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -25,6 +25,12 @@ from .outputs import Abundance, Output, Ratio, selection_of
 
 def no_age_in(name: str) -> InputError:
     return InputError(f"time_yr cannot affect {name}; only abundances have a time, and none in the steady state")
+
+
+class Asked(Protocol):
+    by_method: dict[Method, list[Output]]
+
+    def requests(self, setting: Setting, audit: bool = True) -> Iterator[tuple[Method, Request]]: ...
 
 
 class Question:
@@ -153,12 +159,11 @@ def _tell_gaps(results: dict[Output, Measured], found: Found) -> None:
             tell_undefined_ratio(output.name, int(np.count_nonzero(solved & np.isnan(result.value))), solved.size)
 
 
-def measure(
-    question: Question, setting: Setting, gradients: bool = False, audit: bool = True
-) -> dict[Output, Measured]:
+def measure(question: Asked, setting: Setting, gradients: bool = False, audit: bool = True) -> dict[Output, Measured]:
     results: dict[Output, Measured] = {}
     for method, request in list(question.requests(setting, audit)):  # all are checked before any is solved
         outputs = question.by_method[method]
+        request = method.refined(request)
         found = execute(method.readout(request), request, selection_of(request.model, outputs) if gradients else None)
         own = {output: measured(output, method, request, found, slot) for slot, output in enumerate(outputs)}
         _tell_gaps(own, found)

@@ -30,7 +30,11 @@ class Method(abc.ABC):
 
     def depends_on(self, one: Input) -> bool:
         """Whether the input can affect its outputs at all."""
-        return self.has_age or one.kind is not Kind.AGE
+        return not one.is_of_experiments and (self.has_age or one.kind is not Kind.AGE)
+
+    def refined(self, request: Request) -> Request:
+        """With what an earlier solve must find out, if the method needs one."""
+        return request
 
     def request(self, setting: Setting, audit: bool = True) -> Request:
         """Without a time in the `setting`, it integrates for as long as a conversion or a steady state may take."""

@@ -1,7 +1,7 @@
 """An output is anything that can be asked of a cell: an abundance, a column, a formation rate, or a ratio of two."""
 
 import abc
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -184,19 +184,22 @@ def output_named(model: Model, text: str) -> Output:
     return output
 
 
-def outputs_named(model: Model, given: str | Iterable[str]) -> dict[str, Output]:
+def outputs_named(
+    model: Model, given: str | Iterable[str], named: Callable[..., Output] = output_named
+) -> dict[str, Output]:
     """By the names that the user gave them."""
     texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not texts:
         raise InputError("give at least one output")
-    outputs = [output_named(model, text) for text in texts]
+    outputs = [named(model, text=text) for text in texts]
     return dict(zip(map(str, texts), outputs))
 
 
-def selection_of(model: Model, outputs: Sequence[Output], time: int = 0) -> Selection:
-    """With a slot for each output."""
+def selection_of(model: Model, outputs: Sequence[Output], time: int | np.ndarray = 0) -> Selection:
+    """With a slot for each output. `time` is the number of the output time, for all or for each."""
+    timed = list(zip(outputs, np.broadcast_to(time, len(outputs)).tolist()))
     return Selection(
-        above=np.array([output.terms[0].place(model, time) for output in outputs], np.int64),
-        below=np.array([output.terms[-1].place(model, time) for output in outputs], np.int64),
+        above=np.array([output.terms[0].place(model, number) for output, number in timed], np.int64),
+        below=np.array([output.terms[-1].place(model, number) for output, number in timed], np.int64),
         is_ratio=np.array([isinstance(output, Ratio) for output in outputs]),
     )

@@ -2,6 +2,7 @@
 
 from .abundance import abundances, curves, slab
 from .calibration import corner, fit, predictions
+from .experiments import laboratory
 from .grids import disk, sweep
 from .observed import comparison
 from .rankings import explanation, sensitivity, sobol
@@ -14,6 +15,7 @@ __all__ = [
     "disk",
     "explanation",
     "fit",
+    "laboratory",
     "predictions",
     "sensitivity",
     "slab",

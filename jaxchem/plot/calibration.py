@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..inputs.trajectory import Trajectory
 from ..observables.outputs import parse_output
-from . import labels, observed
+from . import experiments, labels, observed
 from .style import axis_scale, colour_bar, panel_grid
 
 if TYPE_CHECKING:
@@ -26,12 +26,13 @@ def _abscissa(targets: "Targets") -> tuple[np.ndarray, str]:
     known = {}
     if not isinstance(cells, Trajectory):
         known = {labels.with_unit(name): np.asarray(getattr(cells, name)) for name in ("T_dust", "T_gas")}
-    if np.isfinite(targets.time_yr).all():
+    in_clouds = ~targets._is_measured
+    if np.isfinite(targets.time_yr[in_clouds]).all():
         known[labels.TIME] = targets.time_yr
     if not isinstance(cells, Trajectory):
         known[labels.with_unit("n_H")] = np.asarray(cells.n_H)
-    label = max(known, key=lambda name: len(np.unique(known[name])), default="")
-    if label and np.ptp(known[label]) > 0:
+    label = max(known, key=lambda name: len(np.unique(known[name][in_clouds])), default="")
+    if label and np.ptp(known[label][in_clouds]) > 0:
         return known[label], label
     return np.array([labels.literal(source) for source in targets.source]), "source"
 
@@ -52,12 +53,15 @@ def _draw_targets(
     predicted: np.ndarray,
     draw_model: Callable[[Axes, np.ndarray, np.ndarray], None],
 ) -> None:
-    """A panel for each quantity. `draw_model(ax, x, rows)` adds the model's side."""
+    """A panel for each quantity of the clouds. `draw_model(ax, x, rows)` adds the model's side."""
+    in_clouds = ~targets._is_measured
+    if not in_clouds.any():
+        return
     x, label = _abscissa(targets)
     sides = np.array([-targets.error_below, targets.error])
     errors = np.abs(np.where(targets.in_dex, targets.value * (10 ** (sides * targets.in_dex) - 1), sides))
-    for ax, name in zip(axes, dict.fromkeys(targets.quantity)):
-        rows = targets.quantity == name
+    for ax, name in zip(axes, dict.fromkeys(targets.quantity[in_clouds])):
+        rows = (targets.quantity == name) & in_clouds
         measured = rows & ~targets.upper_limit & ~targets.lower_limit
         ax.errorbar(x[measured], targets.value[measured], errors[:, measured], fmt="ko", markersize=3, label="target")
         for limits, marker in (rows & targets.upper_limit, "kv"), (rows & targets.lower_limit, "k^"):
@@ -76,12 +80,49 @@ def _draw_correlations(ax: Axes, result: "FitResult") -> None:
     ax.set_yticks(range(len(names)), names, fontsize=8)
 
 
+def _scaled_rows(result: "FitResult") -> np.ndarray:
+    """Those whose signal is in units of its own."""
+    scaled = [one.rows for one in result.objective.placed if one.input.name == "scale"]
+    return np.any([np.zeros(len(result.predicted), bool), *scaled], axis=0)
+
+
+def _cloud_panels(targets: "Targets") -> int:
+    return len({*targets.quantity[~targets._is_measured]})
+
+
+def _fit_with_experiments(result: "FitResult") -> Figure:
+    targets = result.objective.targets
+    panels = experiments.panels_of(targets)
+    curves = [rows for rows in panels if experiments.is_curve(targets, rows)]
+    figure, axes = panel_grid(len(panels) + len(curves) + _cloud_panels(targets) + 1)
+    unused = iter(axes)
+
+    def model(ax: Axes, x: np.ndarray, rows: np.ndarray) -> None:
+        experiments.draw_prediction(ax, x, result.predicted[rows])
+
+    def crosses(ax: Axes, x: np.ndarray, rows: np.ndarray) -> None:
+        ax.plot(x, result.predicted[rows], "C3x", zorder=3, label="model")
+
+    for rows in panels:
+        experiments.draw_measured(next(unused), targets, rows, model, _scaled_rows(result)[rows].any())
+        if experiments.is_curve(targets, rows):
+            experiments.draw_misses(next(unused), targets, rows, result.predicted)
+    axes[0].legend()
+    *of_clouds, correlations = unused
+    _draw_targets(of_clouds, targets, result.predicted, crosses)
+    _draw_correlations(correlations, result)
+    return figure
+
+
 def fit(result: "FitResult") -> Figure:
     """Targets and model for each quantity, the residuals, and the correlations.
 
-    Many quantities with a target or two each, as of a single cloud, share the panels of `comparison`.
+    Many quantities with a target or two each, as of a single cloud, share the panels of `comparison`. A curve from
+    the laboratory has a panel of its own, and one for its residuals.
     """
     targets = result.objective.targets
+    if targets._is_measured.any():
+        return _fit_with_experiments(result)
     if observed.suits(targets):
         figure, wide, (against, correlations) = observed.figure_for(targets, lower_panels=2)
         observed.draw_by_name(wide, result)
@@ -113,6 +154,20 @@ def predictions(result: "Posterior") -> Figure:
         ax.vlines(x, lowest[rows], highest[rows], "C3", linewidth=9, alpha=0.25, zorder=1, label="95 %")
         ax.vlines(x, low[rows], high[rows], "C3", linewidth=9, alpha=0.6, zorder=1, label="68 %")
 
+    def bands(ax: Axes, x: np.ndarray, rows: np.ndarray) -> None:
+        if not experiments.is_curve(targets, rows):
+            return ranges(ax, x, rows)
+        ax.fill_between(x, lowest[rows], highest[rows], color="C3", alpha=0.25, zorder=3, label="95 %")
+        ax.fill_between(x, low[rows], high[rows], color="C3", alpha=0.6, zorder=3, label="68 %")
+
+    if targets._is_measured.any():
+        panels = experiments.panels_of(targets)
+        figure, axes = panel_grid(len(panels) + _cloud_panels(targets))
+        for ax, rows in zip(axes, panels):
+            experiments.draw_measured(ax, targets, rows, bands, _scaled_rows(result.fit)[rows].any())
+        axes[0].legend()
+        _draw_targets(axes[len(panels) :], targets, median, ranges)
+        return figure
     if observed.suits(targets):
         figure, wide, _ = observed.figure_for(targets, lower_panels=0)
         observed.draw_observed(wide, targets, median)

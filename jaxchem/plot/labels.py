@@ -36,7 +36,17 @@ _PARAMETER_SYMBOLS = dict(
     E_bind=r"$E_\mathrm{bind}$",
     E_diff=r"$E_\mathrm{diff}$",
     E_act=r"$E_\mathrm{act}$",
+    E_spread=r"$E_\mathrm{spread}$",
+    prefactor="prefactor",
     width="width",
+)
+_OF_SPECIES = dict(
+    desorption_per_K_="desorption of X",
+    desorption_="desorption of X",
+    desorbed_="desorbed X",
+    T_peak_=r"$T_\mathrm{peak}$(X)",
+    coverage_="coverage of X",
+    flux_="flux of X",
 )
 _ROUTES = dict(
     phys_phys="physisorbed + physisorbed",
@@ -130,6 +140,9 @@ def symbol(name: str) -> str:
         return "/".join(map(symbol, name.split("/")))
     if name in _SYMBOLS:
         return _SYMBOLS[name]
+    for start, words in _OF_SPECIES.items():
+        if name.startswith(start) and _is_species(name.removeprefix(start)):
+            return words.replace("X", species(name.removeprefix(start)))
     if name.startswith(COLUMN):
         return f"$N$({species(name.removeprefix(COLUMN))})"
     if name in CONDITIONS:  # only the shielding columns are left

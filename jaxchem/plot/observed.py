@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import InputError
 from ..observables.outputs import parse_output
 from . import labels
 
@@ -138,6 +139,8 @@ def draw_against(ax: Axes, result: "FitResult") -> None:
 
 def comparison(result: "FitResult") -> Figure:
     """Each target of a fit under its name, with its own error and the model's. Below, one against the other."""
+    if result.objective.targets._is_measured.any():
+        raise InputError("comparison is for targets in clouds; plot.fit also draws those of experiments")
     figure, wide, (square,) = figure_for(result.objective.targets, lower_panels=1)
     draw_by_name(wide, result)
     draw_against(square, result)

@@ -1,0 +1,1 @@
+"""A model's own surface, as a flat sample in a vacuum."""

@@ -122,10 +122,12 @@ class LaboratoryResult(Result):
 
 
 def one_batch(experiments: Experiment | Sequence[Experiment]) -> Experiment:
-    listed = experiments if isinstance(experiments, list | tuple) else [experiments]
-    if not listed or not all(isinstance(one, Experiment) for one in listed):
+    if isinstance(experiments, Experiment):
+        return experiments
+    is_list = isinstance(experiments, list | tuple) and len(experiments) > 0
+    if not is_list or not all(isinstance(one, Experiment) for one in experiments):
         raise InputError(f"experiment must be a jaxchem.Experiment or a list of them, but is {experiments!r:.60}")
-    return experiments if isinstance(experiments, Experiment) else stacked(listed)
+    return stacked(experiments)
 
 
 @with_options

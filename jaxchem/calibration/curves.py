@@ -39,7 +39,8 @@ def _times(path: str | Path, curve: Curve, experiment: Experiment) -> np.ndarray
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     if curve.T is not None:
-        planned = np.interp(curve.time_s, *np.broadcast_arrays(experiment.time_s, experiment.conditions.T))
+        knots, history = np.broadcast_arrays(experiment.time_s, experiment.conditions.T)
+        planned = np.interp(curve.time_s, knots, history)
         if (mismatch := np.abs(planned - curve.T).max()) > _LARGEST_MISMATCH:
             advice = "leave time_s and T out of the experiment to take them from the file"
             warn(

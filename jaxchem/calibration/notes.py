@@ -91,8 +91,10 @@ def on_curves(targets: Targets, predicted: np.ndarray) -> list[str]:
             continue
         in_time = rows[np.argsort(targets.time_s[rows])]  # type: ignore[index]
         misses = (predicted[in_time] - targets.value[in_time]) / np.abs(targets.value[rows]).max()
-        sizes = f"{np.sqrt(np.mean(misses**2)):.2%} of its peak in the root mean square, and {np.abs(misses).max():.2%} at most"
-        note = f"The curve {quantity} [{source}] is missed by {sizes}."
+        typical = f"{100 * np.sqrt(np.mean(misses**2)):.2g} % of its peak in the root mean square"
+        note = (
+            f"The curve {quantity} [{source}] is missed by {typical}, and {100 * np.abs(misses).max():.2g} % at most."
+        )
         if misses[1:] @ misses[:-1] > _CORRELATED * misses @ misses:
             note += " Neighbouring points are missed alike, which is no noise, so the fitted errors may be too small."
         notes.append(note)

@@ -38,10 +38,10 @@ SCATTER = Input(name="scatter_dex", kind=Kind.SCATTER, unit="dex", meaning="what
 def _input_of_fit(model: Model, targets: Targets, key: InputKey) -> Input:
     if key == SCATTER.name:
         return SCATTER
-    if targets._experiments is not None and not model.catalogue.accepts(str(key)):
-        if own := {SCALE.name: SCALE, BASELINE.name: BASELINE}.get(str(key)) or input_of_experiment(key):
-            return own
-    return input_named(model, key)
+    if targets._experiments is None or model.catalogue.accepts(str(key)):
+        return input_named(model, key)
+    signal = {SCALE.name: SCALE, BASELINE.name: BASELINE}.get(str(key))
+    return signal or input_of_experiment(key) or input_named(model, key)
 
 
 class Named(NamedTuple):
@@ -146,10 +146,10 @@ def _why_idle_on_sample(setting: Setting, experiments: Experiment, one: Input) -
         return "no experiment has it"
     if one.kind is Kind.REACTION and not np.isin(one.reactions, kinetics.positions).any():
         return "it cannot take place in the experiments"
-    if one.kind is Kind.PARAMETER:
-        if one.name not in parameters_read_on_sample(kinetics, setting.params.replace({one.name: 0.5})):
-            return "nothing in the experiments depends on it"
-    return None
+    if one.kind is not Kind.PARAMETER:
+        return None
+    is_read = one.name in parameters_read_on_sample(kinetics, setting.params.replace({one.name: 0.5}))
+    return None if is_read else "nothing in the experiments depends on it"
 
 
 def _why_idle(setting: Setting, placed: Placed, free: set[str], targets: Targets) -> str | None:

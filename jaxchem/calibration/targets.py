@@ -132,10 +132,9 @@ class Targets:
         self.source = self._numbered_cells() if source is None else flat["source"].astype(str)
         self.slab_points = checked_count("slab_points", slab_points, 8, 10_000)
         self._shared_dex = shared_dex  # the covariance, less the errors above
-        if np.any(self.in_dex & (self.value <= 0)):
-            raise InputError(
-                f"target {np.argmax(self.in_dex & (self.value <= 0)) + 1} is not positive, so it needs an error that is not in dex"
-            )
+        lacks_logarithm = self.in_dex & (self.value <= 0)
+        if lacks_logarithm.any():
+            raise InputError(f"target {lacks_logarithm.argmax() + 1} is not positive, so its error cannot be in dex")
         self._tell_large_errors()
         tell_if_in_seconds(self.time_yr)
 

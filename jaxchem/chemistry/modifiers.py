@@ -5,7 +5,7 @@ from collections.abc import Container
 from ..network.groups import divided
 from ..network.reaction import Reaction, surface_of
 from ..network.species import in_all_classes, on_surface
-from ..network.stoichiometry import Factors, Modifier, modifier_of
+from ..network.stoichiometry import Factors, Modifier, Shadow, modifier_of
 from . import spread
 from .ices import nascent
 from .model import Model
@@ -81,15 +81,16 @@ def _on_small_grains(model: Model, factors: Factors) -> Factors:
     surfaces = {surface.name: surface for surface in model.surfaces}
     modifiers = dict(factors.modifiers)
     applied = list(factors.applied)
-    unlimited: dict[str, dict[int, str | None]] = {}
+    unlimited: dict[str, Shadow] = {}
     partners: dict[str, None] = {}
     for position, (reaction, name) in enumerate(zip(model.reactions, factors.applied)):
         if pair := few_reactants.pair_of(reaction):
             limited = f"{name} in {pair.name}"
             other = None if name is None else factors.modifiers[name]
-            modifiers[limited] = few_reactants.limited(other, pair, surfaces[surface_of(reaction)])
+            whole = tuple(partner for partner in pair if partner in reaction.reactants)
+            modifiers[limited] = few_reactants.limited(other, pair, whole, surfaces[surface_of(reaction)])
             applied[position] = limited
-            unlimited.setdefault(pair.name, {})[position] = name
+            unlimited.setdefault(pair.name, Shadow(modifiers={}, omitted=whole)).modifiers[position] = name
             partners |= dict.fromkeys(pair)
     arrivals = few_reactants.arrivals(model.reactions, list(partners))
     return factors._replace(modifiers=modifiers, applied=applied, faint_flows=arrivals, shadows=unlimited)

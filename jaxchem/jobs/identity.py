@@ -7,8 +7,10 @@ import jax
 import numpy as np
 
 from ..calls.request import Request
-from ..chemistry.kinetics import kinetics_of
+from ..chemistry.kinetics import Kinetics, kinetics_of
+from ..chemistry.laboratory.kinetics import sample_kinetics
 from ..digests import program_digest
+from ..inputs.experiment import Experiment
 from ..memo import memo_of
 from ..solver.device import on_accelerator
 from .unfinished import Identity
@@ -41,9 +43,15 @@ def _asked(request: Request) -> str:
     return _digest((chosen_model, options.solver, int(options.max_steps), options.retry, request.shape), values)
 
 
+def _kinetics(request: Request) -> Kinetics:
+    if isinstance(request.cells, Experiment):
+        return sample_kinetics(request.model, request.cells._supplies)
+    return kinetics_of(request.model)
+
+
 def _laws(request: Request) -> str:
     """The rate laws as they are really traced, users' own included. Like compiled code, it is kept with the model."""
-    kinetics = kinetics_of(request.model)
+    kinetics = _kinetics(request)
     one_cell = jax.tree.map(lambda x: np.ones(()), (request.arrays.conditions, request.arrays.params))
 
     def traced() -> str:
@@ -55,7 +63,7 @@ def _laws(request: Request) -> str:
 
 def _physics(request: Request) -> str:
     """The rate laws, and the files of all else that shapes a result."""
-    kinetics = kinetics_of(request.model)
+    kinetics = _kinetics(request)
     files = sorted(path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".csv", ".json"))
     sources = [path.read_bytes() for path in files if path.parent.name not in _SHAPING_NO_RESULT]
     settings = _laws(request), kinetics.structure, request.model.species, sources

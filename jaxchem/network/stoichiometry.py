@@ -1,5 +1,6 @@
 """Reactions compiled to index arrays: E dy/dt = S flux(k, y), with flux = k x (up to three factors)."""
 
+from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -39,11 +40,18 @@ def modifier_of(reaction: Reaction) -> str | None:
     return on_surface(reaction.modifier, surface_of(reaction))
 
 
+class Shadow(NamedTuple):
+    """The flux that some reactions would have with other modifiers, and without the abundances of some reactants."""
+
+    modifiers: dict[int, str | None]  # by the positions of the reactions
+    omitted: tuple[str, ...]
+
+
 class Factors(NamedTuple):
     """The modifiers that a model needs, and the variables that those read.
 
-    A sum weighs species by name, and a flow the fluxes of reactions by position. A shadow is the flux that some
-    reactions would have with other modifiers. Shadows and faint flows are held times `FAINT`.
+    A sum weighs species by name, and a flow the fluxes of reactions by position. Shadows and faint flows are held
+    times `FAINT`.
     """
 
     modifiers: Mapping[str, Modifier]
@@ -51,7 +59,7 @@ class Factors(NamedTuple):
     sums: Mapping[str, Mapping[str, int]] = {}
     flows: Mapping[str, Mapping[int, int]] = {}
     faint_flows: Mapping[str, Mapping[int, int]] = {}
-    shadows: Mapping[str, Mapping[int, str | None]] = {}
+    shadows: Mapping[str, Shadow] = {}
 
 
 class _Flux(NamedTuple):
@@ -87,7 +95,7 @@ class Stoichiometry:
         algebraic = {*self.sums, *self.flows}
         self.differential = np.array([name not in algebraic for name in self.variables])
         # The reactions whose coefficients the shadows repeat, after those of all the reactions.
-        self.shadowed = np.array([position for terms in factors.shadows.values() for position in terms], int)
+        self.shadowed = np.array([position for one in factors.shadows.values() for position in one.modifiers], int)
         self._passes = 3 if factors.shadows else 1
         position = {name: i for i, name in enumerate([*self.variables, *modifiers])}
         absent = len(position)  # the index that stands for a factor of 1
@@ -132,9 +140,10 @@ class Stoichiometry:
         for total, weights in {**factors.flows, **factors.faint_flows, **tallies}.items():
             for position, weight in weights.items():
                 fluxes[position].changes[total] = weight
-        for total, shadowed in factors.shadows.items():
-            for position, modifier in shadowed.items():
-                fluxes.append(_Flux(factors=self._factors_of(reactions[position], modifier), changes={total: 1}))
+        for total, shadow in factors.shadows.items():
+            for position, modifier in shadow.modifiers.items():
+                names = Counter(self._factors_of(reactions[position], modifier)) - Counter(shadow.omitted)
+                fluxes.append(_Flux(factors=list(names.elements()), changes={total: 1}))
         for total, terms in self.sums.items():
             fluxes += [_Flux(factors=[name], changes={total: weight}) for name, weight in {**terms, total: -1}.items()]
         for total in self.flows:

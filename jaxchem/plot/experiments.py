@@ -96,7 +96,7 @@ def _draw_lines(ax: Axes, x: np.ndarray, lines: dict[str, np.ndarray], measured:
 
 
 def laboratory(result: "LaboratoryResult", targets: "Targets | None" = None, names: Sequence[str] = ()) -> Figure:
-    """The coverages and the desorption of each experiment, with the points of any `targets` whose source is its name."""
+    """The coverages and the desorption of each experiment, with those `targets` whose source is its name."""
     count = int(np.prod(result.shape))
     if count > _MOST_PANELS:
         raise InputError(f"a figure holds up to {_MOST_PANELS} experiments, but there are {count}")

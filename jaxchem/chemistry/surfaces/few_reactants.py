@@ -11,7 +11,7 @@ large. Reactants that were stored in the past need not arrive, so M gains R (n -
 them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +27,9 @@ from .mantle import TRANSFERS
 from .surface import Surface
 
 _NOTHING = 1e-100  # per second; keeps 0/0 out of a bare grain
+# How many `_share_of_rate` takes.
+_SOURCES = 5
+_CONSTANTS = 4
 
 
 class Pair(NamedTuple):
@@ -35,7 +38,7 @@ class Pair(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Of the flow that holds R."""
+        """Of the variable that holds R, less the abundances that are known without it."""
         return f"meetings of {self.first} and {self.second}"
 
 
@@ -71,10 +74,12 @@ def _grains(cell: Environment, surface: Surface) -> Quantity:
     return surface.n_grains(cell) / cell.n_H
 
 
-def _share_of_rate(sources: Values, grains: Quantity, weight: Quantity) -> Quantity:
+def _share_of_rate(sources: Values, grains: Quantity, weight: Quantity, *are_omitted: Quantity) -> Quantity:
     """M/(R + M). Rounding can leave any of the sources just below zero."""
     first, second, first_arrivals, second_arrivals, meetings = (jnp.abs(source) for source in sources)
     unlimited = meetings / FAINT
+    for abundance, is_omitted in zip((first, second), are_omitted):
+        unlimited *= jnp.where(is_omitted > 0, abundance, 1.0)
     pairing = weight * (first_arrivals * second + second_arrivals * first) / (FAINT * grains)
     held = jnp.maximum(weight * (first + second) / grains, 1.0)
     limit = pairing + unlimited * (held - 1) ** 2 / held + _NOTHING
@@ -88,18 +93,23 @@ class _Limited:
     other: Callable[[Values, Values], Quantity] | None
 
     def __call__(self, sources: Values, constants: Values) -> Quantity:
-        share = _share_of_rate(sources[-5:], *constants[-2:])
-        return share if self.other is None else share * self.other(sources[:-5], constants[:-2])
+        share = _share_of_rate(sources[-_SOURCES:], *constants[-_CONSTANTS:])
+        return share if self.other is None else share * self.other(sources[:-_SOURCES], constants[:-_CONSTANTS])
 
 
 def _constant(cell: Environment, value: float) -> float:
     return value
 
 
-def limited(other: Modifier | None, pair: Pair, surface: Surface) -> Modifier:
-    """The modifier of a reaction of this pair, which would else have the `other`."""
+def limited(other: Modifier | None, pair: Pair, omitted: Container[str], surface: Surface) -> Modifier:
+    """The modifier of a reaction of this pair, which would else have the `other`.
+
+    The pair's variable lacks the abundances of the `omitted` partners. Where M limits the rate, those nearly cancel in
+    it, and the Jacobian is right only if both come from the same variable.
+    """
     sources = (*pair, *map(arrivals_of, pair), pair.name)
-    constants = Law(_grains, surface), Law(_constant, 0.5 if pair.first == pair.second else 1.0)
+    numbers = 0.5 if pair.first == pair.second else 1.0, *(float(partner in omitted) for partner in pair)
+    constants = Law(_grains, surface), *(Law(_constant, number) for number in numbers)
     if other is None:
         return Modifier(function=_Limited(None), sources=sources, constants=constants)
     return other._replace(

@@ -9,12 +9,14 @@ from typing import Any
 import jaxchem as jc
 
 SECTIONS = {
-    "Inputs": "Model Conditions Parameters Trajectory power_law_grains Reaction RateFit",
-    "Solving": "evolve steady_state formation slab Stepper rate_equations sweep",
+    "Inputs": "Model Conditions Parameters Trajectory Experiment Grains power_law_grains Reaction RateFit",
+    "Solving": "evolve steady_state formation slab laboratory Stepper rate_equations sweep",
     "Analysis": "explain sensitivity monte_carlo sobol",
     "Calibration": "Targets fit posterior log_likelihood",
-    "Results": "Solution SteadyState Formation Slab Explanation Sensitivity FitResult Posterior",
-    "Files": "read_cells Grid read_initial read_rates GasNetwork read_targets read_nautilus NautilusRun load",
+    "Results": "Solution SteadyState Formation Slab LaboratoryResult Explanation Sensitivity FitResult Posterior",
+    "Files": (
+        "read_cells Grid read_initial read_rates GasNetwork read_targets read_curve read_nautilus NautilusRun load"
+    ),
     "Errors": "InputError JaxchemWarning",
 }
 _INTRODUCTION = """`python docs/make_reference.py` makes this page from the docstrings, so `help()` shows the same text.

@@ -43,17 +43,19 @@ beta = 0.5
 equation = "-> CO"
 alpha = 2.0e-15
 """
-ICY = dict(outputs=("H2O$", "CO2$", "H"), name="phys-chem", rates=ICE_RATES, parameter=("E_bind_O", 1660.0))
+ICY = dict(name="phys-chem", rates=ICE_RATES, parameter=("E_bind_O", 1660.0))
 ON_ICE = dict(ice_chemistry=True, deuterium=False)
+CHARGED = ON_ICE | dict(charged_grains=True)
+IN_BINS = dict(grains=dict(bins=2, carbon_share=0.4), binding_sites=dict(H=3), molecules_stay=True, deuterium=False)
 FOLLOWING = dict(initial_visual_extinction=2.0, is_compute_zeta=1, grain_temperature_type="computed_hocuk")
 OF_VERSION_1 = dict(version="1.0", grain_tunneling_diffusion=3, grain_temperature_type="table")
 IRRADIATED = dict(irradiated=True, is_radiolysis=1)
 
 COLUMNS = {
     "paper": Table(("HD", "H", "H+")),
-    "charged grains": Table(("e-", "GRAIN-", "GRAIN0"), "phys-chem", dict(charged_grains=True, deuterium=False)),
-    "ices, two phases": Table(**ICY, switches=ON_ICE),
-    "ices, three phases": Table(**ICY, switches=ON_ICE | dict(phases=3)),
+    "bins with a spread": Table(("H", "H#", "H#:2@2"), "phys", IN_BINS, parameter=("E_spread_H", 60.0)),
+    "ices, two phases, charged grains": Table(("H2O$", "CO2$", "e-", "GRAIN-", "GRAIN0"), **ICY, switches=CHARGED),
+    "ices, three phases": Table(("H2O$", "CO2$", "H"), **ICY, switches=ON_ICE | dict(phases=3)),
     "rate file": Table(("H3+", "OH", "H"), "phys-chem", dict(deuterium=False), umist_file("H", "He", "O")),
     "edited, with a source": Table(
         ("H2", "H", "H+", "CO"), "jura", dict(deuterium=False), edits=EDITS, parameter=("k_mine", 3e-17)
@@ -77,6 +79,7 @@ ROWS = {
     "ratio": Row(ways.other_values, ways.divided_by_hand, ways.as_a_ratio_in_a_sweep),
     "fit": Row(ways.other_values, ways.in_a_file_as_a_fit_sees_it, ways.as_a_fits_input),
     "Python": Row(ways.other_values, ways.in_a_file, ways.in_python),
+    "experiment": Row(ways.a_flux, ways.dosed_in_python, ways.dosed_by_command, examples=1),
     "notation": Row(notations.a_measurement, notations.by_formula, notations.from_a_table, examples=40),
 }
 
@@ -91,6 +94,8 @@ REASONS = {
     ("fit", "Nautilus column"): "shielding by the cells above .* does not follow chi",
     ("Python", "Nautilus column"): "shielding by the cells above .* does not follow chi",
 }
+# No atom adsorbs in the model jura.
+IMPOSSIBLE = {("experiment", "edited, with a source")}
 # Each run finds the shielding of an irradiated column anew, and iterates it to 1 %.
 TOLERANCES = {("restart from a file", "Nautilus column"): 1e-2}
 # Without the cache, each example of these compiles for a minute.
@@ -103,6 +108,8 @@ QUICK_ROWS, QUICK_COLUMNS = ["notation"], ["rate file"]
 def cells():
     """Column by column, as the rows of one share its compiled code."""
     for column, row in itertools.product(COLUMNS, ROWS):
+        if (row, column) in IMPOSSIBLE:
+            continue
         is_quick = row in QUICK_ROWS or column in QUICK_COLUMNS
         yield pytest.param(column, row, marks=pytest.mark.sensitive if is_quick else pytest.mark.slow)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..chemistry.initial import carrier
 from ..chemistry.model import Model
+from ..chemistry.spread import require_ices
 from ..errors import InputError, require_known
 from ..inputs.axes import Axes, axes_of, laid_out, without_last
 from ..inputs.conditions import CONDITIONS, Conditions
@@ -45,7 +46,8 @@ def parameters_for(model: Model, params: Parameters | None) -> Parameters:
 
 
 def check_parameters(model: Model, params: Parameters) -> None:
-    """What `Parameters` cannot check without the model."""
+    """What `Parameters` cannot check without the model, and what the model cannot check before its edits."""
+    require_ices(model.switches.binding_sites, model.species)
     for name, value in params.as_dict().items():
         if name in model.catalogue and not is_parameter(name):
             checked(name, value, model.catalogue[name].positive)

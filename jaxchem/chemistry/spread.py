@@ -166,12 +166,21 @@ def _usual_spread(formula: str, adsorbate: Adsorbate, catalogue: Catalogue) -> P
     return describe(_spread_parameter(formula))._replace(default=_USUAL_SPREAD * energy)
 
 
+def require_ices(binding_sites: Sequence[tuple[str, int]], species: Sequence[str]) -> None:
+    for formula, _ in binding_sites:
+        if not any(one.formula == formula and one.site_class for one in map(parse, species)):
+            advice = "add its ice with edit(ices=...)"
+            raise InputError(f"binding_sites names {formula}, which does not adsorb in this model; {advice}")
+
+
 def with_site_classes(chemistry: Chemistry, binding_sites: Sequence[tuple[str, int]]) -> Chemistry:
     counts = dict(binding_sites)
     if not counts:
         return chemistry
+    # An edit may still give a species its ice, so `require_ices` waits for the call.
+    known = {parse(name).formula for name in [*chemistry.adsorbates, *chemistry.species]}
     for formula in counts:
-        require_known("adsorbed species in binding_sites", formula, {parse(x).formula for x in chemistry.adsorbates})
+        require_known("species in binding_sites", formula, known)
     surfaces = {surface.name: surface for surface in chemistry.surfaces}
     present = {name for reaction in chemistry.reactions for name in reaction.species}
     classes = {}

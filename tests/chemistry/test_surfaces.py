@@ -6,32 +6,10 @@ import numpy as np
 import pytest
 
 import jaxchem as jc
-from jaxchem.chemistry.database import built_in
-from jaxchem.chemistry.ices.builder import IcesBuilder
-from jaxchem.chemistry.laws import Law
-from jaxchem.chemistry.model import build_model
-from jaxchem.chemistry.surfaces.surface import Surface
 from jaxchem.network.species import Phase, parse
 from jaxchem.physics.constants import YEAR
 from tests.support.close import assert_allclose
 from tests.support.kinds import ICE_RATES
-
-
-def scaled(cell, name, factor):
-    return factor * getattr(cell, name)
-
-
-def part_of_the_dust(name, share, warming=1.0):
-    return Surface(
-        name=name,
-        area=Law(scaled, "grain_area", share),
-        n_grains=Law(scaled, "n_dust", share),
-        temperature=Law(scaled, "T_dust", warming),
-    )
-
-
-def on_surfaces(surfaces, name, network, **switches):
-    return build_model(IcesBuilder(name=name, network=network, surfaces=surfaces), switches)
 
 
 @pytest.mark.parametrize(
@@ -43,23 +21,22 @@ def on_surfaces(surfaces, name, network, **switches):
     ids=["hydrogen", "ices"],
 )
 def test_splitting_a_surface_changes_nothing(switches, saved):
-    network = jc.read_rates(saved(ICE_RATES, "rates.txt")) if "phases" in switches else built_in("hydrogen")
+    network = jc.read_rates(saved(ICE_RATES, "rates.txt")) if "phases" in switches else "hydrogen"
     whole = jc.Model("phys-chem", network, **switches)
-    split = on_surfaces((part_of_the_dust("", 0.3), part_of_the_dust("rest", 0.7)), "phys-chem", network, **switches)
+    split = jc.Model("phys-chem", network, grains=jc.Grains(0.1, [0.3, 0.7]), small_grains=False, **switches)
     cells = jc.Conditions(2e4, [12.0, 25.0, 100.0])
     expected = jc.evolve(whole, cells, [1e3, 1e6], rtol=1e-7)
     found = jc.evolve(split, cells, [1e3, 1e6], rtol=1e-7)
     on_grains = [name for name in whole.species if parse(name).surface is not None]
     assert len(split.species) == len(whole.species) + len(on_grains)
     for name in whole.species:
-        parts = {name: 0.3, f"{name}@rest": 0.7} if name in on_grains else {name: 1.0}
+        parts = {name: 1.0} | ({f"{name}@1": 0.3, f"{name}@2": 0.7} if name in on_grains else {})
         for part, share in parts.items():
             assert_allclose(found[part], share * expected[name], rtol=1e-4, atol=1e-19, err_msg=part)
 
 
 def test_a_source_fills_surfaces_by_their_area_and_temperature():
-    surfaces = part_of_the_dust("", 0.25), part_of_the_dust("warm", 0.75, warming=1.1)
-    bare = on_surfaces(surfaces, "jura", built_in("hydrogen"), deuterium=False)
+    bare = jc.Model("jura", "hydrogen", deuterium=False, grains=jc.Grains(0.1, [0.25, 0.75], T_dust=[30, 33]))
     model = bare.edit(add=[jc.Reaction("-> CO", 2e-17)], ices={"CO": 1150.0})
     times = np.array([1e2, 1e4])
     found = jc.evolve(model, jc.Conditions(1e6, 30.0, zeta=0.0, chi=0.0), times, rtol=1e-8)
@@ -70,7 +47,7 @@ def test_a_source_fills_surfaces_by_their_area_and_temperature():
     T_dust = np.array([30.0, 33.0])
     sticking = 1 / (1 + 0.04 * np.sqrt(30 + T_dust) + 2e-3 * 30 + 8e-6 * 30**2)
     cold, warm = np.array([0.25, 0.75]) * sticking * np.exp(1150 / T_dust)
-    assert_allclose(found["CO#"] / found["CO#@warm"], cold / warm, rtol=1e-4)
+    assert_allclose(found["CO#@1"] / found["CO#@2"], cold / warm, rtol=1e-4)
 
 
 @pytest.mark.slow

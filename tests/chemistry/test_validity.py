@@ -19,7 +19,7 @@ def test_the_efficiency_on_one_grain_is_the_ratio_of_bessel_functions():
 def test_small_grains_are_flagged_and_large_ones_are_not(tmp_path):
     """By the master equation, the efficiency on the small grains is 4.7e-4."""
     cells = jc.Conditions(50, 80, T_dust=18, A_V=1, grain_radius_um=[0.005, 1.0])
-    with pytest.warns(jc.JaxchemWarning, match=r"1 of 2 cells .*small grains.*larger grains"):
+    with pytest.warns(jc.JaxchemWarning, match=r"1 of 2 cells .*small grains.*small_grains=True"):
         rates = jc.formation(jc.Model("phys", "hydrogen"), cells)
     assert rates.efficiency[0] > 50 * 4.7e-4
     assert list(rates.ok) == [True, True] and list(rates.valid) == [False, True]

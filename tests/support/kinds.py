@@ -1,5 +1,6 @@
 """Kinds of model as users hold them: as files, with the flags and the Python that load those."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -45,6 +46,14 @@ def umist_file(*elements):
     return "".join(lines)
 
 
+def _as_a_flag(value):
+    return ",".join(f"{name}={x}" for name, x in value.items()) if isinstance(value, dict) else value
+
+
+def _in_toml(value):
+    return f"{{{_as_a_flag(value)}}}" if isinstance(value, dict) else json.dumps(value)
+
+
 @dataclass(frozen=True)
 class Table:
     """A table of one cell, for one of jaxchem's own models. `rates` and `edits` are the texts of such files."""
@@ -77,7 +86,12 @@ class Table:
     def _flags(self, folder):
         flags = ["--model", self.name, "--network", folder / "rates.txt" if self.rates else "hydrogen"]
         flags += ["--edits", folder / "edits.toml"] if self.edits else []
-        return flags + [f"--set={name}={value}" for name, value in self.switches.items()]
+        return flags + [f"--set={name}={_as_a_flag(value)}" for name, value in self.switches.items()]
+
+    def settings_in_toml(self, folder):
+        settings = dict(model=self.name, network=str(folder / "rates.txt") if self.rates else "hydrogen")
+        settings |= dict(edits=str(folder / "edits.toml")) if self.edits else {}
+        return "".join(f"{name} = {_in_toml(value)}\n" for name, value in (settings | self.switches).items())
 
     def run_command(self, folder):
         return ["run", folder / "cells.csv", *self._flags(folder)]
@@ -132,6 +146,9 @@ class Folder:
 
     def sweep_command(self, folder):
         return ["sweep", "--network", folder]
+
+    def settings_in_toml(self, folder):
+        return f"network = {json.dumps(str(folder))}\n"
 
     def model(self, folder):
         return jc.read_nautilus(folder).model

@@ -306,3 +306,31 @@ def by_diffeqsolve(case, moment):
         equations.term, equations.solver, 0, END_YR, None, equations.y0, stepsize_controller=equations.controller
     )
     return np.stack([equations.abundance(solution.ys, name) for name in case.kind.outputs], axis=-1)
+
+
+# An experiment, in Python and in a file.
+
+_DOSE = """[[experiment]]
+time_s = [0, 100, 100, 200]
+T = [12, 12, 12, 40]
+flux = {{ H = [{flux}, {flux}, 0, 0] }}
+"""
+_ON_SAMPLE = "H#", "desorbed_H2"
+
+
+def a_flux(case):
+    return st.sampled_from([1e11, 3e12])
+
+
+def dosed_in_python(case, flux):
+    model, _, params = case.loaded
+    dose = jc.Experiment(time_s=[0, 100, 100, 200], T=[12, 12, 12, 40], flux={"H": [flux, flux, 0, 0]})
+    found = jc.laboratory(model, dose, [50, 110], params.replace(site_density=1e15))
+    return [found[name] for name in _ON_SAMPLE]
+
+
+def dosed_by_command(case, flux):
+    path = Path(tempfile.mkdtemp(dir=case.folder.parent)) / "dose.toml"
+    path.write_text(case.kind.settings_in_toml(case.folder) + _DOSE.format(flux=flux))
+    found = _command(case, ["laboratory", path, "--times", "50,110", "--set", "site_density=1e15"])
+    return [found[name].values.ravel() for name in _ON_SAMPLE]

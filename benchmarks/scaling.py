@@ -1,6 +1,6 @@
-"""The cost of a gradient, two cores against one, many cells, and the lower orders.
+"""The cost of a gradient, two cores against one, many cells, the lower orders, and bins of grains.
 
-Usage: python -m benchmarks.scaling [gradient] [cores] [cells] [methods]. It needs Linux.
+Usage: python -m benchmarks.scaling [gradient] [cores] [cells] [methods] [bins]. It needs Linux.
 """
 
 import itertools
@@ -15,7 +15,7 @@ import numpy as np
 
 import jaxchem as jc
 from jaxchem.inputs.options import SOLVERS
-from tests.support.workloads import TIMES_YR, cloud, worst_errors
+from tests.support.workloads import TIMES_YR, cloud, envelope, worst_errors
 
 from .measures import run_python
 
@@ -71,6 +71,23 @@ def methods() -> None:
         print(f"{solver} at rtol {rtol:g}, full: {1e3 * seconds / 64:.0f} ms per cell, error {error:.1e}", flush=True)
 
 
+def bins() -> None:
+    models = {
+        "one bin": jc.Model(grains=jc.Grains(0.1)),
+        "the default model": jc.Model(),
+        "eight bins": jc.Model(grains=jc.Grains.power_law(bins=8, carbon_share=0.4)),
+    }
+    for workload, cells in dict(cloud=cloud(64), envelope=envelope(64)).items():
+        seconds = {}
+        for name, model in models.items():
+            solve = partial(jc.evolve, model, cells, TIMES_YR[workload])
+            found = solve()
+            seconds[name] = min(timeit.repeat(solve, number=1, repeat=2))
+            print(f"{workload}, {name}: {found.ok.sum()} of 64 cells ok, {found.retried.sum()} retried", flush=True)
+        for name in "one bin", "the default model":
+            print(f"{workload}, eight bins against {name}: {seconds['eight bins'] / seconds[name]:.1f}", flush=True)
+
+
 def cells() -> None:
     for network, counts in ("hydrogen", (64, 10_000, 100_000)), ("full", (64, 1000, 10_000)):
         for count in counts:  # the first fills the cache
@@ -83,6 +100,6 @@ def cells() -> None:
 
 
 if __name__ == "__main__":
-    for part in gradient, cores, cells, methods:
+    for part in gradient, cores, cells, methods, bins:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

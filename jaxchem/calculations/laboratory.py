@@ -10,12 +10,13 @@ import numpy as np
 from ..calls.request import Request
 from ..chemistry.laboratory.kinetics import PAIRED, SampleKinetics, sample_kinetics, starting_state
 from ..chemistry.laboratory.sample import MONOLAYER
+from ..chemistry.validity import THICK_ICE, overfills_its_sites
 from ..inputs.experiment import FLUX, Experiment, Supplies
 from ..memo import memo_of
 from ..network.groups import groups_of
 from ..network.species import is_whole_ice, parse
 from ..solver.arrays import LaneCounts, PerLane, State, States, Times
-from ..solver.problem import Outcome, Problem
+from ..solver.problem import Outcome, Problem, Status
 from .equations import History
 from .peaks import POINTS, peak_temperatures
 from .readouts import Preparation, Reading, Readout
@@ -179,5 +180,7 @@ class SampleReadout(Readout):
         return Reading(values=jnp.concatenate(columns, axis=1))
 
     def caveats(self, problem: Problem, states: States, times: Times, status: LaneCounts) -> LaneCounts:
-        """Those are all about clouds."""
-        return jnp.zeros(status.shape, jnp.int8)
+        """Only one of them is not about clouds. It is also judged at the start."""
+        states = jax.lax.stop_gradient(jnp.concatenate([problem.y0[None], states]))
+        is_thick = jax.vmap(lambda y: overfills_its_sites(self.kinetics.model, y, [MONOLAYER]))(states).any(axis=0)
+        return jnp.where(is_thick & (status == Status.OK), THICK_ICE, 0).astype(jnp.int8)

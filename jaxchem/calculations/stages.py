@@ -114,8 +114,9 @@ def _compile_ahead(readout: Readout, arrays: CellArrays, lanes: int) -> None:
 
     state = shaped(len(readout.kinetics.variables))
     times = shaped(len(arrays.times_yr))
+    by_surface = tuple(shaped() for _ in readout.model.surfaces)
     surroundings = Surroundings(
-        grains=tuple(shaped() for _ in readout.model.surfaces), ion_capture=shaped(), carbon_electrons=shaped()
+        grains=by_surface, monolayers=by_surface, ion_capture=shaped(), carbon_electrons=shaped()
     )
     problem = Problem(
         drive=shaped(readout.kinetics.coefficient_count),

@@ -23,6 +23,7 @@ from .surfaces.surface import Surface
 _TINY = 1e-200  # keeps 0/0 out of a cell in which nothing happens
 _FEWEST_IONS = 1e-17  # fewer are lost in the default atol
 _FRACTION_TERMS = 8
+_MOST_LAYERS = 1.01
 _LARGEST_H2_EXCESS = 2.0
 _LARGEST_RECOMBINATION_GAIN = 4.0  # ions go as the inverse root of their recombination, so they halve
 
@@ -31,6 +32,7 @@ class Surroundings(NamedTuple):
     """What the tests need of a cell besides its abundances and fluxes. Rates are in 1/s."""
 
     grains: tuple[Quantity, ...]  # of each surface, per H nucleus
+    monolayers: tuple[Quantity, ...]  # the abundance of one layer on each surface
     ion_capture: Quantity  # of an ion of 1 amu by grains, if all of them were negative
     carbon_electrons: Quantity  # at which the electrons of ionised carbon would destroy an H3+
 
@@ -39,6 +41,7 @@ class Surroundings(NamedTuple):
         captures = (surface.n_grains(cell) * charge.collision(cell, surface, True) for surface in model.surfaces)
         return cls(
             grains=tuple(surface.n_grains(cell) / cell.n_H for surface in model.surfaces),
+            monolayers=tuple(surface.monolayer(cell) for surface in model.surfaces),
             ion_capture=sum(captures),
             carbon_electrons=6.7e-8 * (cell.T_gas / 300) ** -0.52 * cell.n_H * _carbon_ions(cell),
         )
@@ -169,6 +172,19 @@ def _carbon_would_destroy_h3(now: Moment) -> jax.Array:
     return now.of(["H3+"])[0] * now.surroundings.carbon_electrons > now.turnover(["H3+"])[0] + _TINY
 
 
+def overfills_its_sites(model: Model, abundances: jax.Array, monolayers: Sequence[Quantity]) -> jax.Array:
+    """Whether a species with a spread of binding energies has more than one layer on some surface."""
+    layer_of = {surface.name: layer for surface, layer in zip(model.surfaces, monolayers)}
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(model.species):
+        if parse(name).site_class:
+            rows.setdefault(in_all_classes(name), []).append(row)
+    found = jnp.zeros(abundances.shape[-1], bool)
+    for name, own in rows.items():
+        found |= abundances[np.array(own)].sum(0) > _MOST_LAYERS * layer_of[parse(name).surface or ""]
+    return found
+
+
 def _is_charged(output: str) -> bool:
     return is_formula(output) and parse(output).charge != 0
 
@@ -214,8 +230,18 @@ CAVEATS = (
         test=None,
         affects=lambda output: True,
     ),
+    Caveat(
+        name="thick ice",
+        finding="an ice with a spread of binding energies is thicker than one layer, so it desorbs from its shallowest "
+        "sites, whose energy is arbitrary; leave it out of binding_sites",
+        applies=lambda model: bool(model.switches.binding_sites),
+        test=lambda now: overfills_its_sites(now.model, now.abundances, now.surroundings.monolayers),
+        affects=lambda output: True,
+    ),
 )
-UNSTABLE_ROOT = 1 << [caveat.name for caveat in CAVEATS].index("unstable root")  # its bit
+_BITS = {caveat.name: 1 << place for place, caveat in enumerate(CAVEATS)}
+UNSTABLE_ROOT = _BITS["unstable root"]
+THICK_ICE = _BITS["thick ice"]
 
 
 def _has(bits: Quantity, place: int) -> Quantity:

@@ -116,6 +116,9 @@ def test_a_spread_lies_between_its_limits_without_hopping_and_with_fast_hopping(
     settled = np.exp(-np.cumsum(np.append(0, rates[1:] + rates[:-1]) / 2) * 0.01 / RISE)
     assert_allclose(hopping, np.interp(T, fine, settled), atol=1e-3)
     assert np.abs(hopping - still).max() > 0.1
+    with pytest.warns(jc.JaxchemWarning, match="thick ice"):
+        found = jc.laboratory(model, ramp([1.0, 3.0]), TIMES, params)
+    assert list(found.caveats) == ["", "thick ice"]
 
 
 @pytest.mark.parametrize("T_dose", [7.0, 10.0])

@@ -95,6 +95,9 @@ def test_a_spread_in_a_cloud_fills_its_sites_as_fermi_and_dirac_say(saved):
     landing = sticking(28, 28) * hits("CO", 28) * 1e9 * found["CO"].item() / SITE_DENSITY
     assert weights @ (filled * leaving) == approx(landing, rel=1e-2)
     assert filled[0] < 0.01 and filled[-1] > 0.99
+    assert "thick ice" not in found.caveats.item()
+    with pytest.warns(jc.JaxchemWarning, match="thick ice"):
+        jc.evolve(model, cloud.replace(T_gas=10.0), 1e3, initial={"CO": 1e-4}, elements=ONLY_CO)
 
 
 def test_what_the_bins_replace_is_reported():

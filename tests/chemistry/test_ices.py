@@ -88,7 +88,7 @@ def test_every_number_of_the_ices_has_a_source_or_is_marked():
 
 def test_reactive_desorption_follows_garrod(ices):
     kept, ejected = (coefficient(ices, CLOUD, f"H# + OH# -> {made}") for made in ("H2O#", "H2O"))
-    chance = (1 - 4800 / (5.10 * 11604.5)) ** 3  # the H-OH bond has 5.10 eV
+    chance = (1 - 5705 / (5.10 * 11604.5)) ** 3  # the H-OH bond has 5.10 eV
     assert ejected / kept == approx(0.01 * chance, rel=1e-3)
 
 

@@ -312,7 +312,7 @@ def by_diffeqsolve(case, moment):
 
 _DOSE = """[[experiment]]
 time_s = [0, 100, 100, 200]
-T = [12, 12, 12, 40]
+T = 18
 flux = {{ H = [{flux}, {flux}, 0, 0] }}
 """
 _ON_SAMPLE = "H#", "desorbed_H2"
@@ -323,9 +323,8 @@ def a_flux(case):
 
 
 def dosed_in_python(case, flux):
-    model, _, params = case.loaded
-    dose = jc.Experiment(time_s=[0, 100, 100, 200], T=[12, 12, 12, 40], flux={"H": [flux, flux, 0, 0]})
-    found = jc.laboratory(model, dose, [50, 110], params.replace(site_density=1e15))
+    dose = jc.Experiment(time_s=[0, 100, 100, 200], T=18, flux={"H": [flux, flux, 0, 0]})
+    found = jc.laboratory(case.model, dose, [50, 110], case.model.parameters.replace(site_density=1e15))
     return [found[name] for name in _ON_SAMPLE]
 
 

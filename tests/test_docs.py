@@ -74,6 +74,9 @@ def test_the_toml_examples_and_recipes_load(full, saved):
     saved("n_H,T_gas,R,R_err\n2e4,10,1e-17,1e-18\n", "rates.csv")
     read = read_recipe(saved('starts = "2"\n' + recipe))
     assert read["targets"].cells.A_V == 5 and read["starts"] == 2
+    saved("T,CO\n30,0.02\n38,0.1\n", "curve.csv")
+    (experiments,) = blocks("docs/laboratory.md", "toml")
+    assert len(read_recipe(saved(experiments + "[free]\nE_bind_CO = {}"))["targets"]) == 3
     recipes = {path: "ices" if path.match("tmc1/fit.toml") else None for path in sorted(ROOT.glob("fits/*/*.toml"))}
     counts = [len(read_recipe(path, network=network)["targets"]) for path, network in recipes.items()]
     assert counts == [32, 3, 1, 12, 33, 7, 7, 32, 15, 18]

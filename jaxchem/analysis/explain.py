@@ -220,6 +220,8 @@ def explain(
 
     Reactions that undo each other, such as adsorption and desorption, are netted unless `net` is False.
     """
+    if not hasattr(result, "abundances"):
+        raise InputError(f"explain needs a result of evolve or steady_state, but got a {type(result).__name__}")
     require_untraced("explain", result)
     model = result.model
     groups = groups_of(model.species)

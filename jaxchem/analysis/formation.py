@@ -5,7 +5,15 @@ from typing import Unpack, cast
 import numpy as np
 
 from ..calculations.dispatch import execute
-from ..calculations.formation import QUANTITIES, FormationReadout, check_formation, quantity_in
+from ..calculations.formation import (
+    QUANTITIES,
+    FormationReadout,
+    check_formation,
+    place_of,
+    quantities_of,
+    quantity_in,
+    quantity_info,
+)
 from ..calculations.found import Flags
 from ..calls.request import make_request
 from ..chemistry.model import Model
@@ -35,7 +43,9 @@ class Formation(Result):
     bin_shares: Array | None = None
 
     def __getitem__(self, name: str) -> Array:
-        require_known("quantity", name, QUANTITIES)
+        require_known("quantity", name, quantities_of(self.model))
+        if name not in QUANTITIES:
+            return cast(Array, self.bin_shares)[..., place_of(name) - len(QUANTITIES)]
         return quantity_in(self.values, name, Flags(molecular=self.molecular, deuterated=self.deuterated))
 
     @property
@@ -79,11 +89,8 @@ class Formation(Result):
         return {route: self[f"share_{route}"] for route in ROUTES}
 
     def _variables(self) -> Variables:
-        quantities = {name: Description(info.unit, info.meaning).of(self[name]) for name, info in QUANTITIES.items()}
-        if len(self.model.surfaces) > 1 and self.bin_shares is not None:
-            for place, surface in enumerate(self.model.surfaces):
-                about = Description("1", f"share of the H2 made until t_H2 by bin {surface.name} of the grains")
-                quantities[f"share_bin_{surface.name}"] = about.of(self.bin_shares[..., place])
+        infos = {name: quantity_info(name) for name in quantities_of(self.model)}
+        quantities = {name: Description(info.unit, info.meaning).of(self[name]) for name, info in infos.items()}
         return quantities | dict(molecular=MOLECULAR.of(self.molecular))
 
     def _overview(self) -> Overview:

@@ -1,5 +1,6 @@
 """The readout of H2 and HD formation: when atomic gas turns molecular, how fast, and by which routes."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -48,6 +49,30 @@ QUANTITIES = dict(
         f"share_{route}": QuantityInfo("1", f"share of the H2 made until t_H2 by the route {route}") for route in ROUTES
     },
 )
+
+
+_OF_BIN = re.compile(r"share_bin_([1-9][0-9]*)")
+
+
+def is_quantity(name: str) -> bool:
+    """Of some model."""
+    return name in QUANTITIES or bool(_OF_BIN.fullmatch(name))
+
+
+def quantities_of(model: Model) -> list[str]:
+    bins = model.surfaces if len(model.surfaces) > 1 else ()
+    return [*QUANTITIES, *(f"share_bin_{surface.name}" for surface in bins)]
+
+
+def quantity_info(name: str) -> QuantityInfo:
+    if of_bin := _OF_BIN.fullmatch(name):
+        return QuantityInfo("1", f"share of the H2 made until t_H2 by bin {of_bin[1]} of the grains")
+    return QUANTITIES[name]
+
+
+def place_of(name: str) -> int:
+    of_bin = _OF_BIN.fullmatch(name)
+    return len(QUANTITIES) + int(of_bin[1]) - 1 if of_bin else list(QUANTITIES).index(name)
 
 
 def _ratio(numerator: jax.Array, denominator: jax.Array) -> jax.Array:
@@ -136,8 +161,8 @@ class FormationReadout(Readout):
 
 def quantity_in(values: Quantity, name: str, flags: Flags) -> Quantity:
     """From (*grid, quantity). It is infinite for a time that never comes, and NaN for the rate that follows from it."""
-    info = QUANTITIES[name]
-    value = values[..., list(QUANTITIES).index(name)]
+    info = quantity_info(name)
+    value = values[..., place_of(name)]
     if info.needs is None:
         return value
     is_defined = getattr(flags, info.needs)

@@ -21,7 +21,7 @@ from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..inputs.values import checked, common_shape, is_traced, numpy_for, require_names
 from ..limits import require_memory
 from ..network.groups import divided
-from ..network.species import canonical
+from ..network.species import canonical, in_all_places
 from ..physics.constants import Quantity
 from ..receipt import Receipt
 
@@ -120,6 +120,8 @@ def initial_of(model: Model, given: Initial | None, axes: Axes) -> dict[str, Qua
         raise InputError(f"initial must be a dict of abundances or an earlier result, but is {given!r:.60}")
     known = [*model.species, *divided(model.species)]
     for name in values:
+        if name not in known and name != in_all_places(name):
+            raise InputError(f"the start has {name}, so its bins of grains or its binding_sites are not the model's")
         require_known("species", name, known)
     return values
 

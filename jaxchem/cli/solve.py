@@ -140,7 +140,7 @@ def formation(
     distributed: Distributed = False,
 ) -> None:
     """H2 and HD formation rates for a table of cells. It also gives times, efficiency and routes."""
-    from ..calculations.formation import QUANTITIES, check_formation, require_defined
+    from ..calculations.formation import check_formation, quantities_of, require_defined
     from ..calculations.slab import SLAB_POINTS
     from ..calls.request import make_request
     from ..inputs.times import MAX_TIME_YR
@@ -157,7 +157,7 @@ def formation(
     figure = shared.setup.cells.map_figure(grid, plot)
     check_formation(shared.model, grid.cells, options)
     request = make_request(shared.model, grid.cells, shared.params, MAX_TIME_YR, options)
-    question = Question(map(Rate, QUANTITIES), steady=False, slab_points=SLAB_POINTS)
+    question = Question(map(Rate, quantities_of(shared.model)), steady=False, slab_points=SLAB_POINTS)
     _run_job(Job(request=request, question=question), grid, output, overwrite, figure)
 
 

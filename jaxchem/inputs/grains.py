@@ -137,7 +137,7 @@ class Grains:
 
     def __repr__(self) -> str:
         """Unfinished jobs are recognised by it, so it ends with a digest of all the numbers."""
-        radii = f"{min(self.radius_um):.3g} to {max(self.radius_um):.3g} µm"
+        radii = f"{min(self.radius_um):.3g} to {max(self.radius_um):.3g} um"
         materials = " and ".join(dict.fromkeys(self.material))
         digest = hashlib.sha256(repr(astuple(self)).encode()).hexdigest()[:8]
         return f"Grains({counted(len(self), 'bin')} of {materials}, {radii}, {digest})"

@@ -172,5 +172,5 @@ def conditions_of(cells: Cells) -> Conditions:
 
 def require_constant(cells: Cells, what: str) -> Conditions:
     if isinstance(cells, Trajectory):
-        raise InputError(f"{what} needs constant conditions, not a trajectory")
+        raise InputError(f"{what} needs constant conditions, not a trajectory or an experiment")
     return cells

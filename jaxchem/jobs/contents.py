@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..calculations.dispatch import report_failures
-from ..calculations.formation import QUANTITIES
+from ..calculations.formation import quantity_info
 from ..calculations.found import Flags, Found
 from ..calls.inputs import Input, Kind
 from ..calls.request import Request
@@ -131,7 +131,7 @@ class Contents:
 
         rates = [output.name for output in self._others if isinstance(output, Rate)]
         for flag, cause in _WHY_UNDEFINED.items():
-            names = [name for name in rates if QUANTITIES[name].needs == flag]
+            names = [name for name in rates if quantity_info(name).needs == flag]
             if names and (count := count_undefined(names[0], ok)):
                 warn(f"{', '.join(names)}: undefined in {count} of {ok.size} cells, where {cause}")
         steady = arrays.get("steady", True)

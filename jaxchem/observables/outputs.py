@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..calculations.formation import QUANTITIES, quantity_in
+from ..calculations.formation import is_quantity, place_of, quantities_of, quantity_in, quantity_info
 from ..calculations.found import LEAST_DIVISOR, Found, Selection
 from ..chemistry.model import Model
 from ..chemistry.validity import bits_affecting
@@ -54,7 +54,7 @@ class Output(abc.ABC):
     @property
     def needs(self) -> set[str | None]:
         """The fields of `Flags` without which a rate in it is undefined."""
-        return {QUANTITIES[term.subject].needs for term in self.terms if isinstance(term, Rate)}
+        return {quantity_info(term.subject).needs for term in self.terms if isinstance(term, Rate)}
 
 
 @dataclass(frozen=True)
@@ -114,14 +114,14 @@ class Rate(Simple):
 
     @property
     def unit(self) -> str:
-        return QUANTITIES[self.subject].unit
+        return quantity_info(self.subject).unit
 
     @property
     def meaning(self) -> str:
-        return QUANTITIES[self.subject].meaning
+        return quantity_info(self.subject).meaning
 
     def place(self, model: Model, time: int = 0) -> int:
-        return list(QUANTITIES).index(self.subject)
+        return place_of(self.subject)
 
     def value_in(self, model: Model, found: Found, time: int = 0) -> np.ndarray:
         return quantity_in(found.values, self.subject, found.flags)
@@ -156,7 +156,7 @@ class Ratio(Output):
 
 
 def _parse_simple(text: str) -> Simple:
-    if text in QUANTITIES:
+    if is_quantity(text):
         return Rate(text)
     if text.startswith(COLUMN):
         return Column(canonical(text.removeprefix(COLUMN)))
@@ -180,7 +180,7 @@ def output_named(model: Model, text: str) -> Output:
         if isinstance(term, Column):
             groups.named(term.subject)
         else:
-            require_known("output", term.subject, [*QUANTITIES, *groups.names])
+            require_known("output", term.subject, [*quantities_of(model), *groups.names])
     return output
 
 

@@ -8,6 +8,7 @@ import jaxchem as jc
 from jaxchem.calculations.equations import system_for
 from jaxchem.chemistry.kinetics import kinetics_of
 from jaxchem.chemistry.spread import site_classes
+from jaxchem.cli import main
 from tests.support.adatoms import SITE_DENSITY, frequency, hits, sticking
 from tests.support.close import approx, assert_allclose
 from tests.support.kinds import ICE_RATES
@@ -60,11 +61,16 @@ def test_each_bin_forms_h2_as_its_grains_would_alone():
     assert np.ptp(np.log10(rates.efficiency)) > 2
 
 
-def test_the_bins_share_the_h2_by_their_areas_where_every_atom_pairs(tmp_path):
+def test_the_bins_share_the_h2_by_their_areas_where_every_atom_pairs(tmp_path, saved):
     found = jc.formation(jc.Model("jura", "hydrogen", deuterium=False, grains=MIXTURE), jc.Conditions(1e4, 50))
     assert_allclose(found.bin_shares, areas_per_H(MIXTURE) / areas_per_H(MIXTURE).sum(), 1e-3)
     found.save(tmp_path / "rates.nc")
     assert jc.load(tmp_path / "rates.nc").share_bin_3 == found.bin_shares[2]
+
+    grains = "--set=grains=radius_um=[0.01,0.2,0.05],mass_share=[0.2,0.5,0.3],material=['silicate','silicate','carbon']"
+    flags = ["--model", "jura", "--network", "hydrogen", "--set", "deuterium=false", grains]
+    assert main(["formation", str(saved("n_H,T_gas\n1e4,50\n")), *flags, "-o", str(tmp_path / "out.nc")]) == 0
+    assert jc.load(tmp_path / "out.nc").share_bin_2.item() == approx(found.bin_shares[1])
 
 
 def test_the_jacobian_grows_in_proportion_to_the_bins():
@@ -116,6 +122,7 @@ def test_what_the_bins_replace_is_reported():
         (lambda: jc.Grains.power_law(0.25, 0.005), "below a_max_um"),
         (lambda: jc.Grains.power_law(carbon_share=40), "from 0 to 1"),
         (lambda: jc.Grains.power_law(bins=1, carbon_share=0.4), "bins"),
+        (lambda: jc.evolve(jc.Model(), jc.Conditions(1e4, 10), 1, initial={"CO#@2": 1e-5}), "bins of grains"),
         (lambda: jc.Model(grains=0.1), "must be a jaxchem.Grains"),
         (lambda: jc.Model(binding_sites={"CO": 1}), "binding_sites of CO"),
         (lambda: jc.Model(network="hydrogen", binding_sites={"CO": 5}), "binding_sites"),

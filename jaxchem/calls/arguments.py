@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..chemistry.initial import carrier
 from ..chemistry.model import Model
 from ..chemistry.spread import require_ices
+from ..chemistry.surfaces.few_reactants import ATOL_FOR_ICES, ices_react
 from ..errors import InputError, require_known
 from ..inputs.axes import Axes, axes_of, laid_out, without_last
 from ..inputs.conditions import CONDITIONS, Conditions
@@ -15,7 +17,7 @@ from ..inputs.declarations import is_parameter, population_of
 from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
 from ..inputs.experiment import Experiment
 from ..inputs.keywords import Value
-from ..inputs.options import Initial, Multipliers
+from ..inputs.options import Initial, Multipliers, OptionKeywords, Options
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..inputs.values import checked, common_shape, is_traced, numpy_for, require_names
@@ -43,6 +45,13 @@ def parameters_for(model: Model, params: Parameters | None) -> Parameters:
     if params is not None:
         _require_kind("params", params, Parameters)
     return model.catalogue.completed(params)
+
+
+def options_for(model: Model, given: OptionKeywords) -> Options:
+    options = Options.of(given)
+    if given.get("atol") is None and model.switches.small_grains and ices_react(model.reactions):
+        return replace(options, atol=ATOL_FOR_ICES)
+    return options
 
 
 def check_parameters(model: Model, params: Parameters) -> None:

@@ -132,7 +132,7 @@ def make_request(
     named = given_names(params) or frozenset()
     arguments.require_cells(cells)
     model, captured = as_called(model)
-    options = Options.of(given)
+    options = arguments.options_for(model, given)
 
     axes = _named_axes(cells, params, times_yr, options)
     cells, params = arguments.parted(model, arguments.on_axes(cells, axes), params._laid_out(axes))

@@ -81,7 +81,7 @@ class Shared:
     only_elements: Annotated[str | None, Option(help="Keep only the gas species made of these elements.")] = None
     edits: Annotated[Path | None, Option(help="A TOML file of reactions and ices to add, replace or remove.")] = None
     rtol: Annotated[float, Option(help="Relative tolerance.")] = 1e-5
-    atol: Annotated[float, Option(help="Absolute tolerance on abundances.")] = 1e-18
+    atol: Annotated[float | None, Option(help="Absolute tolerance on abundances; usually 1e-18.")] = None
     solver: Annotated[str, Option(help=f"One of {', '.join(SOLVERS)}.")] = "kvaerno5"
     max_steps: Annotated[int, Option(help="Steps after which a cell is given up.")] = 4096
     cells_path: Path | None = field(default=None, init=False)  # the command's own argument, if it has one
@@ -173,7 +173,8 @@ class Shared:
         chosen = self._numbers(lambda name: name in _OF_ELEMENTS or names_a_reaction(name))
         options = fitted.replaced(by_input(self.model, chosen, "--set")).options
         options["rtol"] = min(self.rtol, self.setup.rtol) if self.rtol == Shared.rtol else self.rtol
-        options["atol"] = self.atol
+        if self.atol is not None:
+            options["atol"] = self.atol
         options["solver"] = cast(Any, self.solver)
         options["max_steps"] = self.max_steps
         self.receipt.use(*_SOLVER_FLAGS.values())

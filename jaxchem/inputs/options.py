@@ -49,7 +49,7 @@ class Options:
         None, 'factors on rates: `{24: 2, "H + e- -> H-": 0.5}`, or one for each reaction'
     )
     rtol: float = _option(1e-5, "relative tolerance")
-    atol: float = _option(1e-18, "absolute tolerance on abundances")
+    atol: float = _option(1e-18, "absolute tolerance on abundances; 1e-22 where ices react on `small_grains`")
     solver: str = _option("kvaerno5", f"one of {', '.join(SOLVERS)}")
     max_steps: int = _option(4096, "steps after which a cell is given up")
     retry: bool = _option(True, "solve failed cells again with pivoting, more steps and less atol; not under `jax.jit`")

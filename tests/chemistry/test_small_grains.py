@@ -7,6 +7,7 @@ import pytest
 from scipy.special import ive
 
 import jaxchem as jc
+from jaxchem.calls.arguments import options_for
 from tests.support.adatoms import SITE_DENSITY, Adatom, OnGrain, efficiencies_by_master_equation, hits, sticking
 from tests.support.close import approx, assert_allclose
 
@@ -74,3 +75,10 @@ def test_large_grains_follow_the_rate_equations(model):
     found = jc.evolve(model, cells, 100.0)
     for name in "H2", "HD":
         assert_allclose(found[name], plain[name], rtol=0.01)
+
+
+def test_ices_that_react_on_small_grains_get_a_finer_tolerance(model):
+    """With the usual one, `ices` on three bins fails near 20 and 26 K."""
+    icy = jc.Model(network="ices", small_grains=True)
+    found = [options_for(*call).atol for call in [(icy, {}), (icy, dict(atol=1e-16)), (model, {})]]
+    assert found == [1e-22, 1e-16, 1e-18]

@@ -26,6 +26,9 @@ from ..laws import Law
 from .mantle import TRANSFERS
 from .surface import Surface
 
+# The radicals on a small grain compete for traces of H that the usual tolerance would not resolve.
+ATOL_FOR_ICES = 1e-22
+
 _NOTHING = 1e-100  # per second; keeps 0/0 out of a bare grain
 # How many `_share_of_rate` takes.
 _SOURCES = 5
@@ -50,6 +53,11 @@ def pair_of(reaction: Reaction) -> Pair | None:
     if not all(one.is_adsorbed and one.phase is Phase.SURFACE for one in partners):
         return None
     return Pair(*sorted(in_all_classes(one.name) for one in partners))
+
+
+def ices_react(reactions: Sequence[Reaction]) -> bool:
+    pairs = filter(None, map(pair_of, reactions))
+    return any(parse(partner).is_ice for pair in pairs for partner in pair)
 
 
 def arrivals_of(name: str) -> str:

@@ -35,7 +35,7 @@ def laboratory(
     plot: Plot = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Coverages and desorption of a surface that is dosed and warmed."""
+    """Desorption from a surface that is dosed and warmed."""
     from ..calibration.recipe import read_laboratory
     from ..calibration.targets import joined_targets
     from ..io.results import with_columns, write

@@ -102,7 +102,8 @@ TOLERANCES = {("restart from a file", "Nautilus column"): 1e-2}
 EXAMPLES = {("cache", "Nautilus column"): 1, ("cache", "Nautilus 1 history"): 1}
 
 # The quick tests also run on the newest JAX, where a rate file has once been answered from a stale cache.
-QUICK_ROWS, QUICK_COLUMNS = ["notation"], ["rate file"]
+QUICK_COLUMN = "rate file"
+NEVER_QUICK = ["tangents", "stepper", "diffeqsolve", "experiment"]  # each compiles a program of its own
 
 
 def cells():
@@ -110,7 +111,7 @@ def cells():
     for column, row in itertools.product(COLUMNS, ROWS):
         if (row, column) in IMPOSSIBLE:
             continue
-        is_quick = row in QUICK_ROWS or column in QUICK_COLUMNS
+        is_quick = row == "notation" or (column == QUICK_COLUMN and row not in NEVER_QUICK)
         yield pytest.param(column, row, marks=pytest.mark.sensitive if is_quick else pytest.mark.slow)
 
 

@@ -132,6 +132,7 @@ def test_jit_vmap_and_grad_together_and_a_failed_cell_is_loud(small):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_forward_mode_in_the_full_network(full):
     assert_allclose(jax.jacfwd(lambda x: atoms(full, x))(np.ones(5)), central(lambda x: atoms(full, x), 5), rtol=1e-3)
 

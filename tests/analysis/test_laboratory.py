@@ -86,7 +86,6 @@ def test_sensitivities_are_those_of_the_closed_form(full, params):
 
 
 @pytest.mark.slow
-@pytest.mark.sensitive
 def test_it_works_under_jit_vmap_and_grad(full, params):
     def left(layers, energy):
         return jc.laboratory(full, ramp(layers), [140.0], params.replace(E_bind_CO=energy))["CO#"][0]

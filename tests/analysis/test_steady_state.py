@@ -101,10 +101,11 @@ def test_a_root_that_a_trace_below_atol_decides_is_not_steady_and_not_unstable(f
 @pytest.mark.slow
 def test_a_cell_that_is_not_steady_has_the_gradient_of_its_integration():
     def final(factor, solve):
-        return solve(multipliers={toy.CONVERSION: factor * toy.hopf_threshold()}, rtol=1e-8)["x-O"].sum()
+        return solve(multipliers={toy.CONVERSION: factor * toy.hopf_threshold()})["x-O"].sum()
 
-    steady = partial(jc.steady_state, toy.MODEL, toy.CELL, max_time_yr=3e5)
-    in_time = partial(jc.evolve, toy.MODEL, toy.CELL, 3e5)
+    steady = partial(jc.steady_state, toy.MODEL, toy.CELL, max_time_yr=3e5, rtol=1e-8)
+    # A difference carries the solver's error divided by its step, so it needs the tighter tolerance.
+    in_time = partial(jc.evolve, toy.MODEL, toy.CELL, 3e5, rtol=1e-10)
     expected = (final(1.5 + 1e-5, in_time) - final(1.5 - 1e-5, in_time)) / 2e-5
     assert jax.jit(jax.grad(lambda factor: final(factor, steady)))(1.5) == approx(expected, rel=1e-3)
 

@@ -79,6 +79,11 @@ def _times(table: Table, title: str | None, fixed: object) -> np.ndarray:
     return np.where(steady, np.inf, values_in(table, title, "yr", positive=True, allow_missing=True))
 
 
+def _tell_lone_errors(table: Table, name: str, rows: set[int]) -> None:
+    if rows:
+        warn(f"{table.path}: {name} has an error but no value in row {listing(row + 1 for row in sorted(rows))}")
+
+
 def _by_columns(reading: Reading, model: Model, titles: list[str], receipt: Receipt) -> list[Target]:
     table = reading.table
     rows = np.arange(len(table))
@@ -92,8 +97,8 @@ def _by_columns(reading: Reading, model: Model, titles: list[str], receipt: Rece
         found += new
         if not new:
             receipt.ignore(*own.values(), reason=f"no row has a value or a limit for {name}")
-        elif lone := columns.rows_with_errors - {target.row for target in new}:
-            warn(f"{table.path}: {name} has an error but no value in row {listing(row + 1 for row in sorted(lone))}")
+        else:
+            _tell_lone_errors(table, name, columns.rows_with_errors - {target.row for target in new})
         receipt.use(own.get("", ""), meaning=name)
         receipt.use(*own.values())
     tell_lacking_columns(titles, model, receipt)
@@ -111,16 +116,22 @@ def _by_rows(
     table = reading.table
     found: list[Target] = []
     by_quantity = rows_by_quantity(table, of_species, model)
+    lone_errors: dict[str, set[int]] = {}
     for series in all_series:
+        lone = lone_errors.setdefault(series.titles[""], set())
         for name, rows in by_quantity.items():
             quantity = as_column(name) if series.is_per_area else name
-            own = targets_of(reading, Columns(table, quantity, series.titles, np.array(rows)))
+            columns = Columns(table, quantity, series.titles, np.array(rows))
+            own = list(targets_of(reading, columns))
             found += [target._replace(source=series.source) for target in own]
+            lone |= columns.rows_with_errors - {target.row for target in own}
         receipt.use(series.titles[""], meaning="column densities" if series.is_per_area else "the values")
         receipt.use(*series.titles.values())
     written = table.texts(of_species)
     empty = {row for rows in by_quantity.values() for row in rows} - {target.row for target in found}
     Receipt(table.path, [str(written[row]) for row in sorted(empty)], "its row has no value").close()
+    for title, lone in lone_errors.items():
+        _tell_lone_errors(table, title, lone - empty)
     renamed = {
         f"{written[row]} as {name}" for name, rows in by_quantity.items() for row in rows if written[row] != name
     }

@@ -171,6 +171,12 @@ def test_a_missing_value_is_told(read, text, told):
         assert list(read(text).quantity) == ["HD"]
 
 
+def test_a_missing_value_of_one_source_is_told(read):
+    text = "species,TMC-1,TMC-1_err,L134N,L134N_err\nCO,8e-5,1e-5,7e-5,1e-5\nOH,,1e-8,7e-8,1e-8\n"
+    with pytest.warns(jc.JaxchemWarning, match="TMC-1 has an error but no value in row 2"):
+        assert list(read(text, sources=["TMC-1", "L134N"]).source) == ["TMC-1", "L134N", "L134N"]
+
+
 def test_sources_side_by_side(read):
     targets = read(
         "species,TMC-1,L134N,model\nCO,8(-5),<1(-4),1e-9\nOH,...,7(-8),1e-9\n",

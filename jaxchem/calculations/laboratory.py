@@ -10,7 +10,7 @@ import numpy as np
 from ..calls.request import Request
 from ..chemistry.laboratory.kinetics import PAIRED, SampleKinetics, sample_kinetics, starting_state
 from ..chemistry.laboratory.sample import MONOLAYER
-from ..chemistry.validity import THICK_ICE, overfills_its_sites
+from ..chemistry.validity import FEW_CLASSES, THICK_ICE, has_few_classes, overfills_its_sites
 from ..inputs.experiment import FLUX, Experiment, Supplies
 from ..memo import memo_of
 from ..network.groups import groups_of
@@ -180,7 +180,8 @@ class SampleReadout(Readout):
         return Reading(values=jnp.concatenate(columns, axis=1))
 
     def caveats(self, problem: Problem, states: States, times: Times, status: LaneCounts) -> LaneCounts:
-        """Only one of them is not about clouds. It is also judged at the start."""
+        """Only those of a spread of binding energies apply here. They are also judged at the start."""
         states = jax.lax.stop_gradient(jnp.concatenate([problem.y0[None], states]))
         is_thick = jax.vmap(lambda y: overfills_its_sites(self.kinetics.model, y, [MONOLAYER]))(states).any(axis=0)
-        return jnp.where(is_thick & (status == Status.OK), THICK_ICE, 0).astype(jnp.int8)
+        bits = is_thick * THICK_ICE | has_few_classes(problem.scales.surroundings) * FEW_CLASSES
+        return jnp.where(status == Status.OK, bits, 0).astype(jnp.int8)

@@ -116,7 +116,7 @@ def _compile_ahead(readout: Readout, arrays: CellArrays, lanes: int) -> None:
     times = shaped(len(arrays.times_yr))
     by_surface = tuple(shaped() for _ in readout.model.surfaces)
     surroundings = Surroundings(
-        grains=by_surface, monolayers=by_surface, ion_capture=shaped(), carbon_electrons=shaped()
+        grains=by_surface, monolayers=by_surface, ion_capture=shaped(), carbon_electrons=shaped(), class_gap=shaped()
     )
     problem = Problem(
         drive=shaped(readout.kinetics.coefficient_count),

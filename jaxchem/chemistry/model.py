@@ -28,6 +28,7 @@ from .database import GasNetwork, built_in
 from .edits import Edits
 from .ices.builder import IcesBuilder
 from .own_laws import TracedLaws, is_users, traced_laws
+from .surfaces.adsorbates import Adsorbate
 from .surfaces.surface import Surface
 from .switches import SWITCHES, Switches, SwitchKeywords, with_switches
 from .thi.builder import MODELS
@@ -43,6 +44,7 @@ class Origin(NamedTuple):
     # A function can read a global that has changed since, so only a digest of the user's laws tells two models apart.
     own_laws_digest: str = ""
     captured_count: int = 0  # of the traced numbers that a call must bring for those laws
+    divided: tuple[tuple[str, Adsorbate], ...] = ()  # the species whose sites are divided into classes
 
 
 @with_switches
@@ -263,7 +265,11 @@ def _built(origin: Origin, switches: Switches) -> Model:
         catalogue=chemistry.catalogue,
         start=chemistry.start,
         conventions=chemistry.conventions,
-        origin=origin._replace(replaced=chemistry.replaced, own_laws_digest=""),
+        origin=origin._replace(
+            replaced=chemistry.replaced,
+            own_laws_digest="",
+            divided=spread.divided_species(chemistry, switches.binding_sites),
+        ),
     )
     if not _users_reactions(model):
         return model

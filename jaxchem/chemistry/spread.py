@@ -10,6 +10,7 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError, require_known
@@ -21,7 +22,7 @@ from ..network.stoichiometry import Modifier
 from ..physics.constants import Quantity
 from .building import Chemistry
 from .environment import Environment
-from .laws import Law, Member
+from .laws import Law, Member, values_of
 from .surfaces import hopping, mantle
 from .surfaces.adsorbates import Adsorbate, in_a_name
 from .surfaces.encounters import Outcome
@@ -63,6 +64,21 @@ def _spread_parameter(formula: str) -> str:
 
 def _extra_depths(cell: Environment, spread: str, offsets: tuple[float, ...]) -> Quantity:
     return getattr(cell.params, spread) * np.array(offsets)
+
+
+def divided_species(
+    chemistry: Chemistry, binding_sites: Sequence[tuple[str, int]]
+) -> tuple[tuple[str, Adsorbate], ...]:
+    counts = dict(binding_sites)
+    return tuple(item for item in chemistry.adsorbates.items() if owner_of_sites(parse(item[0]).formula) in counts)
+
+
+def gap_between_classes(cell: Environment, name: str, adsorbate: Adsorbate) -> Quantity:
+    """As a share of the mean binding energy."""
+    formula = parse(name).formula
+    offsets = site_classes(dict(cell.switches.binding_sites)[owner_of_sites(formula)]).offsets
+    gap = getattr(cell.params, _spread_parameter(formula)) * (offsets[1] - offsets[0])
+    return gap / jnp.squeeze(values_of(cell, [adsorbate.binding]))
 
 
 class _InClass(NamedTuple):

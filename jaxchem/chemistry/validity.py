@@ -13,10 +13,11 @@ import numpy as np
 from ..inputs.elements import ELEMENT_ABUNDANCES
 from ..network.groups import groups_of
 from ..network.reaction import Reaction
-from ..network.species import Role, adsorbed, formula_in, in_all_classes, is_formula, parse
+from ..network.species import Role, adsorbed, formula_in, in_all_classes, in_site_class, is_formula, parse
 from ..physics.constants import Quantity
 from .environment import Environment
 from .model import Model
+from .spread import gap_between_classes
 from .surfaces import charge
 from .surfaces.surface import Surface
 
@@ -24,6 +25,7 @@ _TINY = 1e-200  # keeps 0/0 out of a cell in which nothing happens
 _FEWEST_IONS = 1e-17  # fewer are lost in the default atol
 _FRACTION_TERMS = 8
 _MOST_LAYERS = 1.01
+_WIDEST_GAP = 0.04  # of the binding energy; up to it, the ripples of a desorption curve stay within 2 % of its peak
 _LARGEST_H2_EXCESS = 2.0
 _LARGEST_RECOMBINATION_GAIN = 4.0  # ions go as the inverse root of their recombination, so they halve
 
@@ -35,6 +37,7 @@ class Surroundings(NamedTuple):
     monolayers: tuple[Quantity, ...]  # the abundance of one layer on each surface
     ion_capture: Quantity  # of an ion of 1 amu by grains, if all of them were negative
     carbon_electrons: Quantity  # at which the electrons of ionised carbon would destroy an H3+
+    class_gap: Quantity  # the widest between two classes of sites, as a share of their mean binding energy
 
     @classmethod
     def of(cls, model: Model, cell: Environment) -> "Surroundings":
@@ -44,7 +47,16 @@ class Surroundings(NamedTuple):
             monolayers=tuple(surface.monolayer(cell) for surface in model.surfaces),
             ion_capture=sum(captures),
             carbon_electrons=6.7e-8 * (cell.T_gas / 300) ** -0.52 * cell.n_H * _carbon_ions(cell),
+            class_gap=_widest_class_gap(model, cell),
         )
+
+
+def _widest_class_gap(model: Model, cell: Environment) -> Quantity:
+    widest = jnp.zeros(())
+    for name, adsorbate in model.origin.divided:
+        if in_site_class(name, 1) in model.species:
+            widest = jnp.maximum(widest, gap_between_classes(cell, name, adsorbate))
+    return widest
 
 
 def _carbon_ions(cell: Environment) -> Quantity:
@@ -185,6 +197,10 @@ def overfills_its_sites(model: Model, abundances: jax.Array, monolayers: Sequenc
     return found
 
 
+def has_few_classes(surroundings: Surroundings) -> jax.Array:
+    return jnp.asarray(surroundings.class_gap > _WIDEST_GAP)
+
+
 def _is_charged(output: str) -> bool:
     return is_formula(output) and parse(output).charge != 0
 
@@ -238,10 +254,19 @@ CAVEATS = (
         test=lambda now: overfills_its_sites(now.model, now.abundances, now.surroundings.monolayers),
         affects=lambda output: True,
     ),
+    Caveat(
+        name="few site classes",
+        finding=f"the classes of sites are over {100 * _WIDEST_GAP:.0f} % of the binding energy apart, so they desorb "
+        "one by one and not as a smooth spread; raise the number in binding_sites",
+        applies=lambda model: bool(model.switches.binding_sites),
+        test=lambda now: has_few_classes(now.surroundings),
+        affects=lambda output: True,
+    ),
 )
 _BITS = {caveat.name: 1 << place for place, caveat in enumerate(CAVEATS)}
 UNSTABLE_ROOT = _BITS["unstable root"]
 THICK_ICE = _BITS["thick ice"]
+FEW_CLASSES = _BITS["few site classes"]
 
 
 def _has(bits: Quantity, place: int) -> Quantity:

@@ -16,7 +16,7 @@ from ..calls.request import Request
 from ..calls.setting import Setting
 from ..chemistry.laboratory.kinetics import sample_kinetics
 from ..chemistry.model import Model
-from ..chemistry.validity import THICK_ICE
+from ..chemistry.validity import FEW_CLASSES, THICK_ICE
 from ..errors import InputError, JaxchemWarning, unknown
 from ..inputs.experiment import Experiment
 from ..inputs.trajectory import Cells
@@ -46,7 +46,7 @@ class Measurement(Simple):
 
     @property
     def caveat_bits(self) -> int:
-        return THICK_ICE
+        return THICK_ICE | FEW_CLASSES
 
     def place(self, model: Model, time: int = 0) -> int:
         return time * self.width + self.column

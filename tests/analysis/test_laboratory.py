@@ -120,6 +120,24 @@ def test_a_spread_lies_between_its_limits_without_hopping_and_with_fast_hopping(
     assert list(found.caveats) == ["", "thick ice"]
 
 
+@pytest.mark.slow
+def test_classes_that_ripple_the_curve_are_flagged():
+    model = jc.Model("phys", binding_sites={"CO": 25})
+    spreads = np.array([150.0, 260.0])
+    params = model.parameters.replace(PAIR, E_spread_CO=spreads, diffusion_ratio=10.0)
+    with pytest.warns(jc.JaxchemWarning, match="1 of 2 .*few site classes"):
+        found = jc.laboratory(model, ramp(1e-5), TIMES, params)
+    assert list(found.caveats) == ["", "few site classes"]
+
+    offsets = np.linspace(-3.5, 3.5, 701)
+    weights = np.exp(-(offsets**2) / 2)
+    energies = ENERGY + spreads[:, None, None] * offsets
+    rates = PREFACTOR * np.exp(-energies / T[:, None] - exposure(T[:, None], energies))
+    smooth = rates @ weights / weights.sum()
+    misses = np.abs(found["desorption_CO"] / 1e-5 - smooth)[:, T > 15].max(axis=1) / smooth[:, T > 15].max(axis=1)
+    assert misses[0] < 0.02 < misses[1]
+
+
 @pytest.mark.parametrize("T_dose", [7.0, 10.0])
 def test_a_beam_of_atoms_and_a_ramp_match_scipy(T_dose):
     """With the energies that Katz et al. 1999 give for olivine."""

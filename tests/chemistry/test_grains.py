@@ -88,9 +88,10 @@ def test_a_spread_in_a_cloud_fills_its_sites_as_fermi_and_dirac_say(saved):
     network = jc.read_rates(saved(ICE_RATES, "rates.txt"))
     model = jc.Model("jura", network, deuterium=False, binding_sites={"CO": 9})
     cloud = jc.Conditions(1e9, 28.0, zeta=0.0, chi=0.0)
-    found = jc.evolve(
-        model, cloud, 1e3, model.parameters.replace(E_spread_CO=100.0), initial={"CO": 1e-4}, elements=ONLY_CO
-    )
+    with pytest.warns(jc.JaxchemWarning, match="few site classes"):
+        found = jc.evolve(
+            model, cloud, 1e3, model.parameters.replace(E_spread_CO=100.0), initial={"CO": 1e-4}, elements=ONLY_CO
+        )
 
     offsets, weights = map(np.array, site_classes(9))
     sites = areas_per_H(jc.Grains(0.1)) * SITE_DENSITY * weights
@@ -102,8 +103,10 @@ def test_a_spread_in_a_cloud_fills_its_sites_as_fermi_and_dirac_say(saved):
     assert weights @ (filled * leaving) == approx(landing, rel=1e-2)
     assert filled[0] < 0.01 and filled[-1] > 0.99
     assert "thick ice" not in found.caveats.item()
+    narrow = model.parameters.replace(E_spread_CO=40.0)
     with pytest.warns(jc.JaxchemWarning, match="thick ice"):
-        jc.evolve(model, cloud.replace(T_gas=10.0), 1e3, initial={"CO": 1e-4}, elements=ONLY_CO)
+        found = jc.evolve(model, cloud.replace(T_gas=10.0), 1e3, narrow, initial={"CO": 1e-4}, elements=ONLY_CO)
+    assert "few site classes" not in found.caveats.item()
 
 
 def test_what_the_bins_replace_is_reported():

@@ -185,14 +185,17 @@ class Objective:
         """d(value)/dx."""
         return np.where(self.logarithmic, self.values(x), self._unit)
 
-    def shared(self, x: Quantity) -> Setting:
-        """With the parameters, multipliers and elements that all the targets share."""
-        values = zip(self.placed, self.values(x).T)
-        chosen = {one.input: value for one, value in values if not one.source and not one.input.is_local}
+    def shared(self, values: Quantity) -> Setting:
+        """With the parameters, multipliers and elements that all the targets share.
+
+        It takes the values and not x, as a value may come back from its logarithm with another last digit.
+        """
+        pairs = zip(self.placed, values.T)
+        chosen = {one.input: value for one, value in pairs if not one.source and not one.input.is_local}
         return self.prediction.setting._replace(params=self.params).replaced(chosen)
 
     def parameters(self, x: Quantity) -> Parameters:
-        return self.shared(x).params
+        return self.shared(self.values(x)).params
 
     def prior_residuals(self, x: Quantity) -> Quantity:
         chosen = self._has_prior

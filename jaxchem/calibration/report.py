@@ -133,13 +133,17 @@ class FitResult(Summarised):
         )
 
     @property
+    def _values(self) -> np.ndarray:
+        return np.array([*self.values.values()])
+
+    @property
     def _x(self) -> np.ndarray:
-        return self.objective.vector(np.array([*self.values.values()]))
+        return self.objective.vector(self._values)
 
     @property
     def options(self) -> dict[str, Any]:
         """The `multipliers` and `elements`, as in `evolve(model, cells, times, fit.params, **fit.options)`."""
-        shared = self.objective.shared(self._x).options
+        shared = self.objective.shared(self._values).options
         return {name: given for name, given in shared.items() if name in _CARRIED_ON and given is not None}
 
     def table(self) -> "pd.DataFrame":

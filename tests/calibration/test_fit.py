@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import optax
@@ -37,6 +38,14 @@ def test_parameters_return_with_the_errors_that_differences_give(small, targets,
     assert result.converged and not result.notes and len(jc.plot.fit(result).axes) == 4
     result.save(tmp_path / "fit.json")
     assert jc.Parameters.load(tmp_path / "fit.json").E_act_chem == result.values["E_act_chem"]
+
+
+def test_options_hold_the_fitted_values_to_the_last_digit(small, targets):
+    """A search moves in logarithms, and many numbers do not come back from theirs unchanged."""
+    result = jc.fit(small, targets, {"R3": 0.7, "D": 1.5e-5}, starts=1, steps=0, polish_steps=0)
+    for factor in np.geomspace(0.01, 100, 50):
+        moved = replace(result, values={"R3": 0.7 * factor, "D": 1.5e-5 * factor})
+        assert moved.options == dict(multipliers=dict(R3=0.7 * factor), elements=dict(D=1.5e-5 * factor))
 
 
 def test_trouble_is_put_in_words(small, targets):

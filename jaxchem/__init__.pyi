@@ -38,6 +38,7 @@ from .inputs.conditions import power_law_grains as power_law_grains
 from .inputs.experiment import Experiment as Experiment
 from .inputs.grains import Grains as Grains
 from .inputs.parameters import Parameters as Parameters
+from .inputs.profile import Profile as Profile
 from .inputs.trajectory import Trajectory as Trajectory
 from .io.abundances import read_initial as read_initial
 from .io.cells import Grid as Grid

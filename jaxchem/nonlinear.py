@@ -12,21 +12,41 @@ import numpy as np
 
 
 class Nonlinear(NamedTuple):
-    """The factor `function(values of the source variables, k[constants])`."""
+    """The factor `function(values of the source variables, k[constants])`.
+
+    With a `row`, the function has one source and gives the values of several factors. The first has the constants.
+    """
 
     function: Callable[[Sequence[jax.Array], Sequence[jax.Array]], jax.Array]
     sources: Sequence[int]
     constants: slice
+    row: int | None = None
 
 
 class _Family(NamedTuple):
     places: list[int]  # among all the factors
     members: list[Nonlinear]
 
+    @property
+    def has_rows(self) -> bool:
+        return self.members[0].row is not None
+
+    def slopes(self, y: jax.Array, k: jax.Array) -> list[jax.Array]:
+        """In each source."""
+        function = self.members[0].function
+        sources, constants = self.arguments(y, k)
+        if self.has_rows:
+            _, in_source = jax.jvp(lambda source: function([source], constants), sources, [jnp.ones_like(*sources)])
+            return [in_source]
+        values, pull = jax.vjp(lambda sources: function(sources, constants), sources)
+        (in_sources,) = pull(jnp.ones_like(values))
+        return in_sources
+
     def arguments(self, y: jax.Array, k: jax.Array) -> tuple[list[jax.Array], list[jax.Array]]:
-        """Each has the members on its first axis."""
-        sources = np.array([one.sources for one in self.members], int).T
-        constants = np.array([range(one.constants.start, one.constants.stop) for one in self.members], int).T
+        """Each has the members on its first axis, or the first alone if they are the rows of one function."""
+        members = self.members[:1] if self.has_rows else self.members
+        sources = np.array([one.sources for one in members], int).T
+        constants = np.array([range(one.constants.start, one.constants.stop) for one in members], int).T
         return [_rows(y, places) for places in sources], [_rows(k, places) for places in constants]
 
 
@@ -37,7 +57,8 @@ def _rows(values: jax.Array, places: np.ndarray) -> jax.Array:
 def _families(factors: Sequence[Nonlinear]) -> list[_Family]:
     families: dict[object, _Family] = {}
     for place, factor in enumerate(factors):
-        key = factor.function, len(factor.sources), factor.constants.stop - factor.constants.start
+        constant_count = factor.constants.stop - factor.constants.start if factor.row is None else None
+        key = factor.function, len(factor.sources), constant_count
         family = families.setdefault(key, _Family(places=[], members=[]))
         family.places.append(place)
         family.members.append(factor)
@@ -66,9 +87,7 @@ def factor_slopes(factors: Sequence[Nonlinear], y: jax.Array, k: jax.Array) -> j
     slopes: list[jax.Array] = []
     places: list[int] = []
     for family in _families(factors):
-        values, pull = jax.vjp(family.members[0].function, *family.arguments(y, k))
-        in_sources, _ = pull(jnp.ones_like(values))
-        for number, slope in enumerate(in_sources):
+        for number, slope in enumerate(family.slopes(y, k)):
             slopes.append(slope)
             places += (first_slope[family.places] + number).tolist()
     return _in_order(slopes, places, last=jnp.zeros_like(y[:1]))

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from ..calculations.equations import system_for
-from ..chemistry.kinetics import kinetics_of
+from ..chemistry.kinetics import Kinetics, kinetics_of
 from ..chemistry.model import Model
 from ..errors import InputError
-from ..inputs.conditions import Conditions
+from ..inputs.conditions import TEMPERATURE, Conditions
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import Trajectory, conditions_of, interpolate
 from ..network.groups import groups_of
@@ -32,7 +32,7 @@ _MOMENT = 1e-6  # of a trajectory's shortest piece: the interval over which the 
 
 @quickly_compiled
 def _rate_coefficients(model: Model, conditions: Conditions, params: Parameters) -> jax.Array:
-    kinetics = kinetics_of(model)
+    kinetics = Kinetics(model, tallies=False)  # at the cell's own T_gas, also where the model would solve that
     return kinetics.rate_coefficients(kinetics.environment(conditions, params))
 
 
@@ -50,7 +50,7 @@ class _Cell(NamedTuple):
     multipliers: np.ndarray
     captured: np.ndarray | None
     times_yr: np.ndarray  # (time,)
-    abundances: np.ndarray  # (time, species)
+    abundances: np.ndarray  # (time, species), and then the temperature if it is solved
 
 
 class _Rates(NamedTuple):
@@ -93,6 +93,8 @@ class Explanation(Summarised):
 
     In `net_rates`, reactions that undo each other are replaced by their difference, which the stronger direction keeps.
     `shares`, `table` and the figure use those, unless they are None.
+
+    For `T_gas`, the `reactions` are the terms of heating and cooling, and the rates are in erg/(cm3 s).
     """
 
     species: str
@@ -128,13 +130,16 @@ class Explanation(Summarised):
         row = self._row_of(time_yr)
         rates = self._shown[row]
         shares = self.shares[row]
+        is_thermal = self.species == TEMPERATURE
+        roles = ("heats", "cools") if is_thermal else ("forms", "destroys")
         rows = [
             (role, self.reactions[i], rates[i], abs(shares[i]))
-            for role, sign in (("forms", 1), ("destroys", -1))
+            for role, sign in zip(roles, (1, -1))
             for i in np.argsort(-sign * rates)[:top]
             if sign * rates[i] > 0
         ]
-        return Frame(rows, columns=["role", "reaction", "rate_per_s", "share"])
+        titles = ["term", "erg_per_cm3_s"] if is_thermal else ["reaction", "rate_per_s"]
+        return Frame(rows, columns=["role", *titles, "share"])
 
     def _summary(self) -> Summary:
         table = self.table()
@@ -174,6 +179,9 @@ def _cell_of(result: Solution | SteadyState, index: tuple[int, ...]) -> _Cell:
     record = result.record
     knots = record.cells.times_yr if isinstance(record.cells, Trajectory) else None
     times = row(result.times_yr) if isinstance(result, Solution) else np.array([np.inf])
+    leading = np.asarray(result.abundances)[index].reshape(len(times), -1)
+    if result.model.switches.thermal_balance:
+        leading = np.column_stack([leading, np.asarray(result.T_gas)[index].reshape(len(times))])
     return _Cell(
         conditions=jax.tree.map(value if knots is None else row, conditions_of(record.cells)),
         knots_yr=None if knots is None else row(knots),
@@ -181,7 +189,7 @@ def _cell_of(result: Solution | SteadyState, index: tuple[int, ...]) -> _Cell:
         multipliers=row(record.multipliers),
         captured=None if record.captured is None else row(record.captured),
         times_yr=times,
-        abundances=np.asarray(result.abundances)[index].reshape(len(times), -1),
+        abundances=leading,
     )
 
 
@@ -206,11 +214,23 @@ def _netted(result: Solution | SteadyState, cell: _Cell, rates: _Rates, counts: 
 
     def at(time: int) -> Fluxes:
         def slopes_of(weights: np.ndarray) -> np.ndarray:
-            return np.asarray(_slopes(result.model, rates.coefficients[time], cell.abundances[time], weights))
+            slopes = _slopes(result.model, rates.coefficients[time], cell.abundances[time], weights)
+            return np.asarray(slopes)[:, : len(result.model.species)]
 
         return Fluxes(fluxes=fluxes[time], drift=drift[time], slopes_of=slopes_of)
 
     return np.array([netting.net_fluxes(at(time)) for time in range(len(fluxes))])
+
+
+def _of_temperature(result: Solution | SteadyState, index: tuple[int, ...], times_yr: np.ndarray) -> Explanation:
+    heating, cooling = result._balance().terms
+    rates = [*heating.values(), *(-rate for rate in cooling.values())]
+    return Explanation(
+        species=TEMPERATURE,
+        times_yr=times_yr,
+        reactions=(*heating, *cooling),
+        rates=np.column_stack([np.reshape(rate[index], -1) for rate in rates]),
+    )
 
 
 def explain(
@@ -218,19 +238,22 @@ def explain(
 ) -> Explanation:
     """Rank the reactions of `species` in one cell of a result. `cell` is an index into the grid, or a flat one.
 
-    Reactions that undo each other, such as adsorption and desorption, are netted unless `net` is False.
+    Reactions that undo each other, such as adsorption and desorption, are netted unless `net` is False. With thermal
+    balance, `"T_gas"` in place of a species ranks the terms of heating and cooling.
     """
     if not hasattr(result, "abundances"):
         raise InputError(f"explain needs a result of evolve or steady_state, but got a {type(result).__name__}")
     require_untraced("explain", result)
     model = result.model
     groups = groups_of(model.species)
-    name = groups.named(species)
+    name = species if species == TEMPERATURE else groups.named(species)
     index = _index_of(cell, result.shape)
     if not np.asarray(result.ok)[index]:
         raise InputError(f"cell {cell} has no result to explain: {result.status[index]}")
 
     chosen = _cell_of(result, index)
+    if name == TEMPERATURE:
+        return _of_temperature(result, index, chosen.times_yr)
     rates = jax.device_get(_rates(model, chosen, np.zeros(())))
     parts = groups.parts(name)
     counts = np.array([sum(reaction.changes.get(part, 0) for part in parts) for reaction in model.reactions])

@@ -25,7 +25,10 @@ _OF_DIFFEQSOLVE = ("max_steps", "retry", "progress")
 
 
 class RateEquations(eqx.Module):
-    """`equations(y)` is dy/dt per year, for the abundances y of the `species`. The rest is for `diffeqsolve`."""
+    """`equations(y)` is dy/dt per year, for the abundances y of the `species`. The rest is for `diffeqsolve`.
+
+    With thermal balance, y has one more entry, which is the temperature in K.
+    """
 
     species: tuple[str, ...] = eqx.field(static=True)
     term: diffrax.ODETerm
@@ -65,7 +68,7 @@ def rate_equations(
     return RateEquations(
         species=model.species,
         term=diffrax.ODETerm(network),
-        y0=problem.y0[: len(model.species), 0] + jnp.where(network.is_valid, 0.0, jnp.nan),
+        y0=problem.y0[: len(readout.kinetics.leading), 0] + jnp.where(network.is_valid, 0.0, jnp.nan),
         solver=NetworkSolver(general=general),
         controller=controller,
     )

@@ -18,7 +18,7 @@ from ..inputs.conditions import Conditions
 from ..inputs.experiment import Experiment
 from ..inputs.keywords import Value
 from ..inputs.options import OptionKeywords, with_options
-from ..inputs.parameters import Parameters
+from ..inputs.parameters import Parameters, with_defaults
 from ..inputs.times import Time
 from ..inputs.trajectory import Trajectory
 from ..inputs.values import checked
@@ -26,6 +26,7 @@ from ..observables.laboratory import OnSample, SampleQuestion, measurement_named
 from ..observables.measuring import Asked, Measured, measure, no_age_in, question_for
 from ..observables.outputs import OutputNames, outputs_named, parse_output
 from ..physics.constants import YEAR
+from ..physics.radiation import COLUMN_PER_MAGNITUDE
 from ..results.record import Record
 from ..results.result import Overview, Result
 from ..results.variables import Description, Variables, labels
@@ -200,6 +201,8 @@ def sensitivity(
         outputs = outputs_named(model, output)
         question = question_for(outputs.values(), time_yr, slab_points)
         setting = setting.with_elements(name for name in elements_of(model) if name != "H")
+        if question.has_columns and "column_per_magnitude" not in setting.params.as_dict():
+            setting = setting._replace(params=with_defaults(setting.params, dict(column_per_magnitude=COLUMN_PER_MAGNITUDE)))
     measured = measure(question, setting, gradients=True)
     results = {name: _result(name, measured[one]) for name, one in outputs.items()}
     return results[output] if isinstance(output, str) else results

@@ -2,10 +2,11 @@
 
 from typing import Unpack, cast
 
+import equinox as eqx
 import numpy as np
 
 from ..calculations.dispatch import execute
-from ..calculations.readouts import SteadyReadout
+from ..calculations.readouts import SteadyReadout, temperature_in
 from ..calls.request import make_request
 from ..chemistry.initial import restart_from
 from ..chemistry.model import Model
@@ -18,33 +19,37 @@ from ..network.groups import groups_of
 from ..results.record import Record
 from ..results.result import Overview, Result
 from ..results.status import Array
+from ..results.thermal import WithTemperature
 from ..results.variables import ABUNDANCE, STEADY, Variables, labels
 
 
-class SteadyState(Result):
+class SteadyState(WithTemperature, Result):
     """`state["H2"]` is an abundance, shaped like the grid. Where `steady` is False, it is taken at `max_time_yr`."""
 
     abundances: Array  # (*grid, species)
     steady: Array  # (*grid,)
+    _solved_temperature: Array | None = eqx.field(default=None, kw_only=True)
 
     def __getitem__(self, species: str) -> Array:
         return groups_of(self.model.species).abundance(self.abundances, species)
 
     def final_state(self) -> dict[str, Array]:
-        """The last abundances, as the `initial` of another call."""
-        return restart_from(self.model.species, self.abundances)
+        """The abundances, and the temperature if it was solved, as the `initial` of another call."""
+        return restart_from(self.model.species, self.abundances, self._solved_temperature)
 
     def _variables(self) -> Variables:
         return dict(
             steady=STEADY.of(self.steady),
             species=labels("species", np.array(self.model.species)),
             abundance=ABUNDANCE.of(self.abundances, "species"),
+            **self._thermal_variables(),
         )
 
     def _overview(self) -> Overview:
+        solved = {} if self._solved_temperature is None else {"T_gas": self.T_gas}
         return Overview(
             words=f", {np.sum(self.steady)} steady",
-            columns={**self._leading(self.abundances), "steady": np.where(self.steady, "yes", "no")},
+            columns={**solved, **self._leading(self.abundances), "steady": np.where(self.steady, "yes", "no")},
         )
 
 
@@ -68,4 +73,5 @@ def steady_state(
         record=Record.of(request, found),
         abundances=found.values[..., : len(model.species)],
         steady=cast(Array, found.flags.steady),
+        _solved_temperature=temperature_in(model, found.values),
     )

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..calculations.dispatch import execute, report_caveats, report_failures
 from ..calculations.readouts import Readout
-from ..calculations.stepping import Carried, started
+from ..calculations.stepping import Carried, Warmth, started
 from ..calls.request import Request, make_request
 from ..chemistry.initial import restart_from
 from ..chemistry.model import Model
+from ..chemistry.validity import CAVEAT_TYPE
 from ..errors import InputError
-from ..inputs.conditions import Conditions
+from ..inputs.conditions import Conditions, checked_input
 from ..inputs.keywords import Value
 from ..inputs.options import OptionKeywords, Options, with_options
 from ..inputs.parameters import Parameters
@@ -47,6 +48,16 @@ class StepperState(WithStatus, eqx.Module):
         """Shaped (*grid, species)."""
         return self._carried.abundances
 
+    @property
+    def T_gas(self) -> Array:
+        """In K, if the model solves it."""
+        return self._warmth().T_gas
+
+    def _warmth(self) -> Warmth:
+        if self._carried.warmth is None:
+            raise InputError("a state has a temperature only if its model has thermal_balance=True")
+        return self._carried.warmth
+
     def _status_codes(self) -> Array:
         return self._carried.status
 
@@ -54,8 +65,16 @@ class StepperState(WithStatus, eqx.Module):
         return self._caveats
 
     def final_state(self) -> dict[str, Array]:
-        """The abundances, as the `initial` of another call."""
-        return restart_from(self.species, self.abundances)
+        """The abundances, and the temperature if it is solved, as the `initial` of another call."""
+        return restart_from(self.species, self.abundances, None if self._carried.warmth is None else self.T_gas)
+
+    def with_temperature(self, T_gas: Value) -> "StepperState":
+        """With another temperature in K, such as that after a shock. It needs thermal balance."""
+        given = checked_input("T_gas", T_gas)
+        if common_shape({"the state": self.shape, "T_gas": np.shape(given)}) != self.shape:
+            raise InputError(f"T_gas must fit the grid {self.shape}, but has the shape {np.shape(given)}")
+        on_grid = numpy_for(given).broadcast_to(given, self.shape)
+        return eqx.tree_at(lambda state: state._warmth().T_gas, self, on_grid)
 
     def with_abundances(self, abundances: Array) -> "StepperState":
         """With other abundances, such as those after advection. The next step sets the electrons from the ions."""
@@ -106,7 +125,7 @@ class Stepper:
             time_yr=np.zeros(request.shape),
             steps=np.zeros(request.shape, int),
             rejected_steps=np.zeros(request.shape, int),
-            _caveats=np.zeros(request.shape, np.int8),
+            _caveats=np.zeros(request.shape, CAVEAT_TYPE),
             _carried=carried,
         )
 
@@ -126,12 +145,15 @@ class Stepper:
     ) -> StepperState:
         """The state after `dt_yr` under these conditions, which may differ from those of the last step.
 
-        With less dust or fewer PAHs, the atoms that were bound to what has gone return to the gas.
+        With less dust or fewer PAHs, the atoms that were bound to what has gone return to the gas. With thermal
+        balance, the `T_gas` of the cells is not read, and a change of `n_H` compresses the gas evenly during the step.
         """
         if not isinstance(state, StepperState) or state.species != self.model.species:
             raise InputError("state must come from start or step of a stepper whose model has the same species")
         if self.ramp != (state._carried.k is not None):
             raise InputError("state must come from a stepper with the same value of ramp")
+        if self.model.switches.thermal_balance != (state._carried.warmth is not None):
+            raise InputError("state must come from a stepper whose model has the same value of thermal_balance")
         duration = checked("dt_yr", dt_yr, unit="yr")
         tell_if_in_seconds(duration)
         request = self._request(state, cells, duration, params)

@@ -17,7 +17,7 @@ from ..chemistry.usage import tell_unused
 from ..errors import InputError
 from ..inputs.conditions import Conditions
 from ..inputs.keywords import Value
-from ..inputs.options import OptionKeywords, with_options
+from ..inputs.options import OptionKeywords, tell_unused_geometry, with_options
 from ..inputs.parameters import Parameters
 from ..inputs.ranges import Range, from_unit_interval, sobol_points
 from ..inputs.times import MAX_TIME_YR, Time, checked_times, is_steady, one_time, tell_if_in_seconds
@@ -168,8 +168,16 @@ def sweep(
         method.checked_cells(setting, cells)
     until = MAX_TIME_YR if times is None else times
     tell_if_in_seconds(setting.time_yr if has_own_ages else until)
+    if not question.has_columns:
+        tell_unused_geometry(options, "no output is of a slab")
     request = make_request(
-        model, cells, setting.params, one_time(setting.time_yr) if has_own_ages else until, setting.options, audit=False
+        model,
+        cells,
+        setting.params,
+        one_time(setting.time_yr) if has_own_ages else until,
+        setting.options,
+        audit=False,
+        slab_points=question.slab_points if question.has_columns else None,
     )
     for one in slopes:
         one.require_value(request.arrays)

@@ -14,14 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..calls.arrays import CellArrays
-from ..runtime.compilation import Compiled, quickly_compiled
+from ..runtime.compilation import Compiled, is_rehearsal, quickly_compiled
 from ..runtime.lanes import lane_count, map_in_batches, vmap_into_lanes
 from ..solver.arrays import LaneCounts, LaneFlags, PerLane, State
 from ..solver.continuation import Start, settle, with_totals
 from .equations import completed
 from .readouts import SlabReadout
 from .roots import FIRST_STEP_NEARBY, Roots, balance_of
-from .slab import Above, Depths
+from .slab import Above, Depth, Depths, Marches
 from .stages import prepare
 from .steady import Sought, caveats_at, sought_in_lanes, sought_on_host
 
@@ -68,25 +68,26 @@ def _above_jumps(abundances: jax.Array, is_continued: jax.Array) -> jax.Array:
     return jnp.pad(sizes >= least, ((0, 1), (0, 0)))
 
 
-def _continued_batch(readout: SlabReadout, arrays: CellArrays) -> _Descent:
+def _continued_batch(readout: SlabReadout, marches: Marches, is_checked: LaneFlags) -> _Descent:
+    arrays = marches.arrays
     system = readout.scheme.system
-    depths = Depths(readout.model, arrays, readout.points)
+    depths = Depths(readout.model, marches, readout.layout)
 
-    def deeper(trail: _Trail, N_H: PerLane) -> tuple[_Trail, tuple[Above, Sought]]:
-        problem = prepare(readout.preparation, depths.cells_at(trail.above, N_H))
+    def deeper(trail: _Trail, depth: Depth) -> tuple[_Trail, tuple[Above, Sought]]:
+        problem = prepare(readout.preparation, depths.cells_at(trail.above, depth))
         is_top = trail.solved == 0
         balance = balance_of(system, problem)
         guess = with_totals(system, _guess(trail, problem.atol), balance)
         start = Start(
             state=jnp.where(is_top, problem.y0, trail.last),
-            first_step=jnp.full_like(N_H, jnp.where(is_top, _FIRST_STEP, FIRST_STEP_NEARBY)),
-            guess=completed(readout.kinetics, guess[: len(readout.model.species)], problem.drive),
+            first_step=jnp.full_like(depth.N_H, jnp.where(is_top, _FIRST_STEP, FIRST_STEP_NEARBY)),
+            guess=completed(readout.kinetics, guess[: len(readout.kinetics.leading)], problem.drive),
             has_guess=trail.goes_on & ~is_top,
         )
         root = settle(system, balance, start, wanted=trail.goes_on & problem.valid)
         roots = Roots.of(root)
         onward = _Trail(
-            above=depths.passed(trail.above, N_H, root.y),
+            above=depths.passed(trail.above, depth, root.y),
             last=root.y,
             before_last=trail.last,
             solved=trail.solved + 1,
@@ -102,17 +103,18 @@ def _continued_batch(readout: SlabReadout, arrays: CellArrays) -> _Descent:
         solved=jnp.zeros((), int),
         goes_on=jnp.ones(len(arrays.rtol), bool),
     )
-    _, by_depth = jax.lax.scan(deeper, top, depths.N_H)
+    _, by_depth = jax.lax.scan(deeper, top, depths.all)
     above, sought = by_depth
     root = sought.roots.root
     is_last_or_lost = ~jnp.pad(root.is_regular[1:], ((0, 1), (0, 0)))
     is_pending = is_last_or_lost | _above_jumps(root.y[:, : len(readout.model.species)], root.is_regular)
+    is_pending &= is_checked | ~root.is_regular
     return _Descent(above=above, sought=sought, is_continued=root.is_regular, is_pending=is_pending)
 
 
 @Compiled
-def _continued(readout: SlabReadout, arrays: CellArrays) -> _Descent:
-    return map_in_batches(partial(_continued_batch, readout), lane_count(readout.scheme.system), arrays)
+def _continued(readout: SlabReadout, marches: Marches, is_checked: LaneFlags) -> _Descent:
+    return map_in_batches(partial(_continued_batch, readout), lane_count(readout.scheme.system), marches, is_checked)
 
 
 def _at(depth: LaneCounts, by_depth: Tree) -> Tree:
@@ -134,31 +136,31 @@ def _written(places: jax.Array, new: Tree, by_depth: Tree) -> Tree:
 
 
 @quickly_compiled
-def _next_cells(readout: SlabReadout, arrays: CellArrays, descent: _Descent) -> CellArrays:
+def _next_cells(readout: SlabReadout, marches: Marches, descent: _Descent) -> CellArrays:
     """At the first pending depth of each slab. One that has none gets an invalid cell, which costs nothing."""
-    depths = Depths(readout.model, arrays, readout.points)
+    depths = Depths(readout.model, marches, readout.layout)
     depth = jnp.argmax(descent.is_pending, axis=0)
-    cells = depths.cells_at(*_at(depth, (descent.above, depths.N_H)))
+    cells = depths.cells_at(*_at(depth, (descent.above, depths.all)))
     return cells._replace(rtol=jnp.where(jnp.any(descent.is_pending, axis=0), cells.rtol, jnp.nan))
 
 
 @quickly_compiled
-def _entered(readout: SlabReadout, arrays: CellArrays, descent: _Descent, sought: Sought) -> _Descent:
+def _entered(readout: SlabReadout, marches: Marches, descent: _Descent, sought: Sought) -> _Descent:
     """With what was `sought` in the `_next_cells`."""
-    depths = Depths(readout.model, arrays, readout.points)
+    depths = Depths(readout.model, marches, readout.layout)
     depth = jnp.argmax(descent.is_pending, axis=0)
-    is_visited = descent.is_pending & (np.arange(readout.points)[:, None] == depth)
+    is_visited = descent.is_pending & (np.arange(readout.layout.points)[:, None] == depth)
 
     root = sought.roots.root
-    species = slice(len(readout.model.species))
+    leading = slice(len(readout.kinetics.leading))
     continued = _at(depth, descent.sought.roots.root.y)
-    is_close = jnp.abs(root.y - continued) <= _AGREEMENT * jnp.abs(root.y) + 1e3 * arrays.atol
-    agrees = root.found & jnp.all(is_close[species], axis=0)
+    is_close = jnp.abs(root.y - continued) <= _AGREEMENT * jnp.abs(root.y) + 1e3 * marches.arrays.atol
+    agrees = root.found & jnp.all(is_close[leading], axis=0)
     starts_anew = jnp.any(is_visited & descent.is_continued, axis=0) & ~agrees
 
     is_solved = is_visited & ~descent.is_continued
     # A failed depth leaves NaN columns, which flag all that lie behind it.
-    below = depths.passed(*_at(depth, (descent.above, depths.N_H)), sought.found(readout, root.y).values)
+    below = depths.passed(*_at(depth, (descent.above, depths.all)), sought.found(readout, root.y).values)
     return _Descent(
         above=_written(jnp.pad(is_solved[:-1], ((1, 0), (0, 0))), below, descent.above),
         sought=_written(is_solved, sought, descent.sought),
@@ -168,27 +170,31 @@ def _entered(readout: SlabReadout, arrays: CellArrays, descent: _Descent, sought
 
 
 def _visited(
-    readout: SlabReadout, arrays: CellArrays, seek: Callable[[SlabReadout, CellArrays], Sought], descent: _Descent
+    readout: SlabReadout, marches: Marches, seek: Callable[[SlabReadout, CellArrays], Sought], descent: _Descent
 ) -> _Descent:
-    return _entered(readout, arrays, descent, seek(readout, _next_cells(readout, arrays, descent)))
+    return _entered(readout, marches, descent, seek(readout, _next_cells(readout, marches, descent)))
 
 
 @Compiled
-def descended_traced(readout: SlabReadout, arrays: CellArrays) -> Sought:
-    """Each leaf has the depths on its first axis."""
+def descended_traced(readout: SlabReadout, marches: Marches, is_checked: LaneFlags) -> Sought:
+    """Each leaf has the depths on its first axis. Unless a march `is_checked`, its continuation is taken on trust."""
 
-    def in_lanes(arrays: CellArrays) -> Sought:
-        visit = partial(_visited, readout, arrays, sought_in_lanes)
-        return jax.lax.while_loop(lambda now: jnp.any(now.is_pending), visit, _continued(readout, arrays)).sought
+    def in_lanes(task: tuple[Marches, LaneFlags]) -> Sought:
+        marches, is_checked = task
+        visit = partial(_visited, readout, marches, sought_in_lanes)
+        continued = _continued(readout, marches, is_checked)
+        return jax.lax.while_loop(lambda now: jnp.any(now.is_pending), visit, continued).sought
 
-    return vmap_into_lanes(in_lanes)(arrays)
+    return vmap_into_lanes(in_lanes)((marches, is_checked))
 
 
-def descended_on_host(readout: SlabReadout, arrays: CellArrays) -> Sought:
+def descended_on_host(readout: SlabReadout, marches: Marches, is_checked: LaneFlags) -> Sought:
     def seek(readout: SlabReadout, cells: CellArrays) -> Sought:
         return sought_on_host(readout, jax.device_get(cells))
 
-    descent = _visited(readout, arrays, seek, _continued(readout, arrays))  # the last depth is always pending
+    descent = _continued(readout, marches, is_checked)
+    if is_rehearsal():
+        descent = _visited(readout, marches, seek, descent)
     while np.any(descent.is_pending):
-        descent = _visited(readout, arrays, seek, descent)
+        descent = _visited(readout, marches, seek, descent)
     return jax.device_get(descent.sought)

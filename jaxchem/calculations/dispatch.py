@@ -29,6 +29,7 @@ _VALUES_PER_CELL = 30  # for the estimate of memory, where a cell does not give 
 _ADVICE: dict[int, str] = {
     Status.STEP_LIMIT: "; try more max_steps",
     Status.INVALID_INPUT: ", or a rate that is negative or infinite",
+    Status.UNSETTLED_SLAB: ", as its shielding or its density swings from pass to pass; try other points",
 }
 
 Further: TypeAlias = Selection | Directions | Carried | None  # what a calculation takes besides the cells
@@ -121,7 +122,7 @@ def _require_memory(readout: Readout, request: Request, further: Further) -> Non
     model = request.model
     per_cell = len(request.arrays.times_yr) * len(model.species) if type(readout) is Readout else _VALUES_PER_CELL
     if type(readout) is SlabReadout:
-        per_cell = readout.points * len(model.species)
+        per_cell = readout.layout.geometry.sides * readout.layout.points * len(model.species)
     if isinstance(readout, SampleReadout):
         per_cell = len(request.arrays.times_yr) * readout.table.width
     if isinstance(further, Selection):

@@ -13,7 +13,7 @@ from ..chemistry.surfaces.mantle import TRANSFERS
 from ..chemistry.validity import Surroundings
 from ..inputs.conditions import Conditions
 from ..inputs.parameters import Parameters
-from ..inputs.trajectory import interpolate
+from ..inputs.trajectory import compression_rate, interpolate
 from ..memo import Memo, memo_of
 from ..solver.arrays import Coefficients, PerLane, State
 from ..solver.equations import Equations
@@ -32,6 +32,7 @@ def _equations(kinetics: Kinetics) -> Equations:
         composition=kinetics.composition,
         nonlinear=kinetics.nonlinear,
         kinks=kinetics.kinks,
+        early=kinetics.early,
     )
 
 
@@ -40,7 +41,7 @@ def system_for(kinetics: Kinetics, safe: bool = False) -> System:
 
 
 def completed(kinetics: Kinetics, abundances: jax.Array, k: Coefficients) -> State:
-    """All the variables, from the abundances of the species as (species, lane)."""
+    """All the variables, from the leading ones as (variable, lane)."""
     return jax.vmap(kinetics.complete, in_axes=-1, out_axes=-1)(abundances, k)
 
 
@@ -52,6 +53,7 @@ class History(NamedTuple):
     params: Parameters  # (lane,)
     multipliers: jax.Array  # (reaction, lane)
     captured: jax.Array | None  # (value, lane)
+    pace: jax.Array | None = None  # (lane,): 1, but for its tangent. Only a solved temperature needs it
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,11 @@ class AlongHistory(Schedule):
     def coefficients(self, drive: History, t: PerLane, start: PerLane) -> Coefficients:
         def of_one_cell(drive: History, t: jax.Array, start: jax.Array) -> jax.Array:
             conditions = interpolate(drive.knots, drive.conditions, t, start)
-            return self.kinetics.coefficients(conditions, drive.params, drive.multipliers, drive.captured)
+            k = self.kinetics.coefficients(conditions, drive.params, drive.multipliers, drive.captured)
+            if drive.pace is None:
+                return k
+            k = self.kinetics.compressed(k, compression_rate(drive.knots, drive.conditions, start))
+            return self.kinetics.quickened(k, drive.pace)
 
         def of_all_cells() -> Callable[[History, PerLane, PerLane], Coefficients]:
             return jax.jit(jax.vmap(of_one_cell, in_axes=-1, out_axes=-1))
@@ -82,7 +88,8 @@ class AlongHistory(Schedule):
         # Transfers to and from the mantle follow the other fluxes, and so are quickened already.
         has_own_pace = np.array([reaction.modifier not in TRANSFERS for reaction in self.kinetics.multiplied])
         unchanged = jax.tree.map(jnp.zeros_like, drive)
-        return unchanged._replace(knots=-drive.knots, multipliers=drive.multipliers * has_own_pace[:, None])
+        multipliers = drive.multipliers * has_own_pace[:, None]
+        return unchanged._replace(knots=-drive.knots, multipliers=multipliers, pace=drive.pace)
 
     def memo_for_code(self, system: System) -> Memo:
         """The code holds the model's rate laws, so it goes with the model."""

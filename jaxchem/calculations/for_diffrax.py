@@ -1,6 +1,7 @@
 """One cell's equations, our Kvaerno5 and our controller, in the forms that `diffrax.diffeqsolve` takes.
 
-There y holds the species alone, and times are in years. The solver's other variables follow from the species.
+There y holds the species, and then the temperature if that is solved. Times are in years. The solver's other variables
+follow from y.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from jaxtyping import PyTree
 
 from ..autodiff.one_step import stepped_once
 from ..errors import InputError
+from ..inputs.conditions import TEMPERATURE
 from ..network.species import parse
 from ..physics.constants import YEAR
 from ..runtime.compilation import quickly_compiled
@@ -33,10 +35,10 @@ def _variables(readout: Readout, abundances: jax.Array, k: Coefficients) -> Stat
 
 
 def _per_year(readout: Readout, slope: State) -> jax.Array:
-    """Of the species. The electrons have no equation of their own, and follow the ions."""
-    names = readout.model.species
+    """Of y. The electrons have no equation of their own, and follow the ions."""
+    names = readout.kinetics.leading
     of_species = YEAR * slope[: len(names), 0]
-    charges = np.array([0 if name == "e-" else parse(name).charge for name in names], float)
+    charges = np.array([0 if name in ("e-", TEMPERATURE) else parse(name).charge for name in names], float)
     return jnp.where(np.array(names) == "e-", charges @ of_species, of_species)
 
 
@@ -53,8 +55,10 @@ class Network(eqx.Module):
 
     def require_state(self, y: PyTree, advice: str = "") -> None:
         count = len(self.readout.model.species)
-        if getattr(y, "shape", None) != (count,):
-            raise InputError(f"y must be one array of {count} abundances, in the order of the model's species{advice}")
+        if getattr(y, "shape", None) != (len(self.readout.kinetics.leading),):
+            more = ", and then T_gas" if self.readout.model.switches.thermal_balance else ""
+            order = f"in the order of the model's species{more}"
+            raise InputError(f"y must be one array of {count} abundances, {order}{advice}")
 
     def __call__(self, t: object, y: jax.Array, args: object = None) -> jax.Array:
         self.require_state(y)

@@ -171,6 +171,8 @@ def quantity_in(values: Quantity, name: str, flags: Flags) -> Quantity:
 
 
 def require_defined(model: Model) -> None:
+    if isinstance(model, Model) and model.switches.thermal_balance:
+        raise InputError("formation rates are defined at a fixed temperature; with thermal_balance, ask for abundances")
     if isinstance(model, Model) and model.conventions.hydrogen_sticking is None:
         raise InputError("formation rates are defined for the paper's models; from this one, ask for abundances")
 

@@ -2,99 +2,101 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 
 from ..calls.arrays import CellArrays
+from ..chemistry.environment import column_per_magnitude
 from ..inputs.values import numpy_for
+from ..network.groups import groups_of
 from ..physics.constants import Quantity
 from ..runtime.compilation import Compiled
 from ..runtime.devices import Work
-from ..solver.arrays import PerLane
 from ..solver.problem import Status
-from .descent import descended_on_host, descended_traced
+from .features import Structure, all_features
+from .feedback import Solved, as_found, differentiable_guess, has_feedback, marches_of, solved_on_host, solved_traced
 from .found import Directions, Flags, Found, Selection
+from .layers import Layers, StateOf, layers_of
 from .readouts import ColumnReadout, RootReadout, SlabReadout, SteadyReadout
-from .slab import Above, Depths, columns
+from .slab import columns
 from .steady import Sought, differentiable_state, sought_on_host, sought_traced
 
-
-class Layers(NamedTuple):
-    """The `Found.details` of a slab. Every leaf has the depths on its first axis."""
-
-    N_H: Quantity
-    found: Found
-    conditions: dict[str, Quantity]  # A_V and the shielding columns
+Search: TypeAlias = Sought | Solved  # what was found of cells, or of slabs
 
 
-StateOf = Callable[[CellArrays, Sought], jax.Array]  # the state that was found, with or without its derivatives
+def _features(readout: SlabReadout, arrays: CellArrays, layers: Layers) -> jax.Array:
+    def at_every_depth(value: Quantity) -> jax.Array:
+        return jnp.broadcast_to(value, layers.N_H.shape).T
+
+    structure = Structure(
+        N_H=layers.N_H.T,
+        n_H=layers.condition("n_H", arrays).T,
+        T_gas=layers.temperature(readout, arrays).T,
+        abundances=jnp.moveaxis(layers.found.values, 0, -1),
+        turbulence_km_s=at_every_depth(arrays.params.doppler_width),
+        per_magnitude=at_every_depth(column_per_magnitude(arrays.params)),
+    )
+    return all_features(readout.model, readout.layout.geometry.sides, structure)
 
 
-def _layers(readout: SlabReadout, arrays: CellArrays, sought: Sought, state_of: StateOf) -> Layers:
-    depths = Depths(readout.model, arrays, readout.points)
-
-    @jax.checkpoint  # the rate laws cost less to evaluate again than to keep for every depth
-    def deeper(above: Above, depth: tuple[PerLane, Sought]) -> tuple[Above, Layers]:
-        N_H, here = depth
-        found = here.found(readout, state_of(depths.cells_at(above, N_H), here))
-        layer = Layers(N_H=N_H, found=found, conditions=depths.conditions_at(above, N_H))
-        return depths.passed(above, N_H, found.values), layer
-
-    _, layers = jax.lax.scan(deeper, depths.top, (depths.N_H, sought))
-    return layers
-
-
-def _through_slab(readout: SlabReadout, layers: Layers) -> Found:
+def _through_slab(readout: SlabReadout, arrays: CellArrays, layers: Layers) -> Found:
     found = layers.found
     first_fault = jnp.argmax(found.status != Status.OK, axis=0)
+    abundances = jnp.moveaxis(found.values[:, : groups_of(readout.model.species).column_count], 0, -1)
+    values = columns(layers.N_H.T, abundances, readout.layout.geometry.sides)[..., -1]
+    is_whole = isinstance(readout, ColumnReadout)
     return Found(
-        values=columns(layers.N_H.T, jnp.moveaxis(found.values, 0, -1))[..., -1],
+        values=jnp.concatenate([values, _features(readout, arrays, layers)]) if is_whole else values,
         flags=Flags(steady=jnp.all(found.flags.steady, axis=0)),  # type: ignore[arg-type]
         status=jnp.take_along_axis(found.status, first_fault[None], axis=0)[0],
         accepted=found.accepted.sum(0),
         rejected=found.rejected.sum(0),
         caveats=jnp.bitwise_or.reduce(found.caveats, axis=0),
-        details=None if isinstance(readout, ColumnReadout) else layers,
+        details=None if is_whole else layers,
     )
 
 
-def _read(readout: SteadyReadout, arrays: CellArrays, sought: Sought, state_of: StateOf) -> Found:
-    if isinstance(readout, SlabReadout):
-        found = _through_slab(readout, _layers(readout, arrays, sought, state_of))
+def _read(readout: SteadyReadout, arrays: CellArrays, search: Search, state_of: StateOf) -> Found:
+    if isinstance(search, Solved):
+        assert isinstance(readout, SlabReadout)
+        marches = marches_of(readout.whole, arrays, search.guess)
+        found = _through_slab(readout, arrays, layers_of(readout, marches, search.sought, state_of))
     else:
-        found = sought.found(readout, state_of(arrays, sought))._replace(details=sought.roots.root.y)
+        found = search.found(readout, state_of(arrays, search))._replace(details=search.roots.root.y)
     if not isinstance(readout, RootReadout | ColumnReadout):
         return found
     xp = numpy_for(found)
     return found._replace(values=found.values + xp.where(found.flags.steady, 0.0, xp.nan))
 
 
-def _read_plainly(readout: SteadyReadout, arrays: CellArrays, sought: Sought) -> Found:
-    return _read(readout, arrays, sought, lambda _, sought: sought.roots.root.y)
+def _read_plainly(readout: SteadyReadout, arrays: CellArrays, search: Search) -> Found:
+    return _read(readout, arrays, search, as_found)
 
 
 _read_slab_plainly = Compiled(_read_plainly)
 
 
-def _replayed(readout: SteadyReadout, arrays: CellArrays, sought: Sought, through_time: bool = False) -> Found:
+def _replayed(readout: SteadyReadout, arrays: CellArrays, search: Search, through_time: bool = False) -> Found:
     """What was sought, as a function of the `arrays`."""
 
-    def state_of(cells: CellArrays, sought: Sought) -> jax.Array:
+    def state_of(cells: CellArrays, sought: Sought, through_time: bool = False) -> jax.Array:
         return differentiable_state(readout, cells, sought.roots, through_time)
 
-    return _read(readout, arrays, sought, state_of)
+    if isinstance(search, Solved) and isinstance(readout, SlabReadout) and has_feedback(readout):
+        search = search._replace(guess=differentiable_guess(readout.whole, arrays, search, state_of))
+    return _read(readout, arrays, search, partial(state_of, through_time=through_time))
 
 
-def _sought_traced(readout: SteadyReadout, arrays: CellArrays) -> Sought:
+def _sought_traced(readout: SteadyReadout, arrays: CellArrays) -> Search:
     fixed = jax.lax.stop_gradient(arrays)
-    return descended_traced(readout.whole, fixed) if isinstance(readout, SlabReadout) else sought_traced(readout, fixed)
+    return solved_traced(readout.whole, fixed) if isinstance(readout, SlabReadout) else sought_traced(readout, fixed)
 
 
-def _sought_on_host(readout: SteadyReadout, arrays: CellArrays) -> Sought:
+def _sought_on_host(readout: SteadyReadout, arrays: CellArrays) -> Search:
     if isinstance(readout, SlabReadout):
-        return descended_on_host(readout.whole, arrays)
+        return solved_on_host(readout.whole, arrays)
     return sought_on_host(readout, arrays)
 
 
@@ -108,14 +110,14 @@ def _values_on_host(readout: SteadyReadout, arrays: CellArrays) -> Found:
     return read(readout, arrays, _sought_on_host(readout, arrays))
 
 
-def _values_and_rest(readout: SteadyReadout, sought: Sought, arrays: CellArrays) -> tuple[jax.Array, Found]:
+def _values_and_rest(readout: SteadyReadout, sought: Search, arrays: CellArrays) -> tuple[jax.Array, Found]:
     """The function that is differentiated."""
     found = _replayed(readout, arrays.with_tied_slopes(), sought)
     return found.values, found
 
 
 @Compiled
-def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection, sought: Sought) -> Found:
+def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection, sought: Search) -> Found:
     """The slots of a cell share its factors."""
     values, to_inputs, found = jax.vjp(partial(_values_and_rest, readout, sought), arrays, has_aux=True)
 
@@ -127,7 +129,7 @@ def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection,
 
 
 @Compiled
-def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, sought: Sought) -> Found:
+def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, sought: Search) -> Found:
     """The directions share the factors."""
 
     def along(direction: CellArrays) -> tuple[jax.Array, Found]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..calls.request import Request
 from ..chemistry.laboratory.kinetics import PAIRED, SampleKinetics, sample_kinetics, starting_state
 from ..chemistry.laboratory.sample import MONOLAYER
-from ..chemistry.validity import FEW_CLASSES, THICK_ICE, has_few_classes, overfills_its_sites
+from ..chemistry.validity import CAVEAT_TYPE, FEW_CLASSES, THICK_ICE, has_few_classes, overfills_its_sites
 from ..inputs.experiment import FLUX, Experiment, Supplies
 from ..memo import memo_of
 from ..network.groups import groups_of
@@ -184,4 +184,4 @@ class SampleReadout(Readout):
         states = jax.lax.stop_gradient(jnp.concatenate([problem.y0[None], states]))
         is_thick = jax.vmap(lambda y: overfills_its_sites(self.kinetics.model, y, [MONOLAYER]))(states).any(axis=0)
         bits = is_thick * THICK_ICE | has_few_classes(problem.scales.surroundings) * FEW_CLASSES
-        return jnp.where(status == Status.OK, bits, 0).astype(jnp.int8)
+        return jnp.where(status == Status.OK, bits, 0).astype(CAVEAT_TYPE)

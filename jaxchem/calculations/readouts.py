@@ -1,7 +1,7 @@
 """What is read off a calculation: abundances, the steady state, or a slab."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import jax
@@ -12,15 +12,18 @@ from ..chemistry.environment import Environment
 from ..chemistry.initial import Abundances, initial_state
 from ..chemistry.kinetics import Kinetics, kinetics_of
 from ..chemistry.model import Model
-from ..chemistry.validity import Moment, Surroundings, applicable, judged
+from ..chemistry.validity import CAVEAT_TYPE, Moment, Surroundings, applicable, judged
+from ..inputs.profile import Profile
+from ..inputs.values import numpy_for
 from ..memo import KeepsMemo, Memo, memo_of
 from ..network.groups import groups_of
+from ..physics.constants import Quantity
 from ..solver.arrays import LaneCounts, PerLane, State, States, Times
 from ..solver.problem import Outcome, Problem, Scheme, Status
 from ..solver.schedule import ConstantRates
 from .equations import AlongHistory, system_for
 from .found import Flags
-from .slab import SLAB_POINTS
+from .slab import Layout
 
 
 class Scales(NamedTuple):
@@ -34,6 +37,24 @@ class Scales(NamedTuple):
 class Reading(NamedTuple):
     values: jax.Array  # (..., lane); these are differentiable
     flags: Flags = Flags()
+
+
+def table_width(model: Model) -> int:
+    return groups_of(model.species).column_count + model.switches.thermal_balance
+
+
+def table_of(model: Model, y: jax.Array) -> jax.Array:
+    """The abundances that have a name, and then the temperature if it is solved, from (..., variable, lane)."""
+    abundances = groups_of(model.species).table(y)
+    if not model.switches.thermal_balance:
+        return abundances
+    count = len(model.species)
+    return numpy_for(y).concatenate([abundances, y[..., count : count + 1, :]], axis=-2)
+
+
+def temperature_in(model: Model, tables: Quantity) -> Quantity | None:
+    """From tables that have their columns last. It is None unless it is solved."""
+    return tables[..., -1] if model.switches.thermal_balance else None
 
 
 class Preparation(NamedTuple):
@@ -102,12 +123,12 @@ class Readout(KeepsMemo):
         return self.model.species
 
     def read(self, problem: Problem, outcome: Outcome) -> Reading:
-        return Reading(values=groups_of(self.model.species).table(outcome.y))
+        return Reading(values=table_of(self.model, outcome.y))
 
     def caveats(self, problem: Problem, states: States, times: Times, status: LaneCounts) -> LaneCounts:
         """For each cell, the bits of `validity.CAVEATS` that hold in any of these `states`."""
         if not applicable(self.model, self.names):
-            return jnp.zeros(status.shape, jnp.int8)
+            return jnp.zeros(status.shape, CAVEAT_TYPE)
         problem, states, times = jax.lax.stop_gradient((problem, states, times))
         scheme = self.scheme
 
@@ -116,7 +137,9 @@ class Readout(KeepsMemo):
             surroundings = problem.scales.surroundings
             if self.varying:
                 surroundings = AlongHistory(self.kinetics).surroundings(problem.drive, t)
-            fluxes = scheme.system.plain_fluxes(y, scheme.coefficients(problem.drive, t))
+            k = scheme.coefficients(problem.drive, t)
+            fluxes = scheme.system.plain_fluxes(y, k)
+            surroundings = self.kinetics.at_temperature(surroundings, y, k)
             return judged(Moment(model=self.model, abundances=y, fluxes=fluxes, surroundings=surroundings), self.names)
 
         found = jnp.bitwise_or.reduce(jax.lax.map(at, (states, times)), axis=0)
@@ -133,9 +156,15 @@ class RootReadout(SteadyReadout):
 
 @dataclass(frozen=True)
 class SlabReadout(SteadyReadout):
-    """It reads the columns through a slab of so many `points`. Its details are the steady states at those depths."""
+    """It reads the columns through a slab. Its details are the steady states at its depths."""
 
-    points: int = SLAB_POINTS
+    layout: Layout = Layout()
+
+    @classmethod
+    def for_slabs(cls, request: Request, points: int) -> Self:
+        has_local_field = isinstance(request.cells, Profile) and request.cells.has_local_field
+        layout = Layout(points=points, geometry=request.options.geometry, has_local_field=has_local_field)
+        return replace(cls.for_request(request), layout=layout)
 
     @property
     def whole(self) -> "SlabReadout":
@@ -144,4 +173,4 @@ class SlabReadout(SteadyReadout):
 
 
 class ColumnReadout(SlabReadout):
-    """The columns alone. They are NaN unless every depth is steady."""
+    """The columns, and then the `FEATURES`. They are NaN unless every depth is steady."""

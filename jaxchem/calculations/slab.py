@@ -1,4 +1,8 @@
-"""The depths of a slab, where the gas above each depth shields it."""
+"""The depths of a slab, where the gas above each depth shields it.
+
+A slab is solved in marches. Each goes inwards from a face that is lit, to the other face or, if that is lit too, to
+the middle. Two faces of a uniform slab share one march.
+"""
 
 from typing import NamedTuple
 
@@ -7,31 +11,37 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..calls.arrays import CellArrays
+from ..chemistry.environment import column_per_magnitude
 from ..chemistry.model import Model
-from ..errors import InputError
-from ..inputs.conditions import Conditions
-from ..inputs.trajectory import Cells, require_constant
-from ..inputs.values import checked, is_traced, refusing
+from ..inputs.conditions import BEHIND, COLUMNS, ISOTROPIC
+from ..inputs.options import Geometry
+from ..inputs.profile import at_depth
 from ..physics.constants import Quantity
-from ..physics.radiation import COLUMN_PER_MAGNITUDE
-from ..solver.arrays import PerLane
+from ..solver.arrays import LaneFlags, PerLane
 
-SLAB_POINTS = 100  # unless the user says otherwise
-SHIELDING = dict(N_H2="H2", N_HD="HD", N_CO="CO", N_C="C")
+SLAB_POINTS = 100  # for each face that is lit, unless the user says otherwise
+_ONLY_TRAPPING = ("N_Cplus", "N_O")  # these columns shield nothing
 _FIRST_COLUMN = 1e14  # H nuclei per cm2; nothing shields yet
 _LEAST_ABUNDANCE = 1e-40
 _STEEPEST_TREND = 5  # d ln(abundance)/d ln(depth)
 
 
-def checked_slab(cells: Cells, points: int) -> Conditions:
-    cells = require_constant(cells, "a slab")
-    if given := [name for name in SHIELDING if name in cells.as_dict()]:
-        raise InputError(f"a slab computes its own shielding columns; leave {given[0]} out")
-    needs = "a slab needs from 8 to 10,000 points, and an A_V (its depth) of 1e-5 or more"
-    if is_traced(points) or not 8 <= checked("points", points) <= 10_000:
-        raise InputError(needs)
-    depth = refusing(cells.A_V, cells.A_V < 1e-5, needs)
-    return cells.replace(A_V=depth) if is_traced(depth) else cells
+class Layout(NamedTuple):
+    """What is known of a slab when the code is compiled."""
+
+    points: int = SLAB_POINTS
+    geometry: Geometry = Geometry()
+    has_local_field: bool = False
+
+
+def followed_columns(model: Model) -> dict[str, str]:
+    """The conditions that a slab computes, each with its species."""
+    needed = (name for name in COLUMNS if model.switches.thermal_balance or name not in _ONLY_TRAPPING)
+    return {name: COLUMNS[name] for name in needed if COLUMNS[name] in model.species}
+
+
+def is_profile(arrays: CellArrays) -> bool:
+    return arrays.conditions.n_H.ndim == 2
 
 
 @jax.jit
@@ -45,14 +55,40 @@ def _layer(N_above: Quantity, x_above: Quantity, N_below: Quantity, x_below: Qua
     return jnp.log(N_below / N_above) * mean
 
 
-def columns(N_H: Quantity, x: Quantity) -> jax.Array:
-    """The integral of abundances from the surface to each depth, which is their last axis."""
+def _from_one_face(N_H: Quantity, x: Quantity) -> jax.Array:
     layers = _layer(N_H[..., :-1], x[..., :-1], N_H[..., 1:], x[..., 1:])
     return jnp.cumsum(jnp.concatenate([N_H[..., :1] * x[..., :1], layers], axis=-1), axis=-1)
 
 
+def columns(N_H: Quantity, x: Quantity, sides: int = 1) -> jax.Array:
+    """The integral of abundances from the first face to each depth, which is their last axis."""
+    if sides == 1:
+        return _from_one_face(N_H, x)
+    half = N_H.shape[-1] // 2
+    inwards = N_H[..., :half]  # from either face
+    front = _from_one_face(inwards, x[..., :half])
+    back = _from_one_face(inwards, x[..., : half - 1 : -1])
+    middle = (N_H[..., -1:] - 2 * inwards[..., -1:]) * (x[..., half - 1 : half] + x[..., half : half + 1]) / 2
+    total = front[..., -1:] + middle + back[..., -1:]
+    return jnp.concatenate([front, total - back[..., :0:-1], total], axis=-1)
+
+
+class Marches(NamedTuple):
+    """Each lane is one march. The last two fields are guesses, which `feedback.py` makes true."""
+
+    arrays: CellArrays
+    from_behind: LaneFlags  # whether it starts from the second face
+    totals: jax.Array | None = None  # (followed column, lane): through the whole of a slab with two faces
+    densities: jax.Array | None = None  # (depth, lane): at constant pressure
+
+
+class Depth(NamedTuple):
+    N_H: PerLane  # from the face of the march
+    n_H: PerLane | None  # at constant pressure
+
+
 class Above(NamedTuple):
-    """The last depth that was solved. The arrays but the first are (shielding species, lane)."""
+    """The last depth that was solved. The arrays but the first are (followed column, lane)."""
 
     N_H: PerLane
     abundances: jax.Array
@@ -64,37 +100,67 @@ class Above(NamedTuple):
 
 
 class Depths:
-    """Of the slabs of a batch. The trend above a depth predicts its shielding."""
+    """Of the marches of a batch. The trend above a depth predicts its shielding."""
 
-    def __init__(self, model: Model, arrays: CellArrays, points: int) -> None:
-        self._arrays = arrays
-        self._shielding = {
-            name: model.index(species) for name, species in SHIELDING.items() if species in model.species
-        }
+    def __init__(self, model: Model, marches: Marches, layout: Layout) -> None:
+        self._marches = marches
+        self._layout = layout
+        arrays = marches.arrays
+        self._followed = {name: model.index(species) for name, species in followed_columns(model).items()}
+        self._per_magnitude = column_per_magnitude(arrays.params)
+        A_V = arrays.conditions.A_V[-1] if is_profile(arrays) else arrays.conditions.A_V
+        self.thickness = jnp.broadcast_to(A_V, arrays.rtol.shape) * self._per_magnitude
+
         # The depths are even in the logarithm deep down, and wider near the surface, where little changes.
-        A_V = jnp.broadcast_to(arrays.conditions.A_V, arrays.rtol.shape)
-        span = jnp.log(A_V * COLUMN_PER_MAGNITUDE / _FIRST_COLUMN)
-        u = np.linspace(0, 1, points)[:, None]
-        self.N_H = _FIRST_COLUMN * jnp.exp(span * (0.55 * u + 0.45 * (1 - (1 - u) ** 6)))  # (depth, lane)
-        nothing = jnp.zeros((len(self._shielding), len(A_V)))
-        self.top = Above(N_H=self.N_H[0] / 2, abundances=nothing + _LEAST_ABUNDANCE, trend=nothing, columns=nothing)
+        sides = layout.geometry.sides
+        reach = self.thickness / sides
+        first = jnp.minimum(_FIRST_COLUMN, reach / 50)
+        u = np.linspace(0, 1, layout.points) if sides == 1 else np.arange(layout.points) / (layout.points - 0.5)
+        N_H = first * jnp.exp(jnp.log(reach / first) * (0.55 * u + 0.45 * (1 - (1 - u) ** 6))[:, None])
+        self.all = Depth(N_H=N_H, n_H=marches.densities)  # (depth, lane)
+        nothing = jnp.zeros((len(self._followed), len(reach)))
+        self.top = Above(N_H=N_H[0] / 2, abundances=nothing + _LEAST_ABUNDANCE, trend=nothing, columns=nothing)
 
-    def conditions_at(self, above: Above, N_H: PerLane) -> dict[str, jax.Array]:
+    def _given_at(self, depth: Depth) -> dict[str, jax.Array]:
+        """What a profile or a constant pressure says of a depth."""
+        arrays = self._marches.arrays
+        given = {}
+        if is_profile(arrays):
+            position = jnp.where(self._marches.from_behind, self.thickness - depth.N_H, depth.N_H)
+            given = at_depth(arrays.conditions, position / self._per_magnitude)
+        if depth.n_H is None:
+            return given
+        uncompressed = arrays.conditions.as_dict() | given
+        if "n_dust" in uncompressed:
+            given["n_dust"] = uncompressed["n_dust"] * depth.n_H / uncompressed["n_H"]
+        return given | dict(n_H=depth.n_H)
+
+    def conditions_at(self, above: Above, depth: Depth) -> dict[str, jax.Array]:
         """Those that change with depth."""
+        N_H = depth.N_H
         expected = jnp.minimum(above.abundances * (N_H / above.N_H) ** above.trend, 0.5)
-        return dict(zip(self._shielding, above.columns_down_to(N_H, expected))) | dict(A_V=N_H / COLUMN_PER_MAGNITUDE)
+        ahead = above.columns_down_to(N_H, expected)
+        A_V = jnp.zeros_like(N_H) if self._layout.has_local_field else N_H / self._per_magnitude
+        conditions = self._given_at(depth) | dict(zip(self._followed, ahead)) | dict(A_V=A_V)
+        if self._marches.totals is not None:
+            behind = jnp.maximum(self._marches.totals - ahead, 0.0)
+            conditions |= {name + BEHIND: column for name, column in zip(self._followed, behind)}
+            conditions["A_V" + BEHIND] = (self.thickness - N_H) / self._per_magnitude
+        if self._layout.geometry.is_isotropic:
+            conditions[ISOTROPIC] = jnp.ones_like(N_H)
+        return conditions
 
-    def cells_at(self, above: Above, N_H: PerLane) -> CellArrays:
-        values = self._arrays.conditions.as_dict() | self.conditions_at(above, N_H)
-        return self._arrays._replace(conditions=Conditions.tree_unflatten(values, values.values()))
+    def cells_at(self, above: Above, depth: Depth) -> CellArrays:
+        arrays = self._marches.arrays
+        return arrays._replace(conditions=arrays.conditions._unchecked(self.conditions_at(above, depth)))
 
-    def passed(self, above: Above, N_H: PerLane, state: jax.Array) -> Above:
+    def passed(self, above: Above, depth: Depth, state: jax.Array) -> Above:
         """What lies above the next depth. `state` has a row for each species, and may have more."""
-        abundances = jnp.maximum(state[np.array([*self._shielding.values()], int)], _LEAST_ABUNDANCE)
-        trend = jnp.log(abundances / above.abundances) / jnp.log(N_H / above.N_H)
+        abundances = jnp.maximum(state[np.array([*self._followed.values()], int)], _LEAST_ABUNDANCE)
+        trend = jnp.log(abundances / above.abundances) / jnp.log(depth.N_H / above.N_H)
         return Above(
-            N_H=N_H,
+            N_H=depth.N_H,
             abundances=abundances,
             trend=jnp.clip(trend, -_STEEPEST_TREND, _STEEPEST_TREND),
-            columns=above.columns_down_to(N_H, abundances),
+            columns=above.columns_down_to(depth.N_H, abundances),
         )

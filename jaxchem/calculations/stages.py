@@ -10,6 +10,8 @@ import numpy as np
 from ..autodiff.rules import solve
 from ..calls.arrays import CellArrays
 from ..chemistry.validity import Surroundings
+from ..inputs.conditions import TEMPERATURE
+from ..inputs.trajectory import compression_rate
 from ..physics.constants import YEAR
 from ..runtime.compilation import Compiled, quickly_compiled
 from ..runtime.devices import Work
@@ -47,12 +49,18 @@ def _prepare_one(preparation: Preparation, given: CellArrays) -> tuple[Problem, 
             params=arrays.params,
             multipliers=arrays.multipliers,
             captured=arrays.captured,
+            pace=jnp.ones(()) if model.switches.thermal_balance else None,
         )
         conditions = jax.tree.map(lambda table: table[0], conditions)
 
     cell = kinetics.environment(conditions, arrays.params)
     k = kinetics.coefficients(conditions, arrays.params, arrays.multipliers, arrays.captured)
-    y0 = kinetics.complete(preparation.start(kinetics, cell, arrays.initial, arrays.elements), k)
+    leading = preparation.start(kinetics, cell, arrays.initial, arrays.elements)
+    if TEMPERATURE in kinetics.leading:
+        leading = jnp.append(leading, cell.T_gas)
+        if history is not None:
+            k = kinetics.compressed(k, compression_rate(history.knots, history.conditions, history.knots[0]))
+    y0 = kinetics.complete(leading, k)
     valid &= jnp.all(jnp.isfinite(k) & (k >= 0)) & jnp.all(jnp.isfinite(y0))
     k = jnp.where(jnp.isfinite(k), k, 1.0)
     y0 = jnp.where(jnp.isfinite(y0), y0, 0.0)

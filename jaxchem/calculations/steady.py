@@ -10,14 +10,13 @@ from ..autodiff.rules import solve
 from ..calls.arrays import CellArrays
 from ..chemistry.validity import UNSTABLE_ROOT
 from ..inputs.values import numpy_for
-from ..network.groups import groups_of
 from ..runtime.compilation import Compiled, quickly_compiled
 from ..runtime.lanes import lane_count, lanes_of, map_in_batches, vmap_into_lanes
 from ..solver.arrays import LaneCounts, State
 from ..solver.problem import Problem, Scheme, Status
 from ..solver.root_derivative import differentiable_root
 from .found import Flags, Found
-from .readouts import Readout, SteadyReadout
+from .readouts import Readout, SteadyReadout, table_of
 from .roots import Roots, balance_of, roots_on_host, roots_traced
 from .stages import joined, prepare, queued_on_host
 
@@ -35,7 +34,7 @@ class Sought(NamedTuple):
         # The NaN is added, and not selected, so that a derivative taken through a failed cell is NaN too.
         gaps = xp.where(roots.status == Status.OK, 0.0, xp.nan)
         return Found(
-            values=groups_of(readout.model.species).table(y) + gaps[..., None, :],
+            values=table_of(readout.model, y) + gaps[..., None, :],
             flags=Flags(steady=roots.root.found),
             status=roots.status,
             accepted=roots.accepted,

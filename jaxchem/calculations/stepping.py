@@ -27,6 +27,13 @@ _ROUNDING = 1e-14  # relative
 _ROUNDING_OF_DERIVATIVES = 1e-6  # of a total, in the explicit stage of the first step
 
 
+class Warmth(NamedTuple):
+    """What a solved temperature adds to the state."""
+
+    T_gas: PerLane
+    n_H: PerLane  # up to which the work of compression has been done
+
+
 class Carried(NamedTuple):
     """What one call leaves to the next. It is the `Found.details` of a step."""
 
@@ -39,6 +46,7 @@ class Carried(NamedTuple):
     slope: State
     f: State
     k: Coefficients | None  # under the last conditions, if the next step is to ramp from them
+    warmth: Warmth | None = None
 
 
 def _pools(readout: Readout, arrays: CellArrays) -> dict[str, PerLane]:
@@ -52,8 +60,11 @@ def _pools(readout: Readout, arrays: CellArrays) -> dict[str, PerLane]:
 def started(static: tuple[Readout, bool], arrays: CellArrays) -> Carried:
     readout, ramps = static
     problem = prepare(readout.preparation, arrays)
+    count = len(readout.model.species)
+    y0 = problem.y0 + jnp.where(problem.valid, 0.0, jnp.nan)
     return Carried(
-        abundances=problem.y0[: len(readout.model.species)] + jnp.where(problem.valid, 0.0, jnp.nan),
+        abundances=y0[:count],
+        warmth=Warmth(T_gas=y0[count], n_H=problem.scales.n_H) if readout.model.switches.thermal_balance else None,
         status=jnp.where(problem.valid, Status.OK.value, Status.INVALID_INPUT.value).astype(int),
         pools=_pools(readout, arrays),
         next_step=jnp.zeros_like(problem.rtol),
@@ -81,15 +92,36 @@ def _first_steps(scheme: Scheme, problem: Problem, carried: Carried, jump: State
     return FirstSteps(hopeful=jnp.minimum(carried.next_step, longest), cautious=cautious)
 
 
+def _compression(problem: Problem, warmth: Warmth) -> PerLane:
+    """A change of density is spread evenly over the step. One that takes no time is left to the next."""
+    duration = problem.times[-1]
+    growth = jnp.log(problem.scales.n_H / warmth.n_H)
+    return jnp.where(duration > 0, growth / jnp.where(duration > 0, duration, 1.0), 0.0)
+
+
+class _Resumed(NamedTuple):
+    problem: Problem
+    pools: dict[str, PerLane]
+    first_k: Coefficients
+
+
 @quickly_compiled
-def _resumed(readout: Readout, arrays: CellArrays, carried: Carried) -> tuple[Problem, dict[str, PerLane]]:
+def _resumed(readout: Readout, arrays: CellArrays, carried: Carried) -> _Resumed:
     scheme = readout.scheme
     fresh = prepare(readout.preparation, arrays)
     pools = jax.tree.map(_unless_rounding, _pools(readout, arrays), carried.pools)
     abundances = with_pools(readout.model, carried.abundances, carried.pools, pools)
-    valid = fresh.valid & jnp.all(jnp.isfinite(abundances), axis=0)
-    usable = jnp.where(valid, abundances, fresh.y0[: len(abundances)])
     k = fresh.drive if carried.k is None else carried.k
+    leading = abundances
+    valid = fresh.valid
+    if carried.warmth is not None:
+        leading = jnp.concatenate([abundances, carried.warmth.T_gas[None]])
+        valid &= carried.warmth.T_gas > 0
+        rate = _compression(fresh, carried.warmth)
+        k = readout.kinetics.compressed(k, rate)
+        fresh = fresh._replace(drive=readout.kinetics.compressed(fresh.drive, rate))
+    valid &= jnp.all(jnp.isfinite(leading), axis=0)
+    usable = jnp.where(valid, leading, fresh.y0[: len(leading)])
     y0 = completed(readout.kinetics, usable, k)
 
     f = exact_slope(scheme.system, y0, k)
@@ -100,7 +132,7 @@ def _resumed(readout: Readout, arrays: CellArrays, carried: Carried) -> tuple[Pr
     jump = f - jnp.where(is_rounding, jax.lax.stop_gradient(f), carried.f)
     problem = fresh._replace(y0=y0, slope=carried.slope + jump, valid=valid)
     first_steps = _first_steps(scheme, *jax.lax.stop_gradient((problem, carried, jump, turnover)))
-    return problem._replace(first_steps=first_steps), pools
+    return _Resumed(problem=problem._replace(first_steps=first_steps), pools=pools, first_k=k)
 
 
 @quickly_compiled
@@ -110,8 +142,15 @@ def _left(readout: Readout, problem: Problem, outcome: Outcome, pools: dict[str,
     found = finish(readout, problem, outcome)
     abundances = found.values[0, : len(readout.model.species)]
 
-    end, k, slope = jax.lax.stop_gradient((outcome.y[0, : len(abundances)], problem.drive, outcome.slope[0]))
+    warmth = None
+    if last.warmth is not None:
+        n_H = jnp.where(problem.times[-1] > 0, problem.scales.n_H, last.warmth.n_H)
+        warmth = Warmth(T_gas=found.values[0, -1], n_H=n_H)
+
+    leading = outcome.y[0, : len(readout.kinetics.leading)]
+    end, k, slope = jax.lax.stop_gradient((leading, problem.drive, outcome.slope[0]))
     carried = Carried(
+        warmth=warmth,
         abundances=abundances,
         status=outcome.status,
         pools=pools,
@@ -125,12 +164,12 @@ def _left(readout: Readout, problem: Problem, outcome: Outcome, pools: dict[str,
 
 def _step(readout: Readout, task: tuple[CellArrays, Carried]) -> Found:
     arrays, carried = task
-    problem, pools = _resumed(readout, arrays, carried)
+    problem, pools, first_k = _resumed(readout, arrays, carried)
     scheme = replace(readout.scheme, is_brief=True)
     if carried.k is None:
         outcome = solve(scheme, problem)
     else:
-        ramp = Ramp.between(carried.k, problem.drive, problem.times[-1])
+        ramp = Ramp.between(first_k, problem.drive, problem.times[-1])
         outcome = solve(replace(scheme, schedule=RampedRates()), problem._replace(drive=ramp))
     return _left(readout, problem, outcome, pools, carried)
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calculations.slab import SHIELDING
 from ..calls.arguments import elements_of
 from ..calls.inputs import Input, InputKey, Kind, input_named, input_of_experiment, require_distinct
 from ..calls.setting import Setting
@@ -16,7 +15,7 @@ from ..chemistry.laboratory.kinetics import sample_kinetics
 from ..chemistry.model import Model
 from ..chemistry.usage import inputs_read, parameters_read_on_sample
 from ..errors import InputError, require_known, warn
-from ..inputs.conditions import Conditions
+from ..inputs.conditions import COLUMNS, Conditions
 from ..inputs.declarations import is_parameter
 from ..inputs.experiment import Experiment
 from ..inputs.trajectory import conditions_of
@@ -161,7 +160,7 @@ def _why_idle(setting: Setting, placed: Placed, free: set[str], targets: Targets
             return "it belongs to clouds, and all the targets are of experiments"
         if one.kind is Kind.SIGNAL:
             return "none is a signal that lacks its own"
-        if one.name in SHIELDING:
+        if one.name in COLUMNS:
             return "a slab finds its own shielding"
         return "none is an abundance at a time" if one.kind is Kind.AGE else "each has a value of its own"
     if one.is_read_by_laws and not _is_read(setting, one, free):

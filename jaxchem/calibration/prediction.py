@@ -18,13 +18,13 @@ from ..calls.request import Request
 from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..errors import InputError
-from ..inputs.options import OptionKeywords
+from ..inputs.options import OptionKeywords, tell_unused_geometry
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import conditions_of
 from ..inputs.values import numpy_for
 from ..observables.laboratory import OnSample
 from ..observables.methods import AtTime, FromAtoms, InSteadyState, Method
-from ..observables.outputs import Column
+from ..observables.outputs import OfSlab
 from ..physics.constants import YEAR, Quantity
 from ..receipt import Receipt
 from .groups import Group, group_of, over_idle_cores, sharing_cells
@@ -109,6 +109,8 @@ class Prediction:
         self.placed = place(named, targets, self._methods)
         require_effect(self.setting, self.placed, targets, lenient)
         require_one_unit(self.placed, targets)
+        if not self._is_column.any():
+            tell_unused_geometry(options, "no target is of a slab")
         self._require_values()
         self._require_times()
         self._groups = [self._group_of(method) for method in dict.fromkeys(self._methods)]
@@ -137,7 +139,7 @@ class Prediction:
 
     @property
     def _is_column(self) -> np.ndarray:
-        return np.array([output.is_of(Column) for output in self._outputs])
+        return np.array([output.is_of(OfSlab) for output in self._outputs])
 
     def _require_values(self) -> None:
         """Each target must have exactly one value of each free input."""

@@ -10,7 +10,7 @@ from ..errors import InputError, warn
 from ..inputs.times import STEADY_WORDS
 from ..inputs.values import checked, in_unit, unit_carried
 from ..io.text import number
-from ..observables.outputs import Column, Rate, Ratio, parse_output
+from ..observables.outputs import Column, Feature, Rate, Ratio, Temperature, parse_output
 from ..physics.constants import Quantity
 from ..receipt import listing
 from .limit_marks import LOWER, UPPER, flags_in, split_limit
@@ -26,6 +26,8 @@ def kind_of(quantity: str) -> str:
         return ""
     if isinstance(output, Rate):
         return "R" if output.unit == "cm3 s-1" else ""
+    if isinstance(output, Temperature | Feature):
+        return "T_gas" if output.unit == "K" else ""
     return "N_H2" if isinstance(output, Column) else "abundance"
 
 

@@ -12,7 +12,7 @@ from ..chemistry.spread import require_ices
 from ..chemistry.surfaces.few_reactants import ATOL_FOR_ICES, ices_react
 from ..errors import InputError, require_known
 from ..inputs.axes import Axes, axes_of, laid_out, without_last
-from ..inputs.conditions import CONDITIONS, Conditions
+from ..inputs.conditions import CONDITIONS, OF_SLABS, TEMPERATURE, Conditions, checked_input
 from ..inputs.declarations import is_parameter, population_of
 from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
 from ..inputs.experiment import Experiment
@@ -26,6 +26,8 @@ from ..network.groups import divided
 from ..network.species import canonical, in_all_places
 from ..physics.constants import Quantity
 from ..receipt import Receipt
+
+_STAND_IN_TEMPERATURE = 100.0  # K
 
 
 def _require_kind(name: str, value: object, kind: type, *others: type) -> None:
@@ -71,14 +73,14 @@ def on_axes(cells: Cells, axes: Axes) -> Cells:
     own_axes = without_last(cells.conditions._axes)
     if not own_axes:
         return cells
-    return Trajectory(laid_out(cells.times_yr, own_axes, axes, 1), **cells.conditions._laid_out(axes, 1).as_dict())
+    return cells._with(laid_out(cells.times_yr, own_axes, axes, 1), cells.conditions._laid_out(axes, 1).as_dict())
 
 
 def parted(model: Model, cells: Cells, params: Parameters) -> tuple[Cells, Parameters]:
     """Move the parameters that came as columns of the cells' table into `params`."""
     values = conditions_of(cells).as_dict()
-    conditions = {name: x for name, x in values.items() if name in CONDITIONS}
-    columns = {name: x for name, x in values.items() if name not in CONDITIONS}
+    conditions = {name: x for name, x in values.items() if name in CONDITIONS or name in OF_SLABS}
+    columns = {name: x for name, x in values.items() if name not in conditions}
     if not columns or isinstance(cells, Experiment):
         return cells, params
     overruled = [name for name in model.catalogue.changed(params) if name in columns]
@@ -87,7 +89,7 @@ def parted(model: Model, cells: Cells, params: Parameters) -> tuple[Cells, Param
     if not isinstance(cells, Trajectory):
         return Conditions(**conditions), params.replace(**columns)
     at_start = {name: x[..., 0] if np.ndim(x) else x for name, x in columns.items()}
-    return Trajectory(cells.times_yr, **conditions), params.replace(**at_start)
+    return cells._with(cells.times_yr, conditions), params.replace(**at_start)
 
 
 def _checked_on(axes: Axes, what: str, value: Value, kind: str = "") -> Quantity:
@@ -116,18 +118,37 @@ def multipliers_of(model: Model, given: Multipliers | None, axes: Axes) -> Quant
     return factors
 
 
+def _checked_start(axes: Axes, name: str, value: Value) -> Quantity:
+    if name == TEMPERATURE:
+        return laid_out(checked_input(name, value), axes_of(value), axes)
+    return _checked_on(axes, f"initial {name}", value, "abundance")
+
+
+def started_at(model: Model, cells: Cells, T_gas: Quantity | None) -> Cells:
+    """The cells with the temperature of an earlier result, if there is one, as that of their start."""
+    if not model.switches.thermal_balance:
+        Receipt("initial", [TEMPERATURE] * (T_gas is not None), "the model holds the gas at the cells' T_gas").close()
+        return cells
+    if T_gas is None:
+        return cells
+    # A cell that has failed holds NaN, for which its abundances will flag it.
+    usable = numpy_for(T_gas).where(T_gas > 0, T_gas, _STAND_IN_TEMPERATURE)
+    common_shape({"cells": cells.shape, "initial": np.shape(usable)})
+    return cells._replaced({TEMPERATURE: usable[..., None] if isinstance(cells, Trajectory) else usable})
+
+
 def initial_of(model: Model, given: Initial | None, axes: Axes) -> dict[str, Quantity]:
     if given is None:
         given = model.start.abundances or {}
     if hasattr(given, "final_state"):
         values = dict(given.final_state())
     elif isinstance(given, Mapping):
-        values = {canonical(name): _checked_on(axes, f"initial {name}", x, "abundance") for name, x in given.items()}
+        values = {canonical(name): _checked_start(axes, name, x) for name, x in given.items()}
         if len(values) < len(given):
             raise InputError("initial gives one species twice, under two of its names")
     else:
         raise InputError(f"initial must be a dict of abundances or an earlier result, but is {given!r:.60}")
-    known = [*model.species, *divided(model.species)]
+    known = [*model.species, *divided(model.species), TEMPERATURE]
     for name in values:
         if name not in known and name != in_all_places(name):
             raise InputError(f"the start has {name}, so its bins of grains or its binding_sites are not the model's")

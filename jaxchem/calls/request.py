@@ -11,13 +11,15 @@ import numpy as np
 from ..chemistry.building import Call
 from ..chemistry.initial import faults_of_start, tell_of_start
 from ..chemistry.kinetics import environment_of
-from ..chemistry.model import Model, as_called
-from ..chemistry.usage import tell_unused
+from ..chemistry.model import Model, as_called, with_parameters_known
+from ..chemistry.usage import tell_unused, tell_unused_temperatures
 from ..errors import InputError
 from ..inputs.axes import Axes, Labelled, axes_of, joined, laid_out, without_last
+from ..inputs.conditions import TEMPERATURE
 from ..inputs.keywords import Value
-from ..inputs.options import OptionKeywords, Options
+from ..inputs.options import OptionKeywords, Options, tell_unused_geometry
 from ..inputs.parameters import Parameters, given_names
+from ..inputs.profile import Profile
 from ..inputs.times import checked_times
 from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..inputs.values import common_shape, numpy_for, refusing
@@ -27,6 +29,7 @@ from ..runtime.compilation import require_float64
 from ..runtime.tracing import under_transformation
 from . import arguments
 from .arrays import CellArrays
+from .slabs import check_geometry
 
 Tree = TypeVar("Tree")
 
@@ -96,8 +99,9 @@ def _with_start_checked(model: Model, arrays: CellArrays) -> CellArrays:
     conditions = arrays.conditions
     rtol = arrays.rtol
     knots = arrays.knots_yr
-    if knots is not None:
+    if conditions.n_H.ndim == 2:
         conditions = jax.tree.map(lambda table: table[0], conditions)
+    if knots is not None:
         outside = (arrays.times_yr < knots[0]) | (arrays.times_yr > knots[-1] * (1 + 1e-9))
 
         def refusal() -> str:
@@ -125,8 +129,9 @@ def make_request(
     times_yr: Value | Labelled,
     given: OptionKeywords,
     audit: bool = True,
+    slab_points: int | None = None,
 ) -> Request:
-    """With `audit`, the user is told of inputs that the model does not read."""
+    """With `audit`, the user is told of inputs that the model does not read. Only slabs have `slab_points`."""
     require_float64()
     params = arguments.parameters_for(model, params)
     named = given_names(params) or frozenset()
@@ -137,9 +142,17 @@ def make_request(
     axes = _named_axes(cells, params, times_yr, options)
     cells, params = arguments.parted(model, arguments.on_axes(cells, axes), params._laid_out(axes))
     arguments.check_parameters(model, params)
+    model = with_parameters_known(model, params)
+    if slab_points is not None:
+        check_geometry(model, cells, options.geometry, slab_points)
+    elif isinstance(cells, Profile):
+        raise InputError("a Profile is for slab, and for the outputs of slabs; this call needs Conditions")
+    elif audit:
+        tell_unused_geometry(given, "only a slab has a geometry")
     times = laid_out(checked_times(times_yr), without_last(axes_of(times_yr)), axes, 1)
     multipliers = arguments.multipliers_of(model, options.multipliers, axes)
     initial = arguments.initial_of(model, options.initial, axes)
+    cells = arguments.started_at(model, cells, initial.pop(TEMPERATURE, None))
     elements = arguments.abundances_of_elements(model, options.elements, axes)
 
     shapes = dict(cells=cells.shape, params=params.shape, times_yr=times.shape[:-1], multipliers=multipliers.shape[:-1])
@@ -149,9 +162,9 @@ def make_request(
         require_memory(8.0 * math.prod(grid) * len(model.reactions))
 
     conditions = conditions_of(cells)
-    knots = cells.times_yr if isinstance(cells, Trajectory) else None
+    knots = cells.times_yr if isinstance(cells, Trajectory) and not isinstance(cells, Profile) else None
     arrays = CellArrays(
-        conditions=flattened(conditions, grid, has_own_axis=knots is not None),
+        conditions=flattened(conditions, grid, has_own_axis=isinstance(cells, Trajectory)),
         params=flattened(params, grid),
         multipliers=flattened(multipliers, grid, has_own_axis=True),
         initial=flattened(initial, grid),
@@ -175,6 +188,7 @@ def make_request(
     model.origin.builder.check_call(call)
     if audit:
         tell_unused(model, conditions, params)
+        tell_unused_temperatures(model, cells)
     return Request(
         model=model,
         cells=cells,

@@ -15,6 +15,7 @@ from ..inputs.parameters import Parameters
 from ..inputs.trajectory import Cells, Trajectory, conditions_of
 from ..inputs.values import checked, numpy_for
 from ..physics.constants import Quantity
+from ..physics.radiation import COLUMN_PER_MAGNITUDE
 from .arguments import multipliers_of
 from .inputs import AGE, Input, InputKey, Kind, input_named
 
@@ -45,7 +46,8 @@ class Setting(NamedTuple):
                 return np.asarray(self._element(one.name))
             case Kind.AGE:
                 return np.nan if self.time_yr is None else self.time_yr
-        return self.model.catalogue.completed(self.params).as_dict().get(one.name, np.nan)
+        usual = COLUMN_PER_MAGNITUDE if one.name == "column_per_magnitude" else np.nan
+        return self.model.catalogue.completed(self.params).as_dict().get(one.name, usual)
 
     def _element(self, name: str) -> Quantity:
         amounts = {**self.model.start.elements, **self._elements}

@@ -34,6 +34,7 @@ class Conventions(NamedTuple):
     mantle_counting: Counting = Counting.NET
     gas_mass_parameter: str | None = None  # for the mass per H nucleus that dust_to_gas refers to, if not the paper's
     packs_parameters: bool = False  # whether the laws get `PackedParameters`
+    shields_by_laws: bool = True  # and not by modifiers, which know of only one direction of the light
     # How often an H atom sticks to a grain, in 1/s, to which efficiencies refer. Without it, `formation` is undefined.
     hydrogen_sticking: Law | None = None
 

@@ -11,6 +11,7 @@ from ..network.reaction import Reaction, split_equation
 from ..network.species import Phase, formula_in, parse
 from . import joining
 from .own_laws import declared, is_users
+from .thermal.own_terms import OwnRate, OwnTerm, with_terms
 
 _USUAL_WIDTH = 1.0  # Å
 
@@ -62,6 +63,7 @@ class Edits(NamedTuple):
     ices: Mapping[str, float | None] = {}  # binding energies in K, or None for a species that must not freeze
     surface: tuple[SurfaceReaction, ...] = ()
     parameters: Mapping[str, float] = {}  # the user's own, with their defaults
+    terms: tuple[OwnTerm, ...] = ()  # of heating and cooling
 
     def followed_by(
         self,
@@ -70,11 +72,16 @@ class Edits(NamedTuple):
         ices: Mapping[str, float | None],
         parameters: Mapping[str, float],
         surface: Mapping[str, float | tuple[float, float]],
+        heating: Mapping[str, OwnRate],
+        cooling: Mapping[str, OwnRate],
     ) -> "Edits":
         """With the arguments of one more call of `Model.edit`."""
         require_names("surface", surface)
+        terms = with_terms(with_terms(self.terms, "heating", heating), "cooling", cooling)
+        multipliers = {term.multiplier: 1.0 for term in terms if not term.replaces}
         return Edits(
-            parameters={**self.parameters, **declared(parameters)},
+            terms=terms,
+            parameters={**multipliers, **self.parameters, **declared(parameters)},
             ices={**self.ices, **_checked_ices(ices)},
             surface=(*self.surface, *(_checked_surface_reaction(*entry) for entry in surface.items())),
             changes=(*self.changes, _checked_change(add, remove)),
@@ -112,4 +119,6 @@ class Edits(NamedTuple):
             record["surface"] = {one.equation: [one.barrier, one.width] if one.barrier else [] for one in self.surface}
         if self.parameters:
             record["parameters"] = dict(self.parameters)
+        if self.terms:
+            record["terms"] = [[term.side, term.name] for term in self.terms]
         return record

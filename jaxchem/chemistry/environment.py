@@ -1,17 +1,28 @@
 """What a rate law sees of one cell."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
+import jax
 import jax.numpy as jnp
 
-from ..inputs.conditions import Conditions
+from ..inputs.conditions import COLUMNS, OF_SLABS, Conditions
 from ..inputs.packed import PackedParameters
 from ..inputs.parameters import Parameters
+from ..inputs.values import numpy_for
 from ..physics import pah, radiation, surface
 from ..physics.constants import MICRON, Quantity
 from .bins import Bins
+from .light import Rays, rays_of
 from .switches import Switches
+
+
+def column_per_magnitude(params: Parameters | PackedParameters) -> Quantity:
+    """The cells of a Nautilus column have 0 for it, as their layers shield them instead."""
+    given = getattr(params, "column_per_magnitude", None)
+    if given is None:
+        return radiation.COLUMN_PER_MAGNITUDE
+    return numpy_for(given).where(given > 0, given, radiation.COLUMN_PER_MAGNITUDE)
 
 
 class Environment:
@@ -36,7 +47,33 @@ class Environment:
         self._gas_mass_parameter = gas_mass_parameter
 
     def __getattr__(self, name: str) -> Quantity:
-        return getattr(self.conditions, name)
+        value = getattr(self.conditions, name)
+        is_estimated_column = name in COLUMNS and name not in self.conditions.as_dict()
+        if is_estimated_column and hasattr(self.params, "column_per_magnitude"):
+            return value * column_per_magnitude(self.params) / radiation.COLUMN_PER_MAGNITUDE
+        return value
+
+    def with_conditions(self, **changes: Quantity) -> "Environment":
+        conditions = self.conditions._unchecked(changes)
+        return Environment(conditions, self.params, self.switches, self._gas_mass_parameter, self.captured)
+
+    @cached_property
+    def _rays(self) -> Rays | None:
+        return rays_of(self.conditions)
+
+    def over_rays(self, quantity: Callable[["Environment"], Quantity]) -> Quantity:
+        """The mean of a `quantity` that is written for a beam, over the directions from which this cell is lit."""
+        rays = self._rays
+        if rays is None:
+            return quantity(self)
+        local = {name: x for name, x in self.conditions.as_dict().items() if name not in OF_SLABS}
+
+        def along(path: dict[str, Quantity]) -> Quantity:
+            values = local | path | dict(chi=rays.faces * self.chi)
+            beam = Conditions.tree_unflatten(values, values.values())
+            return quantity(Environment(beam, self.params, self.switches, self._gas_mass_parameter, self.captured))
+
+        return rays.weights @ jax.vmap(along)(rays.paths)
 
     def printed(self, form: str) -> bool:
         """Whether to use this form as Thi et al. print it."""
@@ -81,7 +118,7 @@ class Environment:
     @cached_property
     def ultraviolet(self) -> Quantity:
         """The local field in Draine units."""
-        return self.chi * jnp.exp(-self.params.uv_extinction * self.A_V)
+        return self.over_rays(lambda beam: beam.chi * jnp.exp(-beam.params.uv_extinction * beam.A_V))
 
     @cached_property
     def photon_flux(self) -> Quantity:

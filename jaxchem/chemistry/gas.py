@@ -89,6 +89,13 @@ def _hydrogen_photodissociation(cell: Environment, molecule: str) -> Quantity:
     return cell.chi * params.rate_photo_H2 * jnp.exp(-params.extinction_H2 * cell.A_V) * _shielding(cell, molecule)
 
 
+def _shielded_by_dust_and_gas(cell: Environment) -> Quantity:
+    return jnp.exp(-cell.params.extinction_H2 * cell.A_V) * _shielding(cell, "H2")
+
+
+DUST_AND_GAS_SHIELD_H2 = Law(_shielded_by_dust_and_gas)  # for a file whose rate leaves the dust to the code
+
+
 def _pumping(cell: Environment) -> Quantity:
     return cell.params.pumping_ratio * _hydrogen_photodissociation(cell, "H2")
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import warn
+from ..inputs.conditions import TEMPERATURE
 from ..inputs.elements import CARBON_TO_OXYGEN
 from ..inputs.values import checked, is_traced, numpy_for
 from ..network.groups import divided
@@ -128,10 +129,14 @@ def _follows_from_the_rest(name: str) -> bool:
     return name == "e-" or species.role is Role.FREE_SITE or is_neutral_grain
 
 
-def restart_from(species: Sequence[str], abundances: Quantity) -> dict[str, Quantity]:
-    """A start from earlier abundances. Electrons, free sites and neutral grains follow from the rest."""
+def restart_from(species: Sequence[str], abundances: Quantity, T_gas: Quantity | None = None) -> dict[str, Quantity]:
+    """A start from earlier abundances, and from a temperature that was solved.
+
+    Electrons, free sites and neutral grains follow from the rest.
+    """
     positive = abundances * (abundances >= 0)  # drops the noise below zero
-    return {name: positive[..., i] for i, name in enumerate(species) if not _follows_from_the_rest(name)}
+    start = {name: positive[..., i] for i, name in enumerate(species) if not _follows_from_the_rest(name)}
+    return start if T_gas is None else start | {TEMPERATURE: T_gas}
 
 
 class Fault(NamedTuple):

@@ -15,18 +15,26 @@ from ..memo import memo_of
 from ..network.fits import FitTable
 from ..network.reaction import ROUTES, Reaction, place_of, supplied_elements
 from ..network.species import parse
-from ..network.stoichiometry import Stoichiometry, Tallies
+from ..network.stoichiometry import Factors, Stoichiometry, Tallies
+from ..physics import radiation
 from ..physics.constants import Quantity
 from .environment import Environment
 from .laws import values_of
 from .model import Model
 from .modifiers import factors_of
+from .validity import Surroundings
 
 
 def environment_of(
     model: Model, conditions: Conditions, params: Parameters | PackedParameters, captured: Quantity | None = None
 ) -> Environment:
-    return Environment(conditions, params, model.switches, model.conventions.gas_mass_parameter, captured)
+    cell = Environment(conditions, params, model.switches, model.conventions.gas_mass_parameter, captured)
+    given = conditions.as_dict()
+    if not model.switches.thermal_balance or "T_dust" in given:
+        return cell
+    # The dust cannot follow T_gas, which is only where the gas starts.
+    heating = cell.over_rays(lambda beam: radiation.dust_heating(beam.chi, beam.A_V))
+    return cell.with_conditions(T_dust=radiation.dust_temperature(heating))
 
 
 def _h2_made(reactions: Sequence[Reaction], chosen: Iterable[bool]) -> dict[int, int]:
@@ -64,10 +72,18 @@ class Kinetics(Stoichiometry):
         super().__init__(
             species=model.species,
             reactions=reactions,
-            factors=factors_of(model),
+            factors=self._factors(),
             tallies={route: of_routes[route] for route in self.routes} | of_bins | dict(counted or {}),
             supplied={*supplied, *supplied_elements(reactions)},
         )
+
+    def _factors(self) -> Factors:
+        return factors_of(self.model)
+
+    @property
+    def _evaluated(self) -> tuple[Reaction, ...]:
+        """The reactions as the vector k has them."""
+        return self.model.reactions
 
     @property
     def multiplied(self) -> tuple[Reaction, ...]:
@@ -81,9 +97,26 @@ class Kinetics(Stoichiometry):
         forms = list(self.modifiers), self.modifier_sources, self.model.switches.printed
         return hashlib.sha256(repr(([array.tolist() for array in arrays], forms)).encode()).hexdigest()
 
+    @property
+    def early(self) -> list[int]:
+        """The algebraic variables that need not be eliminated last, although modifiers read them."""
+        return []
+
+    def compressed(self, k: jax.Array, rate: Quantity) -> jax.Array:
+        """The coefficients of gas whose density grows at this `rate`, in 1/s. It matters only to the temperature."""
+        return k
+
+    def quickened(self, k: jax.Array, pace: jax.Array) -> jax.Array:
+        """Where the reactions and the conditions have been sped up by the factor `pace`, so is all else."""
+        return k
+
+    def at_temperature(self, surroundings: Surroundings, y: jax.Array, k: jax.Array) -> Surroundings:
+        """Those of the start, at the temperature that the gas has now."""
+        return surroundings
+
     @cached_property
     def _fits(self) -> FitTable:
-        return self.model.conventions.fit_table([reaction.fits for reaction in self.model.reactions])
+        return self.model.conventions.fit_table([reaction.fits for reaction in self._evaluated])
 
     def environment(
         self, conditions: Conditions, params: Parameters | PackedParameters, captured: Quantity | None = None
@@ -92,7 +125,10 @@ class Kinetics(Stoichiometry):
 
     def rate_coefficients(self, cell: Environment) -> jax.Array:
         """In cgs, for one cell."""
-        reactions = self.model.reactions
+        return cell.over_rays(self._in_a_beam)
+
+    def _in_a_beam(self, cell: Environment) -> jax.Array:
+        reactions = self._evaluated
         of_laws = values_of(cell, [1.0 if reaction.law is None else reaction.law for reaction in reactions])
         fitted = self._fits(cell.T_gas, cell.chi, cell.A_V, cell.ionisation_rate, cell.params.albedo)
         return fitted * np.array([reaction.scale for reaction in reactions]) * of_laws
@@ -121,5 +157,13 @@ class Kinetics(Stoichiometry):
         return jnp.concatenate([rates, rates[self.shadowed], self.pseudo_coefficients, values_of(cell, constants)])
 
 
+def new_kinetics(model: Model, tallies: bool = False) -> Kinetics:
+    if not model.switches.thermal_balance:
+        return Kinetics(model, tallies)
+    from .thermal.kinetics import ThermalKinetics  # it extends this module's class
+
+    return ThermalKinetics(model, tallies)
+
+
 def kinetics_of(model: Model, tallies: bool = False) -> Kinetics:
-    return memo_of(model).get((Kinetics, tallies), lambda: Kinetics(model, tallies))
+    return memo_of(model).get((Kinetics, tallies), lambda: new_kinetics(model, tallies))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Unpack
 
 import jax
 
-from ..errors import InputError, require_known
+from ..errors import InputError, require_known, warn
 from ..inputs.catalogue import Catalogue
 from ..inputs.parameters import Parameters
 from ..limits import MAX_REACTIONS, MAX_SPECIES
@@ -31,7 +31,8 @@ from .own_laws import TracedLaws, is_users, traced_laws
 from .surfaces.adsorbates import Adsorbate
 from .surfaces.surface import Surface
 from .switches import SWITCHES, Switches, SwitchKeywords, with_switches
-from .thi.builder import MODELS
+from .thermal.own_terms import OwnRate, Probe
+from .thi.builder import GAS_ALONE, MODELS
 
 
 class Origin(NamedTuple):
@@ -45,6 +46,8 @@ class Origin(NamedTuple):
     own_laws_digest: str = ""
     captured_count: int = 0  # of the traced numbers that a call must bring for those laws
     divided: tuple[tuple[str, Adsorbate], ...] = ()  # the species whose sites are divided into classes
+    # Those of a call that the catalogue lacks. With thermal balance the solver evaluates laws, so it must know them.
+    further_parameters: tuple[str, ...] = ()
 
 
 @with_switches
@@ -53,7 +56,8 @@ class Model(SharesMemo):
     """The static part of a problem: species, reactions and switches. It cannot be changed, but `edit` gives a copy.
 
     `name` says how H2 forms: on physisorption sites (`phys`), chemisorption sites (`chem`) and PAHs (`pah`), or by
-    the analytic `cazaux` or `jura` rate. `network` is `full`, `hydrogen`, `ices` or the result of `read_rates`.
+    the analytic `cazaux` or `jura` rate. The model `gas` has the reactions of its network and no others. `network` is
+    `full`, `hydrogen`, `ices` or the result of `read_rates`.
     """
 
     name: str
@@ -69,12 +73,14 @@ class Model(SharesMemo):
     def __init__(
         self, name: str = "phys-chem-pah", network: str | GasNetwork = "full", **switches: Unpack[SwitchKeywords]
     ) -> None:
-        require_known("model", name, MODELS)
+        require_known("model", name, (*MODELS, GAS_ALONE))
         for switch in switches:
             require_known("switch", switch, SWITCHES)
         gas = network if isinstance(network, GasNetwork) else built_in(network)
         built = build_model(IcesBuilder(name=name, network=gas), switches)
         vars(self).update(built.__getstate__())
+        if name == GAS_ALONE and not any(reaction.route == "analytic" for reaction in self.reactions):
+            warn(f"{self.network} forms no H2 on grains, and the model {name} adds nothing to it; the model jura would")
         if self.origin.replaced and self.network != "ices":
             LOG.info("%s: its rates replace jaxchem's for %s", self.network, listing(self.origin.replaced, 3))
 
@@ -110,16 +116,30 @@ class Model(SharesMemo):
         ices: Mapping[str, float | None] | None = None,
         parameters: Mapping[str, float] | None = None,
         surface: Mapping[str, float | tuple[float, float]] | None = None,
+        heating: Mapping[str, OwnRate] | None = None,
+        cooling: Mapping[str, OwnRate] | None = None,
     ) -> "Model":
-        """A copy with other reactions or ices.
+        """A copy with other reactions, ices or terms of the thermal balance.
 
         A reaction in `add` replaces any with the same equation and process. `remove` takes equations, labels or the
         numbers of Thi et al. `ices` maps a gas species to its binding energy in K, or to None to remove its ice.
         `parameters` declares your own with their defaults. A law reads them from `cell.params`, and they can vary
         like any other. `surface` maps reactions between ices, such as `"H# + S# -> HS#"`, to their barrier in K, or to
         that and its width in Å (else 1). These, and the binding energies in `ices`, then become parameters.
+        `heating` and `cooling` map names to functions `term(cell, n)` that give erg/(cm3 s), where `n["H2O"]` is a
+        density. A term replaces one of the same name, and gets a multiplier such as `heating_NAME`.
         """
-        edits = self.origin.edits.followed_by(add, remove, ices or {}, parameters or {}, surface or {})
+        if (heating or cooling) and not self.switches.thermal_balance:
+            raise InputError("terms of heating and cooling need a model with thermal_balance=True")
+        edits = self.origin.edits.followed_by(
+            add=add,
+            remove=remove,
+            ices=ices or {},
+            parameters=parameters or {},
+            surface=surface or {},
+            heating=heating or {},
+            cooling=cooling or {},
+        )
         edited = _built(self.origin._replace(edits=edits), self.switches)
         added = edits.changes[-1].add
         joining.tell_twins(added, edited.reactions)
@@ -178,6 +198,8 @@ class Model(SharesMemo):
             self.start,
             self.conventions,
             self.origin.own_laws_digest,
+            self.origin.further_parameters,
+            [(term.side, term.name) for term in self.origin.edits.terms],
         )
 
     def __getstate__(self) -> dict[str, object]:
@@ -250,7 +272,16 @@ def _users_reactions(model: Model) -> list[Reaction]:
 
 
 def _traced_laws(model: Model) -> tuple[TracedLaws, Quantity]:
-    return traced_laws(_users_reactions(model), model.switches, model.catalogue)
+    """The digest covers the user's terms of heating and cooling too."""
+    laws, captured = traced_laws(_users_reactions(model), model.switches, model.catalogue)
+    if not model.origin.edits.terms:
+        return laws, captured
+    probes = [Probe(term, model.species) for term in model.origin.edits.terms]
+    terms, captured_by_terms = traced_laws(probes, model.switches, model.catalogue)
+    if captured_by_terms.size:
+        advice = "declare it with edit(parameters=...), and read it from cell.params"
+        raise InputError(f"a term of heating or cooling cannot close over a traced value; {advice}")
+    return replace(laws, digest=laws.digest + terms.digest), captured
 
 
 def _built(origin: Origin, switches: Switches) -> Model:
@@ -268,10 +299,11 @@ def _built(origin: Origin, switches: Switches) -> Model:
         origin=origin._replace(
             replaced=chemistry.replaced,
             own_laws_digest="",
+            further_parameters=(),
             divided=spread.divided_species(chemistry, switches.binding_sites),
         ),
     )
-    if not _users_reactions(model):
+    if not _users_reactions(model) and not origin.edits.terms:
         return model
     laws, _ = _traced_laws(model)
     return with_parts(model, origin=model.origin._replace(own_laws_digest=laws.digest))
@@ -289,6 +321,13 @@ def build_model(builder: Builder, switches: Mapping[str, Any]) -> Model:
 def with_watched_switches(model: Model, switches: Switches) -> Model:
     """The model built anew with a stand-in for its switches, which notes what is read."""
     return with_parts(model, switches=switches, reactions=edited_chemistry(model.origin, switches).reactions)
+
+
+def with_parameters_known(model: Model, params: Parameters) -> Model:
+    further = tuple(name for name in params.as_dict() if name not in model.catalogue)
+    if not model.switches.thermal_balance or further == model.origin.further_parameters:
+        return model
+    return with_parts(model, origin=model.origin._replace(further_parameters=further))
 
 
 def as_called(model: Model) -> tuple[Model, Quantity | None]:

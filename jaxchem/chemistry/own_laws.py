@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
@@ -16,13 +17,13 @@ from ..inputs.declarations import OPTIONAL_PARAMETERS, PARAMETERS, is_parameter,
 from ..inputs.elements import ATOMIC_MASSES
 from ..inputs.parameters import Parameters
 from ..inputs.values import checked, is_traced, require_names
-from ..network.reaction import Constant, Reaction
+from ..network.reaction import Constant, RateLaw
 from ..physics.constants import Quantity
 from .environment import Environment
 from .laws import Law, Member
 from .switches import SWITCHES, Switches
 
-_LATER_NAMES = {"phases", "ice_chemistry", "charged_grains"}
+_LATER_NAMES = {"phases", "ice_chemistry", "charged_grains", "thermal_balance", "N_Cplus", "N_O"}
 
 
 def is_users(law: object) -> bool:
@@ -50,7 +51,15 @@ def from_parameters(cell: Environment, alpha: str | None, gamma: str | None) -> 
     return barrier * (getattr(cell.params, alpha) if alpha else 1.0)
 
 
-def _evaluated(reaction: Reaction, cell: Environment) -> Quantity:
+class HasLaw(Protocol):
+    @property
+    def equation(self) -> str: ...
+
+    @property
+    def law(self) -> RateLaw: ...
+
+
+def _evaluated(reaction: HasLaw, cell: Environment) -> Quantity:
     """Refuses a law that JAX cannot follow for one cell."""
     try:
         value = jnp.asarray(1.0 * reaction.law(cell), dtype=float)
@@ -90,7 +99,7 @@ def _from_program(cell: Environment, laws: TracedLaws, positions: tuple[int, ...
 
 
 def traced_laws(
-    reactions: Sequence[Reaction], switches: Switches, catalogue: Iterable[str]
+    reactions: Sequence[HasLaw], switches: Switches, catalogue: Iterable[str]
 ) -> tuple[TracedLaws, Quantity]:
     """The laws of these reactions as they compute now, and the traced values that they close over."""
     names = tuple(dict.fromkeys([*PARAMETERS, *catalogue, *site_parameters(switches.site_populations)]))
@@ -101,7 +110,8 @@ def traced_laws(
             params=Parameters.tree_unflatten(names, parameters),
             switches=switches,
         )
-        return jnp.stack([_evaluated(reaction, cell) for reaction in reactions])
+        values = [_evaluated(reaction, cell) for reaction in reactions]
+        return jnp.stack(values) if values else jnp.zeros(0)
 
     number = jax.ShapeDtypeStruct((), float)
     inputs = [number] * len(CONDITIONS), [number] * len(names)

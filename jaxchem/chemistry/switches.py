@@ -39,6 +39,7 @@ class SwitchKeywords(TypedDict, total=False):
     binding_sites: Mapping[str, int]
     grains: Grains | None
     small_grains: bool
+    thermal_balance: bool
 
 
 CHOICES = {name: get_args(kind) for name, kind in SwitchKeywords.__annotations__.items() if get_origin(kind) is Literal}
@@ -108,6 +109,7 @@ class Switches:
     binding_sites: tuple[tuple[str, int], ...] = _switch((), 'spreads of binding energies, such as `{"CO": 25}`')
     grains: Grains | None = _switch(None, "bins of size and material, in place of grains of one size")
     small_grains: bool = _switch(False, "rates that hold where a grain has less than one reactant; on with `grains`")
+    thermal_balance: bool = _switch(False, "whether the temperature of the gas is solved with the chemistry")
 
     def __post_init__(self) -> None:
         printed = [self.printed] if isinstance(self.printed, str) else self.printed

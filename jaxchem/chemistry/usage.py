@@ -10,14 +10,16 @@ from ..inputs.conditions import CONDITIONS, Conditions
 from ..inputs.declarations import is_of_an_ice, population_of
 from ..inputs.experiment import FLUX, T_BEAM
 from ..inputs.parameters import Parameters
+from ..inputs.profile import Profile
+from ..inputs.trajectory import Cells, Trajectory
 from ..inputs.values import is_traced
 from ..memo import memo_of
 from ..network.species import Phase, Role, parse
 from ..physics.constants import Quantity
 from ..receipt import Receipt
-from .kinetics import Kinetics, environment_of
+from .kinetics import environment_of, new_kinetics
 from .laboratory.kinetics import SampleKinetics
-from .model import Model, with_watched_switches
+from .model import Model, with_parameters_known, with_watched_switches
 
 _READ_BY_ALL = ("n_H", "T_gas", "T_dust", "A_V", "chi", "zeta")
 
@@ -57,13 +59,13 @@ def _inputs_read(model: Model, counted_dust: bool, undeclared: tuple[str, ...]) 
     def watched(target: Target) -> Target:
         return cast(Target, _Watched(target, seen))
 
-    cells = watched(Conditions(n_H=1e4, T_gas=10.0, n_dust=1e-8 if counted_dust else None))
+    cells = watched(Conditions(n_H=1e4, T_gas=10.0, T_dust=10.0, n_dust=1e-8 if counted_dust else None))
     params = watched(Parameters(model.catalogue.defaults | dict.fromkeys(undeclared, 1.0)))
-    rebuilt = with_watched_switches(model, watched(model.switches))
+    rebuilt = with_watched_switches(with_parameters_known(model, params), watched(model.switches))
 
     def evaluate_laws() -> None:
         captured = np.zeros(model.origin.captured_count)
-        Kinetics(rebuilt, tallies=False).coefficients(cells, params, None, captured)
+        new_kinetics(rebuilt).coefficients(cells, params, None, captured)
         if sticking := model.conventions.hydrogen_sticking:
             sticking(environment_of(rebuilt, cells, params))
 
@@ -89,7 +91,7 @@ def _chosen(model: Model, cells: Conditions, params: Parameters) -> list[str]:
     chosen = [name for name, x in values.items() if _is_known_to_differ(x, catalogue.info(name).default)]
     chosen += [name for name, x in cells.as_dict().items() if _is_known_to_differ(x, CONDITIONS[name].default)]
     has_mantle = any(parse(name).phase is Phase.MANTLE for name in model.species)
-    evident = ["printed", "binding_sites", *["phases"] * has_mantle]
+    evident = ["printed", "binding_sites", "thermal_balance", *["phases"] * has_mantle]
     chosen += [name for name in model.changed_switches if name not in evident]
     return chosen + [f"printed={form}" for form in model.switches.printed]
 
@@ -108,6 +110,14 @@ def tell_unused(model: Model, cells: Conditions, params: Parameters, varied: Ite
             receipt.ignore("grain_radius_um", "n_dust", "T_dust", reason="the model's grains decide that")
         elif cells.n_dust is not None:
             receipt.ignore("dust_to_gas", "grain_density", reason="n_dust gives the number of grains")
+
+
+def tell_unused_temperatures(model: Model, cells: Cells) -> None:
+    if not model.switches.thermal_balance or not isinstance(cells, Trajectory) or isinstance(cells, Profile):
+        return
+    table = cells.conditions.T_gas
+    if np.ndim(table) and _is_known_to_differ(table, None if is_traced(table) else table[..., :1]):
+        Receipt("the trajectory", ["T_gas after its start"], "the model solves the temperature", logged=False).close()
 
 
 def _read_on_sample(kinetics: SampleKinetics, names: tuple[str, ...]) -> frozenset[str]:

@@ -20,6 +20,8 @@ from .model import Model
 from .spread import gap_between_classes
 from .surfaces import charge
 from .surfaces.surface import Surface
+from .thermal import limits
+from .thermal.limits import Warmth
 
 _TINY = 1e-200  # keeps 0/0 out of a cell in which nothing happens
 _FEWEST_IONS = 1e-17  # fewer are lost in the default atol
@@ -30,6 +32,13 @@ _LARGEST_H2_EXCESS = 2.0
 _LARGEST_RECOMBINATION_GAIN = 4.0  # ions go as the inverse root of their recombination, so they halve
 
 
+def losses_of_ions(model: Model, cell: Environment) -> jax.Array:
+    """The two fields of `Surroundings` that depend on the temperature of the gas."""
+    captures = (surface.n_grains(cell) * charge.collision(cell, surface, True) for surface in model.surfaces)
+    by_electrons = 6.7e-8 * (cell.T_gas / 300) ** -0.52 * cell.n_H * _carbon_ions(cell)
+    return jnp.stack([sum(captures), by_electrons])
+
+
 class Surroundings(NamedTuple):
     """What the tests need of a cell besides its abundances and fluxes. Rates are in 1/s."""
 
@@ -38,15 +47,16 @@ class Surroundings(NamedTuple):
     ion_capture: Quantity  # of an ion of 1 amu by grains, if all of them were negative
     carbon_electrons: Quantity  # at which the electrons of ionised carbon would destroy an H3+
     class_gap: Quantity  # the widest between two classes of sites, as a share of their mean binding energy
+    warmth: Warmth | None = None
 
     @classmethod
     def of(cls, model: Model, cell: Environment) -> "Surroundings":
-        captures = (surface.n_grains(cell) * charge.collision(cell, surface, True) for surface in model.surfaces)
+        ion_capture, carbon_electrons = losses_of_ions(model, cell)
         return cls(
             grains=tuple(surface.n_grains(cell) / cell.n_H for surface in model.surfaces),
             monolayers=tuple(surface.monolayer(cell) for surface in model.surfaces),
-            ion_capture=sum(captures),
-            carbon_electrons=6.7e-8 * (cell.T_gas / 300) ** -0.52 * cell.n_H * _carbon_ions(cell),
+            ion_capture=ion_capture,
+            carbon_electrons=carbon_electrons,
             class_gap=_widest_class_gap(model, cell),
         )
 
@@ -201,6 +211,16 @@ def has_few_classes(surroundings: Surroundings) -> jax.Array:
     return jnp.asarray(surroundings.class_gap > _WIDEST_GAP)
 
 
+def _warmth(now: Moment) -> Warmth:
+    assert now.surroundings.warmth is not None
+    return now.surroundings.warmth
+
+
+def _lacks_a_coolant(now: Moment) -> jax.Array:
+    water = now.of(["H2O"])[0] if "H2O" in now.model.species else 0.0
+    return limits.lacks_a_coolant(_warmth(now), water)
+
+
 def _is_charged(output: str) -> bool:
     return is_formula(output) and parse(output).charge != 0
 
@@ -262,7 +282,24 @@ CAVEATS = (
         test=lambda now: has_few_classes(now.surroundings),
         affects=lambda output: True,
     ),
+    Caveat(
+        name="temperature out of range",
+        finding=f"the gas is below {limits.COLDEST:g} K or above {limits.HOTTEST:g} K, where the heating and the "
+        "cooling do not hold; solve it at a fixed temperature",
+        applies=lambda model: model.switches.thermal_balance,
+        test=lambda now: limits.is_out_of_range(_warmth(now)),
+        affects=lambda output: True,
+    ),
+    Caveat(
+        name="missing coolant",
+        finding="the network lacks C+, O or CO, or water or the vibration of CO would cool the gas, so it is too warm; "
+        "use the network full, or add the coolant with edit(cooling=...)",
+        applies=lambda model: model.switches.thermal_balance,
+        test=_lacks_a_coolant,
+        affects=lambda output: True,
+    ),
 )
+CAVEAT_TYPE = np.int16  # it has a bit for each
 _BITS = {caveat.name: 1 << place for place, caveat in enumerate(CAVEATS)}
 UNSTABLE_ROOT = _BITS["unstable root"]
 THICK_ICE = _BITS["thick ice"]
@@ -285,9 +322,9 @@ def applicable(model: Model, outputs: Iterable[str]) -> dict[int, Callable[[Mome
 
 def judged(now: Moment, outputs: Iterable[str]) -> jax.Array:
     """For each cell, a bit for each applicable caveat that holds there."""
-    found = jnp.zeros(now.abundances.shape[-1], jnp.int8)
+    found = jnp.zeros(now.abundances.shape[-1], CAVEAT_TYPE)
     for place, test in applicable(now.model, outputs).items():
-        found |= test(now).astype(jnp.int8) << place
+        found |= test(now).astype(CAVEAT_TYPE) << place
     return found
 
 

@@ -13,7 +13,7 @@ import jaxchem as jc
 from ..chemistry.surfaces.mantle import TRANSFERS
 from ..chemistry.usage import tell_unused
 from ..errors import InputError, require_known
-from ..inputs.conditions import Conditions
+from ..inputs.conditions import TEMPERATURE, Conditions
 from ..inputs.trajectory import Cells, Trajectory, interpolate
 from ..network.groups import groups_of
 from ..network.species import parse
@@ -48,7 +48,7 @@ def _at_time(cell: Cells, time: float | None) -> Conditions:
 @with_shared
 def explain(
     shared: Shared,
-    species: Annotated[str, Argument(help="Such as H2, H3+, CO# or the whole ice CO$.")],
+    species: Annotated[str, Argument(help="Such as H2, H3+, CO#, the whole ice CO$, or T_gas.")],
     cells: Annotated[
         Path | None,
         Argument(help="A table of cells or a Nautilus folder. Without it, the cloud of Thi et al. at 10 K."),
@@ -61,12 +61,17 @@ def explain(
     keep: Keep = None,
     plot: Plot = None,
 ) -> None:
-    """Rank the reactions that form and destroy a species. The figure shows their shares against time."""
+    """Rank the reactions of a species, or the terms that set T_gas. The figure shows their shares against time."""
     from ..analysis.explain import NETTED
     from ..io.abundances import StoredState
+    from ..observables.outputs import output_named
 
     check_figure(plot)
-    groups_of(shared.model.species).named(species)  # refuses a wrong name before the work
+    # A wrong name is refused before the work.
+    if species == TEMPERATURE:
+        output_named(shared.model, species)
+    else:
+        groups_of(shared.model.species).named(species)
     options = shared.options(initial)
     grid = shared.grid(options, keep, end_yr=time).cells
     one, params = _picked(grid, shared.params, cell)
@@ -79,8 +84,13 @@ def explain(
     times = start + (time - start) * np.geomspace(1e-6, 1, 97) if time > start else [time]
     solution = jc.evolve(shared.model, one, times, params, **options)
     result = jc.explain(solution, species, net=not gross)
-    print(f"{result.species} has the abundance {solution[species][-1]:.4g} at {time:g} yr.")
-    show_table(["role", "reaction", "rate [1/s]", "share"], result.table(top=top).itertuples(index=False))
+    if species == TEMPERATURE:
+        print(f"The gas is at {solution.T_gas[-1]:.4g} K at {time:g} yr.")
+        titles = ["role", "term", "rate [erg/(cm3 s)]", "share"]
+    else:
+        print(f"{result.species} has the abundance {solution[species][-1]:.4g} at {time:g} yr.")
+        titles = ["role", "reaction", "rate [1/s]", "share"]
+    show_table(titles, result.table(top=top).itertuples(index=False))
     if result.net_rates is not None:
         print(f"{NETTED} --gross shows each whole.")
     save_figure(plot, lambda plots: plots.explanation(result))

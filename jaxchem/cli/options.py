@@ -14,7 +14,7 @@ from typer import Option
 
 from ..chemistry.model import Model
 from ..chemistry.switches import SWITCHES, Switches
-from ..chemistry.thi.builder import MODELS
+from ..chemistry.thi.builder import GAS_ALONE, MODELS
 from ..errors import InputError, require_known
 from ..inputs.conditions import CONDITIONS
 from ..inputs.declarations import PARAMETERS, is_parameter
@@ -63,8 +63,8 @@ def _require_settable(name: str, *own: str) -> None:
 
 @dataclass
 class Shared:
-    model_name: Annotated[str, Option("--model", help=f"One of {', '.join(MODELS)}.")] = USUAL_MODEL
-    network: Annotated[str, Option(help="full, hydrogen, ices, a UMIST or KIDA rate file, or a Nautilus folder.")] = (
+    model_name: Annotated[str, Option("--model", help=f"One of {', '.join(MODELS)}, or {GAS_ALONE}.")] = USUAL_MODEL
+    network: Annotated[str, Option(help="full, hydrogen, ices, a rate file, or a Nautilus folder.")] = (
         USUAL_NETWORK
     )
     assignments: Annotated[

@@ -10,6 +10,7 @@ from typer import Argument, Option
 import jaxchem as jc
 
 from ..errors import InputError
+from ..inputs.conditions import TEMPERATURE
 from ..network.reaction import ROUTES
 from .display import check_figure, finish, save_figure, show_table
 from .options import Distributed, Initial, Keep, Output, Overwrite, Plot, Shared, SlabPoints, join_hosts, with_shared
@@ -96,7 +97,7 @@ def run(
     from ..jobs.blocks import Job
     from ..network.groups import groups_of
     from ..observables.measuring import Question
-    from ..observables.outputs import Abundance, Rate
+    from ..observables.outputs import Abundance, Rate, Temperature
 
     join_hosts(distributed)
     needs_a_time = InputError("give either --times, such as --times 1e3,1e6, or --steady")
@@ -123,7 +124,8 @@ def run(
         raise InputError(f"{initial} holds other cells than {cells}")
     has_routes = is_disk(grid) and not initial and model.conventions.hydrogen_sticking is not None
     routes = [Rate(f"share_{route}") for route in ROUTES] if has_routes else []
-    question = Question([*map(Abundance, chosen), *routes], steady=when is None, slab_points=SLAB_POINTS)
+    temperature = [Temperature(TEMPERATURE)] if model.switches.thermal_balance else []
+    question = Question([*map(Abundance, chosen), *temperature, *routes], steady=when is None, slab_points=SLAB_POINTS)
     if is_disk(grid):
         figure = figure or output.with_suffix(".png")
     _run_job(Job(request=request, question=question, times_yr=when), grid, output, overwrite, figure)

@@ -43,7 +43,22 @@ CONDITIONS = dict(
     N_CO=ConditionInfo("cm-2", "shielding column of CO"),
     N_C=ConditionInfo("cm-2", "shielding column of C"),
     N_N2=ConditionInfo("cm-2", "shielding column of N2, in models from Nautilus"),
+    N_Cplus=ConditionInfo("cm-2", "column of C+ that traps its line, with thermal balance"),
+    N_O=ConditionInfo("cm-2", "column of O that traps its lines, with thermal balance"),
 )
+TEMPERATURE = "T_gas"  # with thermal balance, it is also a variable and an output
+COLUMNS = dict(N_H2="H2", N_HD="HD", N_CO="CO", N_C="C", N_Cplus="C+", N_O="O")  # that a slab computes
+
+# Only a slab gives its depths these conditions.
+BEHIND = "_behind"  # after A_V or a column: the same towards the second face
+ISOTROPIC = "isotropic"
+OF_SLABS = {
+    **{
+        name + BEHIND: ConditionInfo(CONDITIONS[name].unit, f"as {name}, towards the second face")
+        for name in ("A_V", *COLUMNS)
+    },
+    ISOTROPIC: ConditionInfo("1", "whether the light comes from all directions"),
+}
 REQUIRED = ("n_H", "T_gas")
 _PAPER_RANGE = dict(n_H=(1e4, np.inf), T_gas=(10.0, 700.0), T_dust=(10.0, 700.0))
 
@@ -67,11 +82,11 @@ def experiment_info(name: str) -> ConditionInfo | None:
 
 
 def condition_info(name: str) -> ConditionInfo:
-    return experiment_info(name) or CONDITIONS[name]
+    return experiment_info(name) or OF_SLABS.get(name) or CONDITIONS[name]
 
 
 def input_info(name: str) -> ConditionInfo | ParameterInfo:
-    return CONDITIONS[name] if name in CONDITIONS else describe(name)
+    return CONDITIONS.get(name) or OF_SLABS.get(name) or describe(name)
 
 
 def checked_input(name: str, value: Any) -> Quantity:
@@ -86,7 +101,8 @@ class Conditions(NamedValues):
     """Conditions in cells. Arrays broadcast to any grid shape, and those from xarray are paired by dimension name.
 
     `n_H` and `T_gas` are required. `T_dust` follows `T_gas`, `zeta_X` is 0, and the shielding columns are estimated
-    from `A_V`, unless they are given.
+    from `A_V`, unless they are given. With thermal balance, `T_gas` is only where the gas starts, and `T_dust` is
+    estimated from `chi` and `A_V` unless it is given.
     """
 
     def __init__(
@@ -94,7 +110,7 @@ class Conditions(NamedValues):
     ) -> None:
         given = {name: value for name, value in dict(n_H=n_H, T_gas=T_gas, **others).items() if value is not None}
         for name in others:
-            if name != "G0" and not (isinstance(self, CellsWithParameters) and is_parameter(name)):
+            if name not in ("G0", *OF_SLABS) and not (isinstance(self, CellsWithParameters) and is_parameter(name)):
                 require_known("condition", name, CONDITIONS)
         for name in REQUIRED:
             if name not in given:
@@ -106,6 +122,11 @@ class Conditions(NamedValues):
     def replace(self, **changes: Unpack[ConditionKeywords]) -> Self:
         """A copy with some conditions changed."""
         return self._replaced(changes)
+
+    def _unchecked(self, changes: Mapping[str, Quantity]) -> "Conditions":
+        """With values that jaxchem has computed."""
+        values = self.as_dict() | dict(changes)
+        return Conditions.tree_unflatten(values, values.values())
 
     def _with_tied_slopes(self) -> Self:
         """The same values, where one that follows from others also has its derivative in those."""
@@ -126,6 +147,11 @@ class Conditions(NamedValues):
                 return 2 * ELEMENT_ABUNDANCES["D"] * self.N_H2
             case "N_CO":  # carbon turns into CO around A_V = 1
                 return ELEMENT_ABUNDANCES["C"] * COLUMN_PER_MAGNITUDE * self.A_V**3 / (1 + self.A_V**2)
+            case "N_Cplus":
+                return ELEMENT_ABUNDANCES["C"] * COLUMN_PER_MAGNITUDE * self.A_V / (1 + self.A_V**2)
+            case "N_O":
+                in_monoxide = ELEMENT_ABUNDANCES["C"] * self.A_V**2 / (1 + self.A_V**2)
+                return (ELEMENT_ABUNDANCES["O"] - in_monoxide) * COLUMN_PER_MAGNITUDE * self.A_V
             case "N_C" | "N_N2" | "zeta_X":
                 return 0 * self.A_V
         return super().__getattr__(name)

@@ -28,6 +28,8 @@ class OptionalConditions(TypedDict, total=False):
     N_CO: Value | None
     N_C: Value | None
     N_N2: Value | None
+    N_Cplus: Value | None
+    N_O: Value | None
 
 
 class ConditionKeywords(OptionalConditions, total=False):

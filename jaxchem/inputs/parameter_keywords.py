@@ -131,6 +131,26 @@ class ParameterKeywords(TypedDict, total=False):
     E_act_chem_carbon: Value
     E_bind_H2_carbon: Value
     grain_density_carbon: Value
+    column_per_magnitude: Value
+    heating_photoelectric: Value
+    heating_H2_formation: Value
+    heating_H2_photodissociation: Value
+    heating_H2_pumping: Value
+    heating_C_ionisation: Value
+    heating_cosmic_rays: Value
+    heating_X_rays: Value
+    heating_compression: Value
+    dust_coupling: Value
+    cooling_Cplus: Value
+    cooling_C: Value
+    cooling_O: Value
+    cooling_CO: Value
+    cooling_H2: Value
+    cooling_HD: Value
+    cooling_Lyman_alpha: Value
+    cooling_O_630nm: Value
+    cooling_recombination: Value
+    cooling_H2_dissociation: Value
     site_weight_1: Value
     E_bind_site_1: Value
     E_act_site_1: Value

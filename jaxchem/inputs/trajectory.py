@@ -82,6 +82,10 @@ class Trajectory(eqx.Module):
         object.__setattr__(copied, "conditions", tied(self.conditions, ties))
         return copied
 
+    def _with(self, times_yr: Quantity, values: Mapping[str, Quantity]) -> "Trajectory":
+        """One of the same kind with other tables."""
+        return Trajectory(times_yr, **values)
+
     def _replaced(self, changes: Mapping[str, Any]) -> "Trajectory":
         changed = self.conditions._replaced(changes)
         return Trajectory(self.times_yr, **changed.as_dict())._tied(ties_of(changed))
@@ -146,9 +150,20 @@ def _needed(times: np.ndarray, conditions: Conditions) -> list[int]:
     return kept
 
 
+def _piece(knots: jax.Array, start: jax.Array) -> jax.Array:
+    return jnp.clip(jnp.sum(knots <= start) - 1, 0, len(knots) - 2)
+
+
+def compression_rate(knots: jax.Array, table: Conditions, start: jax.Array) -> jax.Array:
+    """d(ln n_H)/dt of one particle, on the piece of its table that holds `start`."""
+    piece = _piece(knots, start)
+    before, after = (table.n_H[jnp.minimum(piece + i, len(table.n_H) - 1)] for i in (0, 1))
+    return jnp.log(after / before) / (knots[piece + 1] - knots[piece])
+
+
 def interpolate(knots: jax.Array, table: Conditions, t: jax.Array, start: jax.Array) -> Conditions:
     """One particle's conditions at `t`, on the straight piece of its table that holds `start`."""
-    piece = jnp.clip(jnp.sum(knots <= start) - 1, 0, len(knots) - 2)
+    piece = _piece(knots, start)
     share = (t - knots[piece]) / (knots[piece + 1] - knots[piece])
 
     def at(name: str, values: jax.Array) -> jax.Array:
@@ -172,5 +187,5 @@ def conditions_of(cells: Cells) -> Conditions:
 
 def require_constant(cells: Cells, what: str) -> Conditions:
     if isinstance(cells, Trajectory):
-        raise InputError(f"{what} needs constant conditions, not a trajectory or an experiment")
+        raise InputError(f"{what} needs constant conditions, not a trajectory, a profile or an experiment")
     return cells

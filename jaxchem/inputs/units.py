@@ -72,6 +72,9 @@ _MISTAKES: dict[str, list[_Rule]] = dict(
     N_CO=_COLUMN,
     N_C=_COLUMN,
     N_N2=_COLUMN,
+    N_Cplus=_COLUMN,
+    N_O=_COLUMN,
+    column_per_magnitude=[(lambda x: (x > 0) & (x < 1e15), "give H nuclei per cm2 for A_V = 1, such as 1.87e21")],
     abundance=[
         (lambda x: x > 30, "is it in cm-3 or cm-2? Give it per H nucleus"),
         (lambda x: x > 2, "is it 12 + log10(X/H), or in cm-3? Give it per H nucleus"),

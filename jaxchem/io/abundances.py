@@ -1,5 +1,6 @@
 """Starting abundances: a table, `NAME = VALUE` lines as Nautilus and astrochem have them, or an earlier result."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -51,7 +52,10 @@ def _stored(path: str | Path) -> StoredState:
         raise InputError(f"{path} does not hold the abundances of all species")
     last = data.abundance.isel(time=-1, missing_dims="ignore")
     LOG.info("%s: read the last abundances of %d species", path, data.sizes["species"])
-    return StoredState(restart_from([str(name) for name in data.species.values], last.values))
+    T_gas = None
+    if json.loads(data.attrs.get("switches", "{}")).get("thermal_balance") and "T_gas" in data:
+        T_gas = data.T_gas.isel(time=-1, missing_dims="ignore").values
+    return StoredState(restart_from([str(name) for name in data.species.values], last.values, T_gas))
 
 
 def _assignments(path: str | Path, lines: list[tuple[int, str]]) -> Iterator[Entry]:

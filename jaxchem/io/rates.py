@@ -19,7 +19,10 @@ from ..receipt import LOG, counted
 from .entries import Entry
 from .kida import is_kida, read_kida
 from .text import read_text
+from .ucl_pdr import extended, is_ucl_pdr, read_ucl_pdr
 from .umist import is_umist, read_umist
+
+_LATER_WINS = "the one that starts later wins"
 
 
 def _other_format(text: str) -> str | None:
@@ -35,13 +38,14 @@ def _other_format(text: str) -> str | None:
 
 
 def _reader(path: str | Path, text: str, lines: list[str]) -> Callable[[str], Entry]:
-    umist = sum(map(is_umist, lines))
-    kida = sum(map(is_kida, lines))
-    if umist or kida:
-        return read_umist if umist > kida else read_kida
+    signs = {read_kida: is_kida, read_umist: is_umist, read_ucl_pdr: is_ucl_pdr}
+    counts = {reader: sum(map(is_its_line, lines)) for reader, is_its_line in signs.items()}
+    if any(counts.values()):
+        return max(counts, key=counts.__getitem__)
     name = _other_format(text)
     found = f"looks like a reaction file of {name}" if name else "holds no line that jaxchem can read"
-    raise InputError(f"{path} {found}; it reads UMIST's files (2012 on, with colons) and KIDA's (fixed columns)")
+    known = "UMIST's files (2012 on, with colons), KIDA's (fixed columns) and UCL_PDR's (commas)"
+    raise InputError(f"{path} {found}; it reads {known}")
 
 
 def _doubts(reactions: list[Reaction], species: tuple[str, ...]) -> Iterator[str]:
@@ -52,7 +56,7 @@ def _doubts(reactions: list[Reaction], species: tuple[str, ...]) -> Iterator[str
         if any(
             np.inf > first.T_max > second.T_min + 1 or first.T_min == second.T_min for first, second in pairwise(ranges)
         ):
-            yield f"{reaction.equation} ({reaction.source}) has ranges that overlap, and the one that starts later wins"
+            yield f"{reaction.equation} ({reaction.source}) has ranges that overlap, and {_LATER_WINS}"
     for first, *more in alike.values():
         if more:
             sources = ", ".join(reaction.source for reaction in [first, *more])
@@ -69,7 +73,7 @@ def _tell(path: str | Path, what: str, findings: list[str]) -> None:
 
 
 def read_rates(path: str | Path) -> GasNetwork:
-    """A UMIST (2012, 2022) or KIDA file, for `Model(network=...)`.
+    """A UMIST (2012, 2022), KIDA or UCL_PDR file, for `Model(network=...)`.
 
     Its `skipped` names the entries that could not be used, and its `remarks` those that are used though doubtful.
     """
@@ -108,6 +112,9 @@ def read_rates(path: str | Path) -> GasNetwork:
         raise InputError(f"{path} has {len(species):,} species, and a network may have {MAX_SPECIES:,}")
     contradictions = [about(i, entry.remark) for i, entry in entries.items() if entry.remark and i not in faults]
     doubts = [*_doubts(reactions, species)]
+    if read is read_ucl_pdr:
+        doubts = [doubt.replace(_LATER_WINS, "the one that starts earlier wins") for doubt in doubts]
+        reactions = [*map(extended, reactions)]
     _tell(path, f"{len(skipped)} of {len(lines)} entries cannot be used", skipped)
     _tell(path, counted(len(contradictions), "self-contradicting line"), contradictions)
     _tell(path, counted(len(doubts), "doubt"), doubts)

@@ -7,8 +7,8 @@ from .entries import Entry, equation_of, fit_of
 from .text import number, to_number
 
 _BY_TYPE = dict(PH="photo", CP="cosmic-ray", CR="cosmic-ray-photon")
-_BY_REACTANT = dict(PHOTON="photo", CRP="cosmic-ray", CRPHOT="cosmic-ray-photon")
-_ACCURACY = dict(A=1.25, B=1.5, C=2.0, D=10.0, E=100.0)  # E is "highly uncertain"; its factor is assumed
+BY_REACTANT = dict(PHOTON="photo", CRP="cosmic-ray", CRPHOT="cosmic-ray-photon")
+ACCURACY = dict(A=1.25, B=1.5, C=2.0, D=10.0, E=100.0)  # E is "highly uncertain"; its factor is assumed
 
 
 def is_umist(line: str) -> bool:
@@ -20,9 +20,9 @@ def read_umist(line: str) -> Entry:
     fields = [text.strip() for text in line.split(":")]
     if len(fields) < 14:
         raise InputError(f"it has {len(fields)} fields between colons, and UMIST's lines have 14 or more")
-    drivers = [name.upper() for name in fields[2:4] if name.upper() in _BY_REACTANT]
+    drivers = [name.upper() for name in fields[2:4] if name.upper() in BY_REACTANT]
     stated = _BY_TYPE.get(fields[1].upper(), "arrhenius")
-    formula = _BY_REACTANT[drivers[0]] if drivers else stated
+    formula = BY_REACTANT[drivers[0]] if drivers else stated
     starts = [9]
     position = 16
     while position + 5 <= len(fields):
@@ -35,7 +35,7 @@ def read_umist(line: str) -> Entry:
         fits=tuple(fit_of(fields[start : start + 5], formula) for start in starts),
         process=PROCESSES.get(formula, "gas"),
         source=f"UMIST {fields[0]}",
-        uncertainty=_ACCURACY.get("".join(fields[15:16]).upper()),
+        uncertainty=ACCURACY.get("".join(fields[15:16]).upper()),
     )
     remark = f"its reactant {drivers[0]} overrules its type {fields[1]}" if formula != stated else ""
     return Entry(object(), reaction, remark)

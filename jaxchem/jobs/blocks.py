@@ -19,7 +19,7 @@ from ..inputs.times import MAX_TIME_YR
 from ..limits import require_memory
 from ..observables.measuring import Question, logarithmic_slopes, measured
 from ..observables.methods import InSteadyState, Method
-from ..observables.outputs import Abundance, Output, selection_of
+from ..observables.outputs import Abundance, Output, Temperature, selection_of
 from ..progress import Advance, progress_bar, unshown
 from ..runtime.devices import cells_at_once, select
 from .contents import Contents, slope_name
@@ -87,7 +87,7 @@ class Job:
     def _store(self, block: Block, output: Output, method: Method, request: Request, found: Found) -> None:
         model = request.model
         for place in self._contents.places_of(output, method):
-            if isinstance(output, Abundance):  # one that found no steady state is kept, and flagged
+            if isinstance(output, Abundance | Temperature):  # one that found no steady state is kept, and flagged
                 values = found.values.reshape(request.size, -1)[:, output.place(model, place.time)]
             else:
                 values = output.value_in(model, found, place.time)

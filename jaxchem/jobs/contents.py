@@ -11,20 +11,23 @@ from ..calculations.found import Flags, Found
 from ..calls.inputs import Input, Kind
 from ..calls.request import Request
 from ..chemistry.model import Model
+from ..chemistry.validity import CAVEAT_TYPE
 from ..errors import warn
+from ..inputs.conditions import TEMPERATURE
 from ..inputs.times import MAX_TIME_YR
-from ..observables.measuring import Question, tell_undefined_ratio
+from ..observables.measuring import Question, tell_missing_front, tell_undefined_ratio
 from ..observables.methods import FromAtoms, InSteadyState, Method
-from ..observables.outputs import Abundance, Output, Rate, Ratio
+from ..observables.outputs import Abundance, Feature, Output, Rate, Ratio
 from ..results.record import Record
 from ..results.result import labelled_result
+from ..results.thermal import balance_of, variables_of
 from ..results.variables import ABUNDANCE, MOLECULAR, STEADY, TIME, Description, Variables, labels
 from ..solver.problem import Status
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_BOOKKEEPING = dict(status=np.int8, accepted=np.int32, rejected=np.int32, retried=bool, caveats=np.int8)
+_BOOKKEEPING = dict(status=np.int8, accepted=np.int32, rejected=np.int32, retried=bool, caveats=CAVEAT_TYPE)
 _WHY_UNDEFINED = dict(
     molecular="n(H2) never reaches n(H); R_instant holds everywhere", deuterated="n(HD) never reaches n(D)"
 )
@@ -142,6 +145,8 @@ class Contents:
         for output in self._others:
             if isinstance(output, Ratio):
                 tell_undefined_ratio(output.name, count_undefined(output.name, ok & steady), ok.size)
+            elif isinstance(output, Feature):
+                tell_missing_front(output.name, count_undefined(output.name, ok & steady), ok.size)
 
     def _variables(self, arrays: Mapping[str, np.ndarray], has_own_ages: bool) -> Variables:
         variables = {}
@@ -176,10 +181,16 @@ class Contents:
             caveats=arrays["caveats"],
             retried=arrays["retried"],
         )
+        record = Record.of(request, found)
+        has_own_ages = any(one.kind is Kind.AGE for one in varied)
+        variables = self._variables(arrays, has_own_ages)
+        if TEMPERATURE in arrays and self._species == request.model.species and not has_own_ages:
+            balance = balance_of(record, arrays["abundance"], arrays[TEMPERATURE], self._times_yr)
+            variables |= variables_of(record, balance, *self._columns[TEMPERATURE].axes)
         data = labelled_result(
-            Record.of(request, found),
+            record,
             inputs={one.name: Description(one.unit, one.meaning).of(values) for one, values in varied.items()},
-            variables=self._variables(arrays, has_own_ages=any(one.kind is Kind.AGE for one in varied)),
+            variables=variables,
             dims=dims,
         )
         return data.assign_attrs(all_species=int(self._species == request.model.species))

@@ -11,6 +11,7 @@ from ..chemistry.kinetics import Kinetics, kinetics_of
 from ..chemistry.laboratory.kinetics import sample_kinetics
 from ..digests import program_digest
 from ..inputs.experiment import Experiment
+from ..inputs.profile import Profile
 from ..memo import memo_of
 from ..solver.device import on_accelerator
 from .unfinished import Identity
@@ -40,7 +41,10 @@ def _asked(request: Request) -> str:
     )
     options = request.options
     chosen_model = model.name, model.network, model.changed_switches, model.edits
-    return _digest((chosen_model, options.solver, int(options.max_steps), options.retry, request.shape), values)
+    settings = chosen_model, options.solver, int(options.max_steps), options.retry, request.shape
+    is_local = isinstance(request.cells, Profile) and request.cells.has_local_field
+    of_slabs = options.chosen_geometry | (dict(has_local_field=True) if is_local else {})
+    return _digest((*settings, of_slabs) if of_slabs else settings, values)
 
 
 def _kinetics(request: Request) -> Kinetics:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from ..physics.collisions import for_cells
 from ..physics.constants import Quantity
 
 UMIST_ZETA = 1.36e-17  # the ionisation rate at which UMIST quotes its cosmic-ray reactions
 FORMULAS = ("arrhenius", "photo", "cosmic-ray", "cosmic-ray-photon", "ion-polar-1", "ion-polar-2")
+OF_COLLISIONS = ("arrhenius", "ion-polar-1", "ion-polar-2")
 
 
 class RateFit(NamedTuple):
@@ -36,6 +38,11 @@ class RateFit(NamedTuple):
         )
 
 
+def _polar(q: Quantity, is_first: np.ndarray, is_second: np.ndarray) -> Quantity:
+    """The two formulas of Su & Chesnavich, as KIDA has them."""
+    return is_first * (0.62 + 0.4767 * q) + is_second * (1 + 0.0967 * q + q**2 / 10.526)
+
+
 class FitTable:
     """Evaluates the fits of many reactions at once. A reaction without a fit gets 1."""
 
@@ -55,6 +62,25 @@ class FitTable:
     ) -> Quantity:
         return self._ranges(T, chi, A_V, zeta, albedo, xp)[self._first + xp.sum(self._switches <= T, axis=0)]
 
+    def of_collisions(self, T: Quantity) -> Quantity:
+        """The same for fits that no radiation drives, as (reaction, *cells). It is cheap enough for every iteration."""
+        alpha, beta, gamma, T_min, T_max = (for_cells(column, T) for column in self._columns)
+        arrhenius, polar_1, polar_2 = (for_cells(self._formula == name, T) for name in OF_COLLISIONS)
+        lowest = np.maximum(T_min, np.finfo(float).tiny ** 0.25)
+        has_barrier = gamma > 0
+        steep = arrhenius & has_barrier & (beta > 0)
+        inverse = jnp.clip(1 / T, np.where(has_barrier, 0.0, 1 / T_max), np.where(has_barrier, np.inf, 1 / lowest))
+        logarithm = jnp.clip(jnp.log(T / 300), np.where(steep, -np.inf, np.log(lowest / 300)), np.log(T_max / 300))
+        values = jnp.exp(arrhenius * beta * logarithm - arrhenius * gamma * inverse)
+        if not arrhenius.all():
+            values *= arrhenius + beta * _polar(gamma * jnp.exp(-logarithm / 2), polar_1, polar_2)
+        values *= alpha
+        found = values[self._first]
+        for rank, starts in enumerate(self._switches, 1):
+            later = self._first + rank * np.isfinite(starts)
+            found = jnp.where(for_cells(starts, T) <= T, values[later], found)
+        return found
+
     def _ranges(
         self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: ModuleType
     ) -> Quantity:
@@ -70,8 +96,7 @@ class FitTable:
         exponent += (beta * (arrhenius | induced)) * xp.log(xp.where(steep, xp.minimum(T, T_max), held) / 300)
         factor = 1.0 * arrhenius + photo * chi + zeta / UMIST_ZETA * (direct + (induced * gamma) / (1 - albedo))
         if polar_1.any() or polar_2.any():
-            q = gamma * xp.sqrt(300 / held)
-            factor += beta * (polar_1 * (0.62 + 0.4767 * q) + polar_2 * (1 + 0.0967 * q + q**2 / 10.526))
+            factor += beta * _polar(gamma * xp.sqrt(300 / held), polar_1, polar_2)
         return alpha * factor * xp.exp(exponent)
 
 

@@ -31,6 +31,7 @@ class Modifier(NamedTuple):
     constants: tuple[RateLaw, ...] = ()
     corners: Callable[[Values], Values] | None = None  # from the constants, the values of its first source at kinks
     absorbs: str | None = None  # a reactant whose abundance is part of the factor
+    row: int | None = None  # of the function's result, if that holds the values of several modifiers
 
 
 def modifier_of(reaction: Reaction) -> str | None:
@@ -51,7 +52,7 @@ class Factors(NamedTuple):
     """The modifiers that a model needs, and the variables that those read.
 
     A sum weighs species by name, and a flow the fluxes of reactions by position. Shadows and faint flows are held
-    times `FAINT`.
+    times `FAINT`. A `driven` variable, such as the temperature, changes at the weighted sum of some modifiers.
     """
 
     modifiers: Mapping[str, Modifier]
@@ -60,6 +61,8 @@ class Factors(NamedTuple):
     flows: Mapping[str, Mapping[int, int]] = {}
     faint_flows: Mapping[str, Mapping[int, int]] = {}
     shadows: Mapping[str, Shadow] = {}
+    driven: Mapping[str, Mapping[str, int]] = {}
+    curves: Sequence[str | None] = ()  # a second modifier for each reaction, if there are any
 
 
 class _Flux(NamedTuple):
@@ -68,8 +71,26 @@ class _Flux(NamedTuple):
     coefficient: float = 1.0  # of a pseudo-reaction
 
 
+def _product(sources: Values, constants: Values) -> Quantity:
+    first, second = sources
+    return first * second
+
+
+def _with_three_factors(fluxes: list[_Flux]) -> tuple[list[_Flux], dict[str, Modifier]]:
+    """Where a curve makes a fourth factor, the first two become one. They are abundances."""
+    products = {}
+    shortened = []
+    for flux in fluxes:
+        if len(flux.factors) > 3:
+            first, second, *others = flux.factors
+            products[f"{first} times {second}"] = Modifier(function=_product, sources=(first, second))
+            flux = flux._replace(factors=[f"{first} times {second}", *others])
+        shortened.append(flux)
+    return shortened, products
+
+
 class Stoichiometry:
-    """The variables are the species, those that modifiers read, and the `tallies`.
+    """The variables are the species, the driven ones, those that modifiers read, and the `tallies`.
 
     The electrons and the variables of the `Factors` obey algebraic equations (E = 0), written with first-order
     pseudo-reactions. That holds charge to rounding, and keeps the Jacobian sparse although the mantle couples all ices.
@@ -85,22 +106,23 @@ class Stoichiometry:
         supplied: Container[str],
     ) -> None:
         parsed = [parse(name) for name in species]
-        modifiers = factors.modifiers
         self.species = species
-        self.modifiers = modifiers
+        self.modifiers = factors.modifiers
         self.flows = [*factors.flows, *factors.faint_flows, *factors.shadows]
         charges = {one.name: one.charge for one in parsed if one.charge and one.name != "e-"}
         self.sums = {**factors.sums, "e-": charges}
-        self.variables = [*species, *factors.sums, *self.flows, *tallies]
+        self.leading = [*species, *factors.driven]  # the variables from which all the others follow
+        self.variables = [*self.leading, *factors.sums, *self.flows, *tallies]
         algebraic = {*self.sums, *self.flows}
         self.differential = np.array([name not in algebraic for name in self.variables])
         # The reactions whose coefficients the shadows repeat, after those of all the reactions.
         self.shadowed = np.array([position for one in factors.shadows.values() for position in one.modifiers], int)
-        self._passes = 3 if factors.shadows else 1
+        self._passes = 3 + bool(factors.driven) if factors.shadows else 1
+        fluxes, products = _with_three_factors(self._fluxes(reactions, factors, tallies))
+        self.modifiers = modifiers = {**factors.modifiers, **products}
         position = {name: i for i, name in enumerate([*self.variables, *modifiers])}
         absent = len(position)  # the index that stands for a factor of 1
 
-        fluxes = self._fluxes(reactions, factors, tallies)
         self.pseudo_coefficients = np.array([one.coefficient for one in fluxes[len(reactions) + len(self.shadowed) :]])
         self.factors = np.full((len(fluxes), 3), absent)
         for row, flux in zip(self.factors, fluxes):
@@ -118,7 +140,7 @@ class Stoichiometry:
         self.modifier_constants = [slice(start, stop) for start, stop in pairwise(ends)]
         self.coefficient_count: int = ends[-1]
         self.nonlinear = [
-            Nonlinear(function=one.function, sources=sources, constants=constants)
+            Nonlinear(function=one.function, sources=sources, constants=constants, row=one.row)
             for one, sources, constants in zip(modifiers.values(), self.modifier_sources, self.modifier_constants)
         ]
 
@@ -129,13 +151,14 @@ class Stoichiometry:
             atoms[: len(parsed)] = [one.elements.get(element, 0) for one in parsed]
 
     def _fluxes(self, reactions: Sequence[Reaction], factors: Factors, tallies: Tallies) -> list[_Flux]:
-        """Those of the reactions, the shadows, the sums and the flows, in that order."""
+        """Those of the reactions, the shadows, the driven variables, the sums and the flows, in that order."""
+        curves = [[name] if name else [] for name in factors.curves or [None] * len(reactions)]
         fluxes = [
             _Flux(
-                factors=self._factors_of(reaction, modifier),
+                factors=self._factors_of(reaction, modifier) + curve,
                 changes={name: count for name, count in reaction.changes.items() if name != "e-"},
             )
-            for reaction, modifier in zip(reactions, factors.applied)
+            for reaction, modifier, curve in zip(reactions, factors.applied, curves)
         ]
         for total, weights in {**factors.flows, **factors.faint_flows, **tallies}.items():
             for position, weight in weights.items():
@@ -143,7 +166,9 @@ class Stoichiometry:
         for total, shadow in factors.shadows.items():
             for position, modifier in shadow.modifiers.items():
                 names = Counter(self._factors_of(reactions[position], modifier)) - Counter(shadow.omitted)
-                fluxes.append(_Flux(factors=list(names.elements()), changes={total: 1}))
+                fluxes.append(_Flux(factors=[*names.elements(), *curves[position]], changes={total: 1}))
+        for variable, rates in factors.driven.items():
+            fluxes += [_Flux(factors=[modifier], changes={variable: weight}) for modifier, weight in rates.items()]
         for total, terms in self.sums.items():
             fluxes += [_Flux(factors=[name], changes={total: weight}) for name, weight in {**terms, total: -1}.items()]
         for total in self.flows:
@@ -163,9 +188,9 @@ class Stoichiometry:
         return np.array([self.variables.index(name) for name in names])
 
     def complete(self, abundances: jax.Array, k: jax.Array) -> jax.Array:
-        """All variables of one cell from its species: electrons from neutrality, sums, flows, and tallies at zero."""
-        weights = np.array([[terms.get(name, 0) for name in self.species] for terms in self.sums.values()], float)
-        y = jnp.pad(abundances, (0, len(self.variables) - len(self.species)))
+        """All variables of one cell from the `leading`: electrons from neutrality, sums, flows, and tallies at zero."""
+        weights = np.array([[terms.get(name, 0) for name in self.leading] for terms in self.sums.values()], float)
+        y = jnp.pad(abundances, (0, len(self.variables) - len(self.leading)))
         y = y.at[self._places(self.sums)].set(weights @ abundances)
         if not self.flows:
             return y

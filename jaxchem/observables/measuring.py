@@ -15,12 +15,13 @@ from ..calls.request import Request
 from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..errors import InputError, warn
+from ..inputs.options import tell_unused_geometry
 from ..inputs.times import is_steady, tell_if_in_seconds
 from ..inputs.values import checked_count
 from ..receipt import Receipt, listing
 from ..solver.problem import Status
 from .methods import FromAtoms, Method, ThroughSlab, by_method
-from .outputs import Abundance, Output, Ratio, selection_of
+from .outputs import Abundance, Feature, Output, Ratio, Temperature, selection_of
 
 
 def no_age_in(name: str) -> InputError:
@@ -48,7 +49,7 @@ class Question:
 
     @property
     def has_abundances(self) -> bool:
-        return any(output.is_of(Abundance) for output in self.outputs)
+        return any(output.is_of(Abundance) or output.is_of(Temperature) for output in self.outputs)
 
     @property
     def has_columns(self) -> bool:
@@ -79,7 +80,9 @@ class Question:
     def requests(self, setting: Setting, audit: bool = True) -> Iterator[tuple[Method, Request]]:
         if self.timed and setting.time_yr is None:
             advice = 'give time_yr (on the command line, --time), which may be "steady"'
-            raise InputError(f"the abundance of {self.timed[0].name} needs a time: {advice}")
+            raise InputError(f"the {self.timed[0].meaning} needs a time: {advice}")
+        if audit and not self.has_columns:
+            tell_unused_geometry(setting.options, "no output is of a slab")
         for method in self.by_method:
             request = method.request(setting if self.takes_the_time(method) else setting._replace(time_yr=None), audit)
             tell_if_in_seconds(request.times_yr)
@@ -146,6 +149,11 @@ def tell_undefined_ratio(name: str, count: int, size: int) -> None:
         warn(f"{name}: undefined in {count} of {size} cells, where a term is undefined or its denominator vanishes")
 
 
+def tell_missing_front(name: str, count: int, size: int) -> None:
+    if count:
+        warn(f"{name}: undefined in {count} of {size} slabs, which end before that front")
+
+
 def _tell_gaps(results: dict[Output, Measured], found: Found) -> None:
     """Of values that are NaN though their cells were solved."""
     solved = found.status == Status.OK
@@ -157,6 +165,8 @@ def _tell_gaps(results: dict[Output, Measured], found: Found) -> None:
     for output, result in results.items():
         if isinstance(output, Ratio):
             tell_undefined_ratio(output.name, int(np.count_nonzero(solved & np.isnan(result.value))), solved.size)
+        elif isinstance(output, Feature):
+            tell_missing_front(output.name, int(np.count_nonzero(solved & np.isnan(result.value))), solved.size)
 
 
 def measure(question: Asked, setting: Setting, gradients: bool = False, audit: bool = True) -> dict[Output, Measured]:

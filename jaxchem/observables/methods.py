@@ -2,17 +2,21 @@
 
 import abc
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..calculations.formation import FormationReadout, check_formation
 from ..calculations.readouts import ColumnReadout, Readout, RootReadout
-from ..calculations.slab import SHIELDING, checked_slab
 from ..calls.inputs import Input, Kind
 from ..calls.request import Request, make_request
 from ..calls.setting import Setting
+from ..calls.slabs import checked_slab
+from ..errors import InputError
+from ..inputs.conditions import COLUMNS
+from ..inputs.options import without_geometry
+from ..inputs.profile import Profile
 from ..inputs.times import MAX_TIME_YR, one_time
 from ..inputs.trajectory import Cells, require_constant
-from .outputs import Column, Output, Rate
+from .outputs import OfSlab, Output, Rate
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,10 @@ class Method(abc.ABC):
     def has_age(self) -> bool:
         return False
 
+    @property
+    def slab_points(self) -> int | None:
+        return None
+
     def depends_on(self, one: Input) -> bool:
         """Whether the input can affect its outputs at all."""
         return not one.is_of_experiments and (self.has_age or one.kind is not Kind.AGE)
@@ -41,7 +49,8 @@ class Method(abc.ABC):
         assert setting.cells is not None
         cells = self.checked_cells(setting, setting.cells)
         until = MAX_TIME_YR if setting.time_yr is None else setting.time_yr
-        return make_request(setting.model, cells, setting.params, one_time(until), setting.options, audit)
+        options = without_geometry(setting.options) if self.slab_points is None else setting.options
+        return make_request(setting.model, cells, setting.params, one_time(until), options, audit, self.slab_points)
 
 
 class AtTime(Method):
@@ -51,6 +60,8 @@ class AtTime(Method):
         return Readout.for_request(request)
 
     def checked_cells(self, setting: Setting, cells: Cells) -> Cells:
+        if isinstance(cells, Profile):
+            raise InputError("a Profile has only the outputs of slabs, such as column_H2; solve it whole with slab")
         return cells
 
     @property
@@ -81,26 +92,30 @@ class InSteadyState(Method):
 
 @dataclass(frozen=True)
 class ThroughSlab(Method):
-    """Columns through a slab of so many depths."""
+    """Columns and features of a slab that has so many depths."""
 
     points: int
 
     def readout(self, request: Request) -> Readout:
-        return replace(ColumnReadout.for_request(request), points=int(self.points))
+        return ColumnReadout.for_slabs(request, int(self.points))
 
     def checked_cells(self, setting: Setting, cells: Cells) -> Cells:
         return checked_slab(cells, self.points)
 
+    @property
+    def slab_points(self) -> int:
+        return self.points
+
     def depends_on(self, one: Input) -> bool:
         """A slab finds its own shielding."""
-        return super().depends_on(one) and one.name not in SHIELDING
+        return super().depends_on(one) and one.name not in COLUMNS
 
 
 def method_for(output: Output, steady: bool, slab_points: int) -> Method:
     """`steady` says whether abundances are wanted in the steady state."""
     if output.is_of(Rate):
         return FromAtoms()
-    if output.is_of(Column):
+    if output.is_of(OfSlab):
         return ThroughSlab(slab_points)
     return InSteadyState() if steady else AtTime()
 

@@ -1,4 +1,4 @@
-"""An output is anything that can be asked of a cell: an abundance, a column, a formation rate, or a ratio of two."""
+"""An output is anything that can be asked of a cell: an abundance, a column, a rate and so on, or a ratio of two."""
 
 import abc
 from collections.abc import Callable, Iterable, Sequence
@@ -7,11 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..calculations.features import FEATURES, require_feature
 from ..calculations.formation import is_quantity, place_of, quantities_of, quantity_in, quantity_info
 from ..calculations.found import LEAST_DIVISOR, Found, Selection
+from ..calculations.readouts import table_width
 from ..chemistry.model import Model
 from ..chemistry.validity import bits_affecting
 from ..errors import InputError, require_known
+from ..inputs.conditions import TEMPERATURE
 from ..network.groups import groups_of
 from ..network.species import canonical
 
@@ -49,7 +52,7 @@ class Output(abc.ABC):
     @property
     def caveat_bits(self) -> int:
         """Of the caveats that can affect it."""
-        return bits_affecting(term.subject for term in self.terms)
+        return bits_affecting(name for term in self.terms for name in term.subjects)
 
     @property
     def needs(self) -> set[str | None]:
@@ -71,10 +74,14 @@ class Simple(Output):
     def terms(self) -> tuple["Simple", ...]:
         return (self,)
 
+    @property
+    def subjects(self) -> tuple[str, ...]:
+        """As the caveats know them."""
+        return (self.subject,)
+
     def place(self, model: Model, time: int = 0) -> int:
         """In the flattened table."""
-        groups = groups_of(model.species)
-        return time * groups.column_count + groups.column(self.subject)
+        return time * table_width(model) + groups_of(model.species).column(self.subject)
 
     def value_in(self, model: Model, found: Found, time: int = 0) -> np.ndarray:
         value = found.values.reshape(*found.status.shape, -1)[..., self.place(model, time)]
@@ -93,7 +100,45 @@ class Abundance(Simple):
         return f"abundance of {self.subject}"
 
 
-class Column(Simple):
+class Temperature(Simple):
+    """Of the gas, at a time or in the steady state."""
+
+    @property
+    def unit(self) -> str:
+        return "K"
+
+    @property
+    def meaning(self) -> str:
+        return "solved gas temperature"
+
+    def place(self, model: Model, time: int = 0) -> int:
+        return (time + 1) * table_width(model) - 1
+
+
+class OfSlab(Simple):
+    """Of a slab in its steady state."""
+
+
+class Feature(OfSlab):
+    """The depth of a front, the intensity of a line, or the excitation of H2."""
+
+    @property
+    def unit(self) -> str:
+        return FEATURES[self.subject].unit
+
+    @property
+    def meaning(self) -> str:
+        return FEATURES[self.subject].meaning
+
+    @property
+    def subjects(self) -> tuple[str, ...]:
+        return FEATURES[self.subject].species
+
+    def place(self, model: Model, time: int = 0) -> int:
+        return groups_of(model.species).column_count + list(FEATURES).index(self.subject)
+
+
+class Column(OfSlab):
     """Through a slab in its steady state, from its irradiated face down to the cell's A_V."""
 
     @property
@@ -158,6 +203,10 @@ class Ratio(Output):
 def _parse_simple(text: str) -> Simple:
     if is_quantity(text):
         return Rate(text)
+    if text == TEMPERATURE:
+        return Temperature(text)
+    if text in FEATURES:
+        return Feature(text)
     if text.startswith(COLUMN):
         return Column(canonical(text.removeprefix(COLUMN)))
     return Abundance(canonical(text))
@@ -174,13 +223,18 @@ def output_named(model: Model, text: str) -> Output:
         raise InputError(f"an output is a name such as 'R', 'HD', 'HD/H2' or 'column_HD', but got {text!r:.60}")
     output = parse_output(text)
     if text.count("/") > 1 or len({type(term) for term in output.terms}) > 1:
-        raise InputError(f"the output {text} must be a ratio of two abundances, two columns or two rates")
+        raise InputError(f"the output {text} must be a ratio of two abundances, two columns, two intensities or two rates")
     groups = groups_of(model.species)
     for term in output.terms:
         if isinstance(term, Column):
             groups.named(term.subject)
+        elif isinstance(term, Feature):
+            require_feature(model, term.subject)
+        elif isinstance(term, Temperature):
+            if not model.switches.thermal_balance:
+                raise InputError(f"{TEMPERATURE} is an output only of a model with thermal_balance=True")
         else:
-            require_known("output", term.subject, [*quantities_of(model), *groups.names])
+            require_known("output", term.subject, [*quantities_of(model), *groups.names, *FEATURES, TEMPERATURE])
     return output
 
 

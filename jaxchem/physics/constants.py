@@ -18,3 +18,6 @@ EV_MICRON = 1.239841984  # photon energy times wavelength
 
 MASS_H = 1.00782503  # amu
 MASS_D = 2.01410178
+
+LIGHT_SPEED = 2.99792458e10
+COSMIC_BACKGROUND = 2.725  # K

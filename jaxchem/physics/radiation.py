@@ -60,3 +60,16 @@ def fluorescence_mean(cross_section: Quantity) -> Quantity:
     """Mean of a cross-section, given on `ENERGIES`, over the H2 fluorescence band above 7.1 eV."""
     band = ENERGIES > 7.1
     return jnp.sum(cross_section * band) / band.sum()
+
+
+def dust_heating(chi: Quantity, A_V: Quantity) -> Quantity:
+    """T_dust^5.9, for T_dust = (11 + 5.7 tanh(0.61 - log10 A_V)) chi^(1/5.9) in K (Hocuk et al. 2017).
+
+    It holds up to A_V = 400 and chi = 1e5. The contributions of several fields add up.
+    """
+    return chi * (11 + 5.7 * jnp.tanh(0.61 - jnp.log10(A_V + 1e-3))) ** 5.9
+
+
+def dust_temperature(heating: Quantity) -> Quantity:
+    """In K, from the `dust_heating`. Without any light, the dust is assumed to stay at 6 K."""
+    return (heating + 6.0**5.9) ** (1 / 5.9)

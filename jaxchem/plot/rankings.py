@@ -89,11 +89,13 @@ def explanation(result: "Explanation", top: int = 6) -> Figure:
     """The shares of the leading reactions against time. For a single time or a steady state, they are bars."""
     figure, axes = panel_grid(2, columns=1, size=(9, 2.8), sharex=True)
     has_one_time = len(result.times_yr) == 1
-    for ax, sign, role in zip(axes, (1, -1), ("formation", "destruction")):
+    is_thermal = result.species == "T_gas"
+    roles = ("heating", "cooling") if is_thermal else ("formation", "destruction")
+    for ax, sign, role in zip(axes, (1, -1), roles):
         shares = np.maximum(sign * result.shares, 0)
         leading = [i for i in np.argsort(-shares.max(0))[:top] if shares[:, i].max() > 1e-3]
-        reactions = [labels.reaction(result.reactions[i]) for i in leading]
-        measure = f"share of {labels.species(result.species)} {role}"
+        reactions = [(labels.literal if is_thermal else labels.reaction)(result.reactions[i]) for i in leading]
+        measure = f"share of the {role}" if is_thermal else f"share of {labels.species(result.species)} {role}"
         if has_one_time:
             ax.barh(reactions[::-1], shares[0, leading][::-1])
             ax.set(xlim=(0, 1), xlabel=measure)

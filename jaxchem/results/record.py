@@ -8,6 +8,7 @@ from ..calculations.dispatch import report_caveats
 from ..calculations.found import Found
 from ..calls.request import Request
 from ..chemistry.model import Model
+from ..inputs.options import Geometry
 from ..inputs.parameters import Parameters
 from ..inputs.trajectory import Cells
 from ..physics.constants import Quantity
@@ -31,6 +32,7 @@ class Record(eqx.Module):
     retried: Quantity
     caveats: Quantity = 0  # a bit for each of `validity.CAVEATS`
     captured: Quantity | None = None  # the traced values that the user's laws closed over
+    geometry: Geometry = eqx.field(static=True, default=Geometry())
 
     @classmethod
     def of(cls, request: Request, results: Found) -> "Record":
@@ -47,6 +49,7 @@ class Record(eqx.Module):
             rtol=options.rtol,
             atol=options.atol,
             solver=options.solver,
+            geometry=options.geometry,
             status=results.status,
             accepted=results.accepted,
             rejected=results.rejected,

@@ -1,5 +1,6 @@
 """What all per-cell results share: a status, step counts, a summary, and a labelled form for files."""
 
+import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,18 +13,20 @@ import numpy as np
 from ..chemistry.model import Model
 from ..chemistry.validity import names_of
 from ..errors import InputError
-from ..inputs.conditions import CONDITIONS, Conditions
+from ..inputs.conditions import TEMPERATURE, Conditions, condition_info
+from ..inputs.options import Geometry
 from ..inputs.values import is_traced
 from ..solver.problem import STATUS_TEXT
 from ..summary import Summarised, Summary
 from .record import Record
 from .status import Array, WithStatus
-from .variables import Description, Variables, text_variable
+from .variables import Description, Variable, Variables, text_variable
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _SHOWN = 10  # cells in a summary
+START = "T_start"
 
 
 class Overview(NamedTuple):
@@ -38,12 +41,20 @@ def _inputs_of(record: Record) -> Variables:
     inputs = {}
     if isinstance(record.cells, Conditions):
         for name, value in record.cells.as_dict().items():
-            inputs[name] = Description(CONDITIONS[name].unit, CONDITIONS[name].meaning).of(value)
+            inputs[name] = Description(condition_info(name).unit, condition_info(name).meaning).of(value)
     for name, value in record.params.as_dict().items():
         if np.ndim(value):
             info = record.model.catalogue.info(name)
             inputs[name] = Description(info.unit, info.meaning).of(value)
     return inputs
+
+
+def _as_start(entry: tuple[str, Variable]) -> tuple[str, Variable]:
+    """The name T_gas is left to the temperature that was solved."""
+    name, variable = entry
+    if name != TEMPERATURE:
+        return entry
+    return START, Description("K", "gas temperature at the start").of(variable.values)
 
 
 def labelled_result(
@@ -64,7 +75,13 @@ def labelled_result(
         bookkeeping["caveats"] = text_variable(caveats, "how the cell lies outside the model's validity")
     attributes = provenance(record.model, record.params, record.multipliers, record.elements)
     attributes |= dict(rtol=float(record.rtol), atol=float(record.atol), solver=record.solver)
-    return labelled(shape, dims, _inputs_of(record) | inputs | bookkeeping | variables, attributes)
+    if record.geometry != Geometry():
+        attributes["geometry"] = json.dumps(record.geometry._asdict())
+    inputs = _inputs_of(record) | inputs
+    if record.model.switches.thermal_balance:
+        inputs = dict(map(_as_start, inputs.items()))
+        dims = dims and tuple(START if dim == TEMPERATURE else dim for dim in dims)
+    return labelled(shape, dims, inputs | bookkeeping | variables, attributes)
 
 
 class Result(WithStatus, Summarised, eqx.Module):
@@ -107,7 +124,9 @@ class Result(WithStatus, Summarised, eqx.Module):
         if is_traced(self) or self.record.status.dtype.kind != "i":  # JAX also fills results with gradients
             return Summary(f"{opening})")
         overview = self._overview()
-        varied = [(name, one.values) for name, one in _inputs_of(self.record).items() if np.ptp(one.values) > 0]
+        inputs = _inputs_of(self.record).items()
+        named = map(_as_start, inputs) if self.model.switches.thermal_balance else inputs
+        varied = [(name, one.values) for name, one in named if np.ptp(one.values) > 0]
         columns = {**dict(varied[:3]), **overview.columns, "status": self.status}
         if np.any(self.record.caveats):
             columns["caveats"] = self.caveats

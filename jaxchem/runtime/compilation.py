@@ -133,6 +133,10 @@ class Started(NamedTuple, Generic[Results]):
 _is_rehearsal = ContextVar("is_rehearsal", default=False)
 
 
+def is_rehearsal() -> bool:
+    return _is_rehearsal.get()
+
+
 def rehearse(stages: Callable[[Static, Tree], object], static: Static, arrays: Tree) -> None:
     """Have XLA compile the `stages` side by side, while Python traces the later ones. Each gives zeros at once."""
 

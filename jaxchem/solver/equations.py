@@ -31,6 +31,7 @@ class Equations:
     composition: np.ndarray = field(compare=False)  # (law, variable)
     nonlinear: Sequence[Nonlinear] = field(default=(), compare=False)
     kinks: Callable[[jax.Array], tuple[np.ndarray, jax.Array]] = field(default=_smooth, compare=False)
+    early: Sequence[int] = field(default=(), compare=False)  # algebraic variables that are safe as pivots at any time
 
     @property
     def one(self) -> int:

@@ -25,9 +25,10 @@ class Status(IntEnum):
     STEP_LIMIT = 1
     STEP_TOO_SMALL = 2
     INVALID_INPUT = 3
+    UNSETTLED_SLAB = 4
 
 
-STATUS_TEXT = np.array(["ok", "step limit reached", "step size underflow", "invalid input"])
+STATUS_TEXT = np.array(["ok", "step limit reached", "step size underflow", "invalid input", "slab did not settle"])
 
 
 @jax.tree_util.register_static

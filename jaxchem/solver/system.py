@@ -100,7 +100,7 @@ class System(KeepsMemo):
         alone have a singular matrix.
         """
         is_read = np.isin(np.arange(self.size), [i for factor in self.equations.nonlinear for i in factor.sources])
-        return is_read & ~self.equations.differential
+        return is_read & ~self.equations.differential & ~np.isin(np.arange(self.size), self.equations.early)
 
     @cached_property
     def lu(self) -> SparseLU:

@@ -37,7 +37,7 @@ def _model_of_sample(model: Model, supplies: Supplies, chosen: list[Chosen]) -> 
         species=tuple(dict.fromkeys([*(name for name in model.species if name in reacting), *_INERT])),
         reactions=tuple(one.reaction for one in chosen),
         surfaces=model.surfaces[:1],
-        switches=replace(model.switches, small_grains=False),
+        switches=replace(model.switches, small_grains=False, thermal_balance=False),
         start=Start(elements={}),
     )
 

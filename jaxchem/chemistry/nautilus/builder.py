@@ -25,7 +25,11 @@ from .laws import SURFACE
 from .translation import Translation
 
 _CONVENTIONS = Conventions(
-    fit_table=HeldFitTable, mantle_counting=Counting.GROSS, gas_mass_parameter="mass_per_H", packs_parameters=True
+    fit_table=HeldFitTable,
+    mantle_counting=Counting.GROSS,
+    gas_mass_parameter="mass_per_H",
+    packs_parameters=True,
+    shields_by_laws=False,
 )
 
 

@@ -12,6 +12,7 @@ from ...inputs.declarations import PARAMETERS, ParameterInfo, bin_temperature, d
 from ...inputs.values import is_traced
 from ...network.reaction import Reaction
 from ...network.species import adsorbed, parse
+from ...receipt import Receipt
 from .. import gas, joining
 from ..bins import OF_MATERIAL, on_material
 from ..building import Builder, Call, Chemistry, Conventions, Start
@@ -21,10 +22,12 @@ from ..laws import Law
 from ..surfaces import charge
 from ..surfaces.surface import Surface, site_populations, surfaces_of
 from ..switches import Switches
+from ..thermal import terms
 from . import analytic, grains, measured, pah_charge, pah_hydrogen, physisorption
 from .physisorption import Freezing
 
 MODELS = ("phys-chem-pah", "phys-chem", "phys-pah", "phys", "cazaux", "jura")
+GAS_ALONE = "gas"  # the model that has the reactions of its network and no others
 
 
 def needs_bare_grain(reaction: Reaction) -> bool:
@@ -63,9 +66,11 @@ class Draft:
             self.parameters.update(bin_temperature(*one) for one in enumerate(self._switches.grains.T_dust, 1))
 
     def _gas_species(self, edits: Edits) -> list[str]:
-        heavy_water = ["HDO"] if "H2O" in self._network.species else []
         added = [parse(name) for reaction in edits.added for name in sorted(reaction.species)]
         added_gas = [one.name for one in added if one.in_gas and not one.is_pah]
+        if self._name == GAS_ALONE:
+            return list(dict.fromkeys(["H", "H2", "e-", *self._network.species, *added_gas]))
+        heavy_water = ["HDO"] if "H2O" in self._network.species else []
         return list(dict.fromkeys([*gas.HYDROGEN_SPECIES, *self._network.species, *heavy_water, *added_gas]))
 
     def _can_exist(self, name: str) -> bool:
@@ -117,7 +122,18 @@ class Draft:
 
     def add_paper_and_network(self, freezing: Freezing) -> None:
         own = self.possible(self._papers_reactions(freezing))
-        self.reactions, self._replaced = joining.with_database(own, self.possible(self._network.reactions))
+        listed = self.possible(self._network.reactions)
+        if "phys" in self._name:
+            stand_ins = [reaction for reaction in listed if reaction.route == "analytic"]
+            reason = f"the model {self._name} forms H2 on its own grains; the model {GAS_ALONE} takes the file as it is"
+            Receipt(self._network.name, [reaction.label for reaction in stand_ins], reason, logged=False).close()
+            listed = [reaction for reaction in listed if reaction not in stand_ins]
+        self.reactions, self._replaced = joining.with_database(own, listed)
+
+    def add_network_alone(self) -> None:
+        if self._chosen_ices:
+            raise InputError(f"the model {GAS_ALONE} has no ices; choose another, such as jura")
+        self.reactions, _ = joining.with_database([], self.possible(self._network.reactions))
 
     def finished(self, freezing: Freezing) -> Chemistry:
         """With the charges of the grains and the mantle, if the switches ask for them."""
@@ -131,6 +147,10 @@ class Draft:
             self.reactions = [_on_top(reaction) for reaction in self.reactions]
             for surface in self.surfaces:
                 self.reactions += physisorption.transfers(freezing.on(surface), surface)
+        sticking = Law(analytic.sticking_rate, self.surfaces, self._name, "H")
+        has_formation_rates = self._name != GAS_ALONE and not self._switches.thermal_balance
+        if self._switches.thermal_balance:
+            self.declare(terms.MULTIPLIERS)
         pairs = {}
         if self._switches.measured_ices:
             pairs = measured.parameters(name for name in freezing.formulas if name not in self._chosen_ices)
@@ -140,7 +160,7 @@ class Draft:
             surfaces=self.surfaces,
             catalogue=Catalogue(self.parameters | pairs, superseded=pairs),
             start=Start(),
-            conventions=Conventions(hydrogen_sticking=Law(analytic.sticking_rate, self.surfaces, self._name, "H")),
+            conventions=Conventions(hydrogen_sticking=sticking if has_formation_rates else None),
             replaced=self._replaced,
             adsorbates={
                 adsorbed(formula, surface.name): adsorbate
@@ -163,6 +183,9 @@ class PaperBuilder(Builder):
 
     def build(self, switches: Switches, edits: Edits) -> Chemistry:
         draft = Draft(self, switches, edits)
+        if self.name == GAS_ALONE:
+            draft.add_network_alone()
+            return draft.finished(Freezing(formulas=[], fixed_bindings={}))
         freezing = Freezing(formulas=draft.freezing(), fixed_bindings=binding_energies_in(edits))
         draft.add_paper_and_network(freezing)
         return draft.finished(freezing)
@@ -172,4 +195,5 @@ class PaperBuilder(Builder):
         if self.name == "jura" and not is_traced(sticking) and np.any(sticking > 1):
             warn("sticking_jura is above 1, so more atoms stick to the grains than hit them")
         measured.tell_broken_pairs(call.catalogue, call.named_parameters)
-        warn_outside_paper(call.cells)
+        if self.name != GAS_ALONE:
+            warn_outside_paper(call.cells)

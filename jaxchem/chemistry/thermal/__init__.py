@@ -1,0 +1,1 @@
+"""The temperature of the gas as one more variable of a model."""

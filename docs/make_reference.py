@@ -9,13 +9,14 @@ from typing import Any
 import jaxchem as jc
 
 SECTIONS = {
-    "Inputs": "Model Conditions Parameters Trajectory Experiment Grains power_law_grains Reaction RateFit",
+    "Inputs": "Model Conditions Parameters Trajectory Profile Experiment Grains power_law_grains Reaction RateFit",
     "Solving": "evolve steady_state formation slab laboratory Stepper rate_equations sweep",
     "Analysis": "explain sensitivity monte_carlo sobol",
     "Calibration": "Targets fit posterior log_likelihood",
     "Results": "Solution SteadyState Formation Slab LaboratoryResult Explanation Sensitivity FitResult Posterior",
     "Files": (
-        "read_cells Grid read_initial read_rates GasNetwork read_targets read_curve read_nautilus NautilusRun load"
+        "read_cells read_profiles Grid read_initial read_rates GasNetwork read_targets read_curve read_nautilus "
+        "NautilusRun load"
     ),
     "Errors": "InputError JaxchemWarning",
 }

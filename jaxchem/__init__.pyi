@@ -43,6 +43,7 @@ from .inputs.trajectory import Trajectory as Trajectory
 from .io.abundances import read_initial as read_initial
 from .io.cells import Grid as Grid
 from .io.cells import read_cells as read_cells
+from .io.profiles import read_profiles as read_profiles
 from .io.rates import read_rates as read_rates
 from .io.results import load as load
 from .network.fits import Fit as Fit

@@ -10,11 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+Store = Callable[[jax.Array], jax.Array]
+
 
 class Nonlinear(NamedTuple):
     """The factor `function(values of the source variables, k[constants])`.
 
-    With a `row`, the function has one source and gives the values of several factors. The first has the constants.
+    With a `row`, the function has one source and gives the values of several factors, as a list of blocks of rows.
+    The first of those factors has the constants.
     """
 
     function: Callable[[Sequence[jax.Array], Sequence[jax.Array]], jax.Array]
@@ -31,13 +34,18 @@ class _Family(NamedTuple):
     def has_rows(self) -> bool:
         return self.members[0].row is not None
 
+    def values(self, y: jax.Array, k: jax.Array) -> list[jax.Array]:
+        """As blocks of rows."""
+        values = self.members[0].function(*self.arguments(y, k))
+        return list(values) if self.has_rows else [values]
+
     def slopes(self, y: jax.Array, k: jax.Array) -> list[jax.Array]:
-        """In each source."""
+        """As blocks of rows: those of all the members in the first source, then in the second, and so on."""
         function = self.members[0].function
         sources, constants = self.arguments(y, k)
         if self.has_rows:
-            _, in_source = jax.jvp(lambda source: function([source], constants), sources, [jnp.ones_like(*sources)])
-            return [in_source]
+            _, blocks = jax.jvp(lambda source: function([source], constants), sources, [jnp.ones_like(*sources)])
+            return blocks
         values, pull = jax.vjp(lambda sources: function(sources, constants), sources)
         (in_sources,) = pull(jnp.ones_like(values))
         return in_sources
@@ -73,21 +81,25 @@ def _in_order(parts: list[jax.Array], places: list[int], last: jax.Array) -> jax
     return rows[np.append(np.argsort(places), len(places))]
 
 
-def factor_values(factors: Sequence[Nonlinear], y: jax.Array, k: jax.Array) -> jax.Array:
-    """The factors that follow the variables: each nonlinear one, and then 1."""
+def _as_it_is(block: jax.Array) -> jax.Array:
+    return block
+
+
+def factor_values(factors: Sequence[Nonlinear], y: jax.Array, k: jax.Array, stored: Store = _as_it_is) -> jax.Array:
+    """The factors that follow the variables: each nonlinear one, and then 1. Each block passes through `stored`."""
     families = _families(factors)
-    values = [family.members[0].function(*family.arguments(y, k)) for family in families]
+    values = [stored(block) for family in families for block in family.values(y, k)]
     places = [place for family in families for place in family.places]
     return _in_order(values, places, last=jnp.ones_like(y[:1]))
 
 
-def factor_slopes(factors: Sequence[Nonlinear], y: jax.Array, k: jax.Array) -> jax.Array:
+def factor_slopes(factors: Sequence[Nonlinear], y: jax.Array, k: jax.Array, stored: Store = _as_it_is) -> jax.Array:
     """Of each nonlinear factor in each of its sources, and then 0."""
     first_slope = np.cumsum([0, *(len(factor.sources) for factor in factors)])
     slopes: list[jax.Array] = []
     places: list[int] = []
     for family in _families(factors):
-        for number, slope in enumerate(family.slopes(y, k)):
-            slopes.append(slope)
+        slopes += map(stored, family.slopes(y, k))
+        for number in range(len(family.members[0].sources)):
             places += (first_slope[family.places] + number).tolist()
     return _in_order(slopes, places, last=jnp.zeros_like(y[:1]))

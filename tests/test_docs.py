@@ -79,7 +79,7 @@ def test_the_toml_examples_and_recipes_load(full, saved):
     assert len(read_recipe(saved(experiments + "[free]\nE_bind_CO = {}"))["targets"]) == 3
     recipes = {path: "ices" if path.match("tmc1/fit.toml") else None for path in sorted(ROOT.glob("fits/*/*.toml"))}
     counts = [len(read_recipe(path, network=network)["targets"]) for path, network in recipes.items()]
-    assert counts == [32, 3, 1, 12, 33, 7, 7, 32, 15, 18]
+    assert counts == [32, 3, 1, 12, 33, 7, 7, 32, 338, 15, 18]
 
 
 def anchors_in(path):

@@ -202,7 +202,9 @@ def sensitivity(
         question = question_for(outputs.values(), time_yr, slab_points)
         setting = setting.with_elements(name for name in elements_of(model) if name != "H")
         if question.has_columns and "column_per_magnitude" not in setting.params.as_dict():
-            setting = setting._replace(params=with_defaults(setting.params, dict(column_per_magnitude=COLUMN_PER_MAGNITUDE)))
+            setting = setting._replace(
+                params=with_defaults(setting.params, dict(column_per_magnitude=COLUMN_PER_MAGNITUDE))
+            )
     measured = measure(question, setting, gradients=True)
     results = {name: _result(name, measured[one]) for name, one in outputs.items()}
     return results[output] if isinstance(output, str) else results

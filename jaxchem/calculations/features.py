@@ -80,9 +80,8 @@ class _Slabs:
     def _all_lines(self, emitter: lines.Emitter) -> jax.Array:
         x = self.abundance(emitter.species)
         turbulence = self._structure.turbulence_km_s
-        trapping = self._columns(x)
-        if self._sides == 2:
-            trapping = between_two_faces(emitter.species, trapping, trapping[..., -1:] - trapping)
+        ahead = self._columns(x)
+        trapping = between_two_faces(emitter.species, ahead, ahead[..., -1:] - ahead)
         populations = lines.excitation(emitter, self._gas, trapping, turbulence).populations
         doppler = lines.doppler_parameter(self._gas.T, emitter.mass, turbulence)
         depths = self._columns(x * lines.opacities(emitter, populations, doppler))

@@ -178,8 +178,8 @@ def _concluded(readout: SlabReadout, arrays: CellArrays, passes: _Passes, sought
 
 
 def _in_one_pass(readout: SlabReadout, arrays: CellArrays, descend: Callable[..., Sought]) -> Solved:
-    guess = np.zeros((0, len(arrays.rtol)))
-    marches = Marches(arrays=arrays, from_behind=np.zeros(len(arrays.rtol), bool))
+    guess = jnp.zeros((0, len(arrays.rtol)))
+    marches = Marches(arrays=arrays, from_behind=jnp.zeros(len(arrays.rtol), bool))
     return Solved(guess=guess, sought=descend(readout, marches, np.ones(len(arrays.rtol), bool)))
 
 

@@ -130,7 +130,7 @@ def _attempted(
     earlier = last.roots
     roots = Roots(
         root=root._replace(
-            y=xp.where(is_steady, root.y, outcome.y[-1]), found=is_steady, is_regular=root.is_regular & is_steady
+            y=xp.where(is_steady, root.y, outcome.last_y), found=is_steady, is_regular=root.is_regular & is_steady
         ),
         is_unstable=unstable | (earlier.is_unstable & ~is_steady),
         status=xp.where(is_ok, Status.OK.value, outcome.status),

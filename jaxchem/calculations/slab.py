@@ -14,6 +14,7 @@ from ..calls.arrays import CellArrays
 from ..chemistry.environment import column_per_magnitude
 from ..chemistry.model import Model
 from ..inputs.conditions import BEHIND, COLUMNS, ISOTROPIC
+from ..inputs.elements import ELEMENT_ABUNDANCES
 from ..inputs.options import Geometry
 from ..inputs.profile import at_depth
 from ..physics.constants import Quantity
@@ -21,6 +22,7 @@ from ..solver.arrays import LaneFlags, PerLane
 
 SLAB_POINTS = 100  # for each face that is lit, unless the user says otherwise
 _ONLY_TRAPPING = ("N_Cplus", "N_O")  # these columns shield nothing
+_AT_A_LIT_FACE = dict(N_Cplus=ELEMENT_ABUNDANCES["C"], N_O=ELEMENT_ABUNDANCES["O"])
 _FIRST_COLUMN = 1e14  # H nuclei per cm2; nothing shields yet
 _LEAST_ABUNDANCE = 1e-40
 _STEEPEST_TREND = 5  # d ln(abundance)/d ln(depth)
@@ -105,6 +107,7 @@ class Depths:
     def __init__(self, model: Model, marches: Marches, layout: Layout) -> None:
         self._marches = marches
         self._layout = layout
+        self._traps_lines = model.switches.thermal_balance
         arrays = marches.arrays
         self._followed = {name: model.index(species) for name, species in followed_columns(model).items()}
         self._per_magnitude = column_per_magnitude(arrays.params)
@@ -135,6 +138,13 @@ class Depths:
             given["n_dust"] = uncompressed["n_dust"] * depth.n_H / uncompressed["n_H"]
         return given | dict(n_H=depth.n_H)
 
+    def _estimates_behind(self, above: Above, N_H: PerLane) -> dict[str, jax.Array]:
+        """Towards a face that is not lit, the gas is taken to go on as it is. At the lit face it is C+ and O."""
+        at_face = np.array([[_AT_A_LIT_FACE.get(name, 0.0)] for name in self._followed])
+        abundances = jnp.where(above.N_H > self.top.N_H, above.abundances, at_face)
+        remaining = jnp.maximum(self.thickness - N_H, 0.0)
+        return {name + BEHIND: x * remaining for name, x in zip(self._followed, abundances) if name != "N_H2"}
+
     def conditions_at(self, above: Above, depth: Depth) -> dict[str, jax.Array]:
         """Those that change with depth."""
         N_H = depth.N_H
@@ -146,6 +156,8 @@ class Depths:
             behind = jnp.maximum(self._marches.totals - ahead, 0.0)
             conditions |= {name + BEHIND: column for name, column in zip(self._followed, behind)}
             conditions["A_V" + BEHIND] = (self.thickness - N_H) / self._per_magnitude
+        elif self._traps_lines:
+            conditions |= self._estimates_behind(above, N_H)
         if self._layout.geometry.is_isotropic:
             conditions[ISOTROPIC] = jnp.ones_like(N_H)
         return conditions

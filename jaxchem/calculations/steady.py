@@ -49,9 +49,20 @@ def caveats_at(readout: Readout, problem: Problem, roots: Roots) -> LaneCounts:
     return of_model | (UNSTABLE_ROOT * roots.is_unstable).astype(of_model.dtype)
 
 
+def _with_cycles_kept(readout: Readout, roots: Roots) -> Roots:
+    """Heating and chemistry can drive each other round an unstable root, in more cycles than can be followed.
+
+    Such a cell is not steady, and any moment of its cycle is as good as the last, so it keeps the one that it reached.
+    """
+    if not readout.model.switches.thermal_balance:
+        return roots
+    is_cycling = roots.is_unstable & (roots.status == Status.STEP_LIMIT)
+    return roots._replace(status=numpy_for(roots).where(is_cycling, Status.OK.value, roots.status))
+
+
 def sought_in_lanes(readout: Readout, arrays: CellArrays) -> Sought:
     problem = prepare(readout.preparation, arrays._replace(guess=None))
-    roots = roots_traced(readout.scheme, problem, arrays.guess)
+    roots = _with_cycles_kept(readout, roots_traced(readout.scheme, problem, arrays.guess))
     return Sought(roots=roots, caveats=caveats_at(readout.plain, problem, roots))
 
 
@@ -63,6 +74,7 @@ def sought_traced(readout: Readout, arrays: CellArrays) -> Sought:
 def sought_on_host(readout: Readout, arrays: CellArrays) -> Sought:
     queued = queued_on_host(readout, arrays._replace(guess=None))
     roots = roots_on_host(readout.scheme, queued.whole, queued.padded(arrays.guess))
+    roots = _with_cycles_kept(readout, roots)
     parts = [lanes_of(roots, batch) for batch in queued.batches]
     caveats = [caveats_at(readout.plain, problem, part) for problem, part in zip(queued.problems, parts)]
     return Sought(roots=joined(parts), caveats=joined(caveats))

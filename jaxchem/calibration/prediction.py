@@ -24,7 +24,6 @@ from ..inputs.trajectory import conditions_of
 from ..inputs.values import numpy_for
 from ..observables.laboratory import OnSample
 from ..observables.methods import AtTime, FromAtoms, InSteadyState, Method
-from ..observables.outputs import OfSlab
 from ..physics.constants import YEAR, Quantity
 from ..receipt import Receipt
 from .groups import Group, group_of, over_idle_cores, sharing_cells
@@ -139,7 +138,7 @@ class Prediction:
 
     @property
     def _is_column(self) -> np.ndarray:
-        return np.array([output.is_of(OfSlab) for output in self._outputs])
+        return np.array([output.is_of_a_slab for output in self._outputs])
 
     def _require_values(self) -> None:
         """Each target must have exactly one value of each free input."""

@@ -16,7 +16,7 @@ from ..chemistry.model import Model
 from ..chemistry.switches import SWITCHES
 from ..errors import InputError, warn
 from ..inputs.conditions import REQUIRED
-from ..inputs.options import OptionKeywords
+from ..inputs.options import OF_GEOMETRY, OptionKeywords
 from ..inputs.parameters import Parameters, given_names, read_fit
 from ..io.settings import build_model, entries, numbers, read_toml
 from ..io.text import number
@@ -33,9 +33,10 @@ _SCALARS = ("rtol", "atol", "slab_points", *Plan._fields, *_SAMPLING_NUMBERS)
 _OF_TABLE = ("targets", "trajectory", "keep", "sources", "per", "error_dex")
 _OF_NUMBERS = ("initial", "uncertainties")
 _SECTIONS = ("free", "fixed", "conditions", *_OF_NUMBERS)
-_OTHERS = ("model", "network", "edits", "solver", "model_errors", "experiment", *_OF_TABLE, *_SECTIONS)
-_SETTINGS = (*_OTHERS, "method", *_SCALARS, *SWITCHES)
-_OF_SOLVES = ("model", "network", "edits", "solver", "rtol", "atol", "fixed", "experiment", *SWITCHES)
+_OF_MODEL = ("model", "network", "only_elements", "edits")
+_OTHERS = (*_OF_MODEL, "solver", "model_errors", "experiment", *_OF_TABLE, *_SECTIONS)
+_SETTINGS = (*_OTHERS, "method", *_SCALARS, *OF_GEOMETRY, *SWITCHES)
+_OF_SOLVES = (*_OF_MODEL, "solver", "rtol", "atol", "fixed", "experiment", *SWITCHES)
 
 
 def _model(given: Mapping[str, Any], folder: Path, other_network: str | None) -> Model:
@@ -49,10 +50,11 @@ def _model(given: Mapping[str, Any], folder: Path, other_network: str | None) ->
     if network not in BUILT_IN and (folder / network).is_dir():
         nautilus = read_folder(folder / network, network=None, fixed={})
         nautilus.tell_cells_unused()
-        return nautilus.edited_model([*switches, *given.keys() & {"model"}], edits)
+        return nautilus.edited_model([*switches, *given.keys() & {"model", "only_elements"}], edits)
     if (folder / network).is_file():
         network = str(folder / network)
-    return build_model(given.get("model", "phys-chem-pah"), network, switches, edits=edits)
+    elements = as_titles(np.ravel(given["only_elements"])) if "only_elements" in given else None
+    return build_model(given.get("model", "phys-chem-pah"), network, switches, elements=elements, edits=edits)
 
 
 def _starts(free: Mapping[str, object]) -> dict[str, float]:
@@ -111,7 +113,7 @@ def read_recipe(
     setting = setting.replaced({one: values[one.name] for one in of_chemistry})
 
     arguments: dict[str, Any] = {name: int(x) if x.is_integer() else x for name, x in scalars.items()}
-    arguments |= tables | {name: given[name] for name in ("method", "model_errors") if name in given}
+    arguments |= tables | {name: given[name] for name in ("method", "model_errors", *OF_GEOMETRY) if name in given}
     read = partial(
         targets_in,
         model=model,

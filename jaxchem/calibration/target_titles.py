@@ -3,9 +3,11 @@
 import re
 from typing import NamedTuple
 
+from ..calculations.features import features_of
 from ..calculations.formation import QUANTITIES
 from ..chemistry.model import Model
 from ..errors import InputError
+from ..inputs.conditions import TEMPERATURE
 from ..io.abundances import species_named
 from ..io.notation import without_markup
 from ..io.tables import split_unit
@@ -91,7 +93,14 @@ def _column_of(text: str, model: Model) -> str | None:
     return after_the_n or whole
 
 
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).lower().replace("plus", "+")
+
+
 def _simple(text: str, model: Model, per_area: bool) -> str | None:
+    named = [*features_of(model), *[TEMPERATURE] * model.switches.thermal_balance]
+    if others := [name for name in named if _plain(name) == _plain(text)]:
+        return others[0]
     if column := _COLUMN.fullmatch(text):
         name = _species(column.expand(r"\1\2\3"), model)
         return name and COLUMN + name

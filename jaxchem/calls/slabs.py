@@ -43,6 +43,6 @@ def check_geometry(model: Model, cells: Cells, geometry: Geometry, points: int) 
     if points > _MOST_POINTS_AT_CONSTANT_PRESSURE:
         raise InputError(f"a slab at constant pressure may have up to {_MOST_POINTS_AT_CONSTANT_PRESSURE} points")
     n_H = conditions_of(cells).n_H
-    if isinstance(cells, Profile) and np.ndim(n_H) and np.shape(n_H)[-1] > 1:
-        if is_traced(n_H) or np.ptp(n_H, axis=-1).any():
-            raise InputError("at constant pressure, n_H is that at the first face, so a profile must have one n_H")
+    has_one_for_each_depth = isinstance(cells, Profile) and np.size(n_H) > 1 and np.shape(n_H)[-1] > 1
+    if has_one_for_each_depth and (is_traced(n_H) or np.ptp(n_H, axis=-1).any()):
+        raise InputError("at constant pressure, n_H is that at the first face, so a profile must have one n_H")

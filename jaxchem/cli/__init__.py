@@ -12,10 +12,10 @@ import typer
 
 from ..errors import InputError, JaxchemWarning
 from ..receipt import LOG
-from . import analyse, check, inspect, laboratory, sensitivity, solve
+from . import analyse, check, inspect, laboratory, sensitivity, slab, solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in solve.cloud, solve.run, solve.formation, solve.sweep, solve.slab, laboratory.laboratory:
+for command in solve.cloud, solve.run, solve.formation, solve.sweep, slab.slab, laboratory.laboratory:
     app.command()(command)
 for other in sensitivity.sensitivity, analyse.fit, inspect.explain, inspect.network, analyse.paper, check.check:
     app.command()(other)

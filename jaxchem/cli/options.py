@@ -19,7 +19,7 @@ from ..errors import InputError, require_known
 from ..inputs.conditions import CONDITIONS
 from ..inputs.declarations import PARAMETERS, is_parameter
 from ..inputs.elements import ATOMIC_MASSES, CARBON_TO_OXYGEN
-from ..inputs.options import SOLVERS, OptionKeywords
+from ..inputs.options import OF_GEOMETRY, SOLVERS, OptionKeywords
 from ..inputs.parameters import Parameters, read_fit
 from ..io.text import number
 from ..physics.constants import Quantity
@@ -42,7 +42,7 @@ Distributed = Annotated[
 ]
 SlabPoints = Annotated[int, Option(help="The number of depths in a slab, for outputs such as column_HD.")]
 _OF_ELEMENTS = (*ATOMIC_MASSES, CARBON_TO_OXYGEN)
-_SOLVER_FLAGS = dict(rtol="--rtol", atol="--atol", solver="--solver", max_steps="--max-steps")
+_SOLVER_FLAGS = {name: "--" + name.replace("_", "-") for name in ("rtol", "atol", "solver", "max_steps", *OF_GEOMETRY)}
 
 
 def _switch(name: str, text: str) -> object:
@@ -64,9 +64,7 @@ def _require_settable(name: str, *own: str) -> None:
 @dataclass
 class Shared:
     model_name: Annotated[str, Option("--model", help=f"One of {', '.join(MODELS)}, or {GAS_ALONE}.")] = USUAL_MODEL
-    network: Annotated[str, Option(help="full, hydrogen, ices, a rate file, or a Nautilus folder.")] = (
-        USUAL_NETWORK
-    )
+    network: Annotated[str, Option(help="full, hydrogen, ices, a rate file, or a Nautilus folder.")] = USUAL_NETWORK
     assignments: Annotated[
         list[str] | None,
         Option(
@@ -84,6 +82,11 @@ class Shared:
     atol: Annotated[float | None, Option(help="Absolute tolerance on abundances; usually 1e-18.")] = None
     solver: Annotated[str, Option(help=f"One of {', '.join(SOLVERS)}.")] = "kvaerno5"
     max_steps: Annotated[int, Option(help="Steps after which a cell is given up.")] = 4096
+    sides: Annotated[int, Option(help="The faces of a slab that are lit, each by the field chi.")] = 1
+    illumination: Annotated[str, Option(help="Of a slab: beam or isotropic.")] = "beam"
+    constant_pressure: Annotated[
+        bool, Option("--constant-pressure", help="A slab keeps the pressure of its first face.")
+    ] = False
     cells_path: Path | None = field(default=None, init=False)  # the command's own argument, if it has one
 
     @cached_property
@@ -177,6 +180,8 @@ class Shared:
             options["atol"] = self.atol
         options["solver"] = cast(Any, self.solver)
         options["max_steps"] = self.max_steps
+        geometry = {name: getattr(self, name) for name in OF_GEOMETRY if getattr(self, name) != getattr(Shared, name)}
+        options.update(cast(OptionKeywords, geometry))
         self.receipt.use(*_SOLVER_FLAGS.values())
         if initial:
             from ..io.abundances import read_initial

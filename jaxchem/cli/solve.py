@@ -14,7 +14,7 @@ from ..inputs.conditions import TEMPERATURE
 from ..network.reaction import ROUTES
 from .display import check_figure, finish, save_figure, show_table
 from .options import Distributed, Initial, Keep, Output, Overwrite, Plot, Shared, SlabPoints, join_hosts, with_shared
-from .parsing import assignments_in, limits, names, times_in, unused, values
+from .parsing import assignments_in, limits, names, times_in, values
 from .setup import Solve, is_disk
 
 if TYPE_CHECKING:
@@ -220,33 +220,3 @@ def sweep(
     )
     save_figure(plot, lambda plots: plots.sweep(data))
     finish(data.status.values == "ok", output, data)
-
-
-@with_shared
-def slab(
-    shared: Shared,
-    output: Annotated[Path | None, Option("--output", "-o", help="NetCDF (.nc) or CSV (.csv).")] = None,
-    points: Annotated[int, Option(help="Number of depths.")] = 100,
-    plot: Plot = Path("slab.png"),
-    overwrite: Overwrite = False,
-) -> None:
-    """An irradiated column that shields itself. By default n_H = 1e4, T_gas = 50 K, chi = 100, down to A_V = 5."""
-    from ..io.writing import check_target
-
-    check_figure(plot)
-    if output:
-        check_target(output, overwrite)
-    unused("there is no --output", {"--overwrite": overwrite and not output})
-    cells = shared.setup.cells.slabs(n_H=1e4, T_gas=50.0, chi=100.0, A_V=5.0)
-    usual = shared.model.parameters.as_dict()
-    without_layers = shared.params.replace({name: usual[name] for name in shared.setup.cell_parameters})
-    result = jc.slab(shared.model, cells, without_layers, points=points, **shared.options())
-    present = [name for name in ("H", "H2", "D", "HD", "C+", "C", "CO") if name in shared.model.species]
-    show_table(
-        (f"N({name}) [cm-2]" for name in present), zip(*(np.ravel(result.column(name)[..., -1]) for name in present))
-    )
-    print(f"{np.sum(result.steady)} of {np.size(result.steady)} depths reached a steady state.")
-    if output:
-        result.save(output, overwrite)
-    save_figure(plot, lambda plots: plots.slab(result))
-    finish(result.ok, output)

@@ -80,7 +80,7 @@ def at_depth(table: Conditions, A_V: jax.Array) -> dict[str, jax.Array]:
         return jnp.take_along_axis(values, jnp.stack([piece, piece + 1]), axis=0)
 
     start, end = ends(knots)
-    share = (jnp.where(A_V >= start, A_V, start) - start) / (end - start)
+    share = (jnp.where(start <= A_V, A_V, start) - start) / (end - start)
 
     def at(name: str, values: jax.Array) -> jax.Array:
         if len(values) == 1:

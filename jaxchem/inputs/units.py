@@ -23,6 +23,7 @@ _UNITS = {
     "ML s-1": {"monolayerss-1": 1.0, "mlmin-1": 1 / 60},
     "ML K-1": {"monolayersk-1": 1.0},
     "cm-2 s-1": {"m-2s-1": 1e-4, "cm-2min-1": 1 / 60},
+    "erg cm-2 s-1 sr-1": {"ergs-1cm-2sr-1": 1.0, "wm-2sr-1": 1e3},
     "1": {"draine": 1.0, "%": 0.01, "percent": 0.01},
 }
 _SCALED = re.compile(

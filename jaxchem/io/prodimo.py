@@ -90,7 +90,7 @@ def area_radius(
 
 
 def read_prodimo(path: str | Path) -> dict[str, Any]:
-    """The model's `conditions`, its `columns` (x_au, z_au), and its own `abundances` and `rates`, each as (nx, nz)."""
+    """The model's `conditions`, its `columns` (x_au, z_au), its vertical `depths`, and its own results, as (nx, nz)."""
     text = read_text(path).replace("\u00a0", " ")
     header = dict(re.findall(r"(\w+)(?:\[[^\]]*\])?=\s*(\S+)", text[:1500]))
     amin, amax, slope, f_PAH, ambient = (
@@ -106,4 +106,12 @@ def read_prodimo(path: str | Path) -> dict[str, Any]:
     conditions |= _shielding_columns(model, ambient)
     abundances = {name: model.nmol[..., i] / model.nHtot for name, i in model.spnames.items()}
     rates = dict(H2_formation=model.rateH2form, H2_photodissociation=model.rateH2diss[..., 0])
-    return dict(conditions=conditions, columns=dict(x_au=model.x, z_au=model.z), abundances=abundances, rates=rates)
+    return dict(
+        conditions=conditions,
+        columns=dict(x_au=model.x, z_au=model.z),
+        abundances=abundances,
+        rates=rates,
+        depths=dict(N_H=model.NHver, A_V=model.AVver),
+        heating=dict(zip(model.heat_names, np.moveaxis(model.heat, -1, 0))),
+        cooling=dict(zip(model.cool_names, np.moveaxis(model.cool, -1, 0))),
+    )

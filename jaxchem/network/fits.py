@@ -64,22 +64,24 @@ class FitTable:
 
     def of_collisions(self, T: Quantity) -> Quantity:
         """The same for fits that no radiation drives, as (reaction, *cells). It is cheap enough for every iteration."""
-        alpha, beta, gamma, T_min, T_max = (for_cells(column, T) for column in self._columns)
-        arrhenius, polar_1, polar_2 = (for_cells(self._formula == name, T) for name in OF_COLLISIONS)
+        found = self._of_collisions(self._first, T)
+        for rank, starts in enumerate(self._switches, 1):
+            later = self._of_collisions(self._first + rank * np.isfinite(starts), T)
+            found = jnp.where(for_cells(starts, T) <= T, later, found)
+        return found
+
+    def _of_collisions(self, ranges: np.ndarray, T: Quantity) -> Quantity:
+        alpha, beta, gamma, T_min, T_max = (for_cells(column[ranges], T) for column in self._columns)
+        arrhenius, polar_1, polar_2 = (for_cells(self._formula[ranges] == name, T) for name in OF_COLLISIONS)
         lowest = np.maximum(T_min, np.finfo(float).tiny ** 0.25)
         has_barrier = gamma > 0
         steep = arrhenius & has_barrier & (beta > 0)
         inverse = jnp.clip(1 / T, np.where(has_barrier, 0.0, 1 / T_max), np.where(has_barrier, np.inf, 1 / lowest))
         logarithm = jnp.clip(jnp.log(T / 300), np.where(steep, -np.inf, np.log(lowest / 300)), np.log(T_max / 300))
-        values = jnp.exp(arrhenius * beta * logarithm - arrhenius * gamma * inverse)
-        if not arrhenius.all():
-            values *= arrhenius + beta * _polar(gamma * jnp.exp(-logarithm / 2), polar_1, polar_2)
-        values *= alpha
-        found = values[self._first]
-        for rank, starts in enumerate(self._switches, 1):
-            later = self._first + rank * np.isfinite(starts)
-            found = jnp.where(for_cells(starts, T) <= T, values[later], found)
-        return found
+        values = alpha * jnp.exp(arrhenius * beta * logarithm - arrhenius * gamma * inverse)
+        if arrhenius.all():
+            return values
+        return values * (arrhenius + beta * _polar(gamma * jnp.exp(-logarithm / 2), polar_1, polar_2))
 
     def _ranges(
         self, T: Quantity, chi: Quantity, A_V: Quantity, zeta: Quantity, albedo: Quantity, xp: ModuleType

@@ -16,7 +16,7 @@ from ..inputs.options import without_geometry
 from ..inputs.profile import Profile
 from ..inputs.times import MAX_TIME_YR, one_time
 from ..inputs.trajectory import Cells, require_constant
-from .outputs import OfSlab, Output, Rate
+from .outputs import Output, Rate
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def method_for(output: Output, steady: bool, slab_points: int) -> Method:
     """`steady` says whether abundances are wanted in the steady state."""
     if output.is_of(Rate):
         return FromAtoms()
-    if output.is_of(OfSlab):
+    if output.is_of_a_slab:
         return ThroughSlab(slab_points)
     return InSteadyState() if steady else AtTime()
 

@@ -50,6 +50,10 @@ class Output(abc.ABC):
         return isinstance(self.terms[0], kind)
 
     @property
+    def is_of_a_slab(self) -> bool:
+        return isinstance(self.terms[0], OfSlab)
+
+    @property
     def caveat_bits(self) -> int:
         """Of the caveats that can affect it."""
         return bits_affecting(name for term in self.terms for name in term.subjects)
@@ -223,7 +227,9 @@ def output_named(model: Model, text: str) -> Output:
         raise InputError(f"an output is a name such as 'R', 'HD', 'HD/H2' or 'column_HD', but got {text!r:.60}")
     output = parse_output(text)
     if text.count("/") > 1 or len({type(term) for term in output.terms}) > 1:
-        raise InputError(f"the output {text} must be a ratio of two abundances, two columns, two intensities or two rates")
+        raise InputError(
+            f"the output {text} must be a ratio of two abundances, two columns, two intensities or two rates"
+        )
     groups = groups_of(model.species)
     for term in output.terms:
         if isinstance(term, Column):

@@ -49,7 +49,9 @@ class Emitter(NamedTuple):
 
 
 IONISED_CARBON = Emitter(species="C+", mass=12.0, energies=(0.0, 91.211), weights=(2, 4), einstein_A=(2.321e-6,))
-CARBON = Emitter(species="C", mass=12.0, energies=(0.0, 23.62, 62.462), weights=(1, 3, 5), einstein_A=(7.88e-8, 2.65e-7))
+CARBON = Emitter(
+    species="C", mass=12.0, energies=(0.0, 23.62, 62.462), weights=(1, 3, 5), einstein_A=(7.88e-8, 2.65e-7)
+)
 OXYGEN = Emitter(
     species="O", mass=16.0, energies=(0.0, 227.713, 326.581), weights=(5, 3, 1), einstein_A=(8.91e-5, 1.75e-5)
 )
@@ -68,7 +70,7 @@ def doppler_parameter(T: Quantity, mass: float, turbulence_km_s: Quantity) -> Qu
 
 
 def escape_probability(depth: Quantity) -> Quantity:
-    """1/(1 + t sqrt(2 pi ln(2.13 + t^2))), for a photon that heads for a plane face at the depth t of the line's centre.
+    """1/(1 + t sqrt(2 pi ln(2.13 + t^2))), for a photon that heads for a face, at the line centre's depth t.
 
     The formula is recalled from Hollenbach & McKee (1979). It follows the mean over directions and over a Doppler
     profile to 20 % at any depth.

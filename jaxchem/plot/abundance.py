@@ -72,21 +72,47 @@ def abundances(solution: "Solution", species: Iterable[str] | None = None) -> Fi
     return curves(panels)
 
 
-def slab(result: "Slab") -> Figure:
-    """The H/H2 and D/HD transitions, and that of carbon if the network has it, in the first slab."""
+def _against_radius(result: "Slab", radii_au: ArrayLike) -> Figure:
+    figure, (of_columns, of_share) = panel_grid(2)
+    molecules = [name for name in ("H2", "HD", "CO") if name in result.model.species]
+    columns: dict[str, Quantity] = {name: result.column(name)[..., -1] for name in molecules}
+    for name, column in columns.items():
+        of_columns.loglog(radii_au, column, label=labels.species(name))
+    of_columns.set(xlabel="radius [au]", ylabel=f"column to the midplane [{labels.unit('cm-2')}]")
+    of_columns.legend()
+    for name, (atom, count) in dict(H2=("H", 2), HD=("D", 1)).items():
+        if name in columns:
+            bound = count * columns[name]
+            share = bound / (bound + result.column(atom)[..., -1])
+            of_share.semilogx(radii_au, share, label=f"{atom} in {labels.species(name)}")
+    of_share.set(xlabel="radius [au]", ylabel="molecular share of the column", ylim=(0, 1.05))
+    of_share.legend()
+    return figure
+
+
+def slab(result: "Slab", radii_au: ArrayLike | None = None) -> Figure:
+    """The H/H2 and D/HD transitions in the first slab, that of carbon, and the temperature if it was solved.
+
+    With the `radii_au` of the columns of a disk, it shows their molecules against the radius instead.
+    """
+    if radii_au is not None:
+        return _against_radius(result, radii_au)
     transitions = [names for names in _TRANSITIONS if set(names) <= set(result.model.species)]
-    figure, axes = panel_grid(len(transitions))
+    is_thermal = result.model.switches.thermal_balance
+    figure, axes = panel_grid(len(transitions) + is_thermal, columns=2 if len(transitions) + is_thermal == 4 else 3)
     first = (0,) * (len(result.shape) - 1)
     columns = result.N_H[first]
     for ax, names in zip(axes, transitions):
         for name in names:
             ax.loglog(columns, np.maximum(result[name][first], 1e-30), label=labels.species(name))
         top = max(np.nanmax(result[name][first]) for name in names)
-        ax.set(
-            xlabel=f"column of H nuclei [{labels.unit('cm-2')}]",
-            ylabel=_ABUNDANCE,
-            ylim=(top * 1e-6, top * 3),
-            xlim=(min(1e17, columns[-1] / 100), columns[-1]),
-        )
+        ax.set(ylabel=_ABUNDANCE, ylim=(top * 1e-6, top * 3))
         ax.legend()
+    if is_thermal:
+        axes[-1].loglog(columns, result.T_gas[first])
+        axes[-1].set_ylabel(labels.with_unit("T_gas"))
+    for ax in axes:
+        ax.set(xlabel=f"column of H nuclei [{labels.unit('cm-2')}]", xlim=(min(1e17, columns[-1] / 100), columns[-1]))
+        if result.record.geometry.sides == 2:
+            ax.set(xscale="linear", xlim=(0, columns[-1]))
     return figure

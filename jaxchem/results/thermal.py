@@ -61,7 +61,9 @@ def _evaluated(model: Model, cells: _Cells) -> jax.Array:
             k = kinetics.coefficients(conditions, cell.params, cell.multipliers, cell.captured)
             k = kinetics.compressed(k, compression)
             heating, cooling = kinetics.terms(kinetics.complete(state, k), k)
-            return jnp.stack([*heating.values(), *cooling.values(), kinetics.environment(conditions, cell.params).T_dust])
+            return jnp.stack(
+                [*heating.values(), *cooling.values(), kinetics.environment(conditions, cell.params).T_dust]
+            )
 
         return jax.vmap(at)(cell.times_yr, cell.states)
 
@@ -89,12 +91,13 @@ def balance_of(record: Record, abundances: Array, T_gas: Array, times_yr: Array 
         times_yr=flattened(0.0 if times_yr is None else times_yr, grid, has_own_axis=True),
         states=xp.moveaxis(states.reshape(math.prod(grid), -1, states.shape[-1]), 0, -1),
     )
-    values = _evaluated(record.model, cells)
-    if not is_traced(values):
-        values = np.asarray(values)
+    evaluated = _evaluated(record.model, cells)
+    values = evaluated if is_traced(evaluated) else np.asarray(evaluated)
     *rates, T_dust = (values[..., place].reshape(T_gas.shape) for place in range(values.shape[-1]))
     rates = [rate + 0 * T_gas for rate in rates]  # a failed cell holds NaN in all of them
-    terms = Terms(heating=dict(zip(names.heating, rates)), cooling=dict(zip(names.cooling, rates[len(names.heating) :])))
+    terms = Terms(
+        heating=dict(zip(names.heating, rates)), cooling=dict(zip(names.cooling, rates[len(names.heating) :]))
+    )
     return Balance(terms=terms, T_dust=T_dust)
 
 

@@ -12,12 +12,13 @@ from ..memo import KeepsMemo
 from ..nonlinear import factor_slopes, factor_values
 from .arrays import Coefficients, Entries, Factors, Fluxes, Indices, PerLane, RowFlags, State
 from .conservation import Laws
-from .device import if_any
+from .device import if_any, on_accelerator
 from .equations import Equations
 from .linear import SparseLU
 from .sums import RowSum, appended, kernel, take
 
 _MOST_NESTING = 3  # of algebraic variables; those that read each other in a circle settle only roughly
+_FEWEST_STORED_ROWS = 2
 
 
 class Links(NamedTuple):
@@ -57,6 +58,10 @@ def _jacobian_terms(equations: Equations, links: Links) -> tuple[Indices, Indice
     return link, entry
 
 
+def _stored(block: jax.Array) -> jax.Array:
+    return block if len(block) < _FEWEST_STORED_ROWS or on_accelerator() else kernel(lambda: block)
+
+
 class Pattern(NamedTuple):
     """Of the entries that the Jacobian, the diagonal or a conservation law can fill."""
 
@@ -91,6 +96,12 @@ class System(KeepsMemo):
         # One program calls these many times. Under `jit`, they are traced once.
         self.modifiers = jax.jit(partial(factor_values, equations.nonlinear))
         self.modifier_slopes = jax.jit(partial(factor_slopes, equations.nonlinear))
+        self._quick_modifiers = self.modifiers
+        self._quick_slopes = self.modifier_slopes
+        if any(factor.row is not None for factor in equations.nonlinear):
+            # XLA would compute hundreds of exponentials, unvectorised, inside the kernel that joins them.
+            self._quick_modifiers = jax.jit(partial(factor_values, equations.nonlinear, stored=_stored))
+            self._quick_slopes = jax.jit(partial(factor_slopes, equations.nonlinear, stored=_stored))
 
     @property
     def _is_total(self) -> np.ndarray:
@@ -111,11 +122,11 @@ class System(KeepsMemo):
         return SparseLU(self.pattern.columns, self.pattern.rows, self._is_total, self.safe)
 
     def factors(self, y: State, k: Coefficients) -> Factors:
-        return appended(y, lambda: self.modifiers(y, k))
+        return appended(y, lambda: self._quick_modifiers(y, k))
 
     def chain(self, y: State, k: Coefficients) -> jax.Array:
         """The slope of each factor in each of its variables, in the order of `Links.slope`."""
-        return appended(jnp.ones_like(y), lambda: self.modifier_slopes(y, k))
+        return appended(jnp.ones_like(y), lambda: self._quick_slopes(y, k))
 
     def product(self, x: Factors) -> Fluxes:
         first, second, third = (take(x, column) for column in self.equations.factors.T)

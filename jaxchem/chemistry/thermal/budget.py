@@ -80,7 +80,7 @@ class Budget:
     def _named_constants(self, model: Model) -> dict[object, RateLaw]:
         built_in = [term for terms in self._built_in.values() for term in terms.values()]
         multipliers = [term.multiplier for term in built_in] + [term.multiplier for term in self._own]
-        constants: dict[object, RateLaw] = {**local_laws(model.surfaces)._asdict()}
+        constants: dict[object, RateLaw] = dict(local_laws(model.surfaces)._asdict().items())
         constants |= {("column", name): Law(trapping_column, name) for name in self._coolants}
         constants |= {("energy", name): group.energy for name, group in self._groups.items() if group.energy}
         return constants | {("multiplier", name): Law(parameter, name) for name in multipliers}

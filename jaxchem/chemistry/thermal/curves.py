@@ -10,8 +10,6 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 
 from ...inputs.conditions import TEMPERATURE
 from ...network.fits import OF_COLLISIONS, FitTable, RateFit
@@ -75,14 +73,16 @@ class Curves:
         self.settings = Settings(model, [*self.inputs.values(), *also_read])
         self.rests = tuple(replace(one.rest, law=1.0) if one.rest.law in self.inputs else one.rest for one in parted)
 
-        # The curves are the shapes, the laws, and then the products of the two that some reaction needs.
+        # The curves are the shapes of one range, those of several, the laws, and then products of a shape and a law.
         shapes = list(dict.fromkeys([(RateFit(1.0),), *(one.shape for one in parted if one.shape)]))
-        self._shapes = FitTable(shapes)
-        rows: dict[object, int] = {part: row for row, part in enumerate([*shapes, *self.inputs])}
+        by_length = [[shape for shape in shapes if (len(shape) > 1) == is_long] for is_long in (False, True)]
+        self._tables = [FitTable(some) for some in by_length if some]
+        self._laws = sorted(self.inputs, key=lambda law: isinstance(law, Member))  # as `values_of` finds them
+        rows: dict[object, int] = {part: row for row, part in enumerate([*by_length[0], *by_length[1], *self._laws])}
         parts = [tuple(rows[part] for part in (one.shape, one.rest.law) if part in rows) for one in parted]
-        products = list(dict.fromkeys(own for own in parts if len(own) == 2))
-        self._products = np.array(products, int).reshape(-1, 2).T
-        names = {own: f"curve {row}" for row, own in enumerate([*((row,) for row in rows.values()), *products])}
+        self._products = list(dict.fromkeys(own for own in parts if len(own) == 2))
+        curves = [*((row,) for row in rows.values()), *self._products]
+        names = {own: f"curve {row}" for row, own in enumerate(curves)}
         self.of_reactions = [names.get(own) for own in parts]
         self.modifiers = {
             name: Modifier(
@@ -91,14 +91,20 @@ class Curves:
             for row, name in enumerate(names.values())
         }
 
-    def __call__(self, sources: Values, constants: Values) -> jax.Array:
+    def __call__(self, sources: Values, constants: Values) -> list[jax.Array]:
         (T,) = sources
-        rows = self._shapes.of_collisions(usable_temperature(T[0]))
-        if self.inputs:
-            laws = partial(values_of, terms=list(self.inputs))
-            rows = jnp.concatenate([rows, self.settings.evaluated(laws, T, constants)[:, 0]])
-        first, second = self._products
-        return jnp.concatenate([rows, rows[first] * rows[second]]) if len(first) else rows
+        blocks = [table.of_collisions(usable_temperature(T[0])) for table in self._tables]
+        if self._laws:
+            blocks.append(self.settings.evaluated(partial(values_of, terms=self._laws), T, constants)[:, 0])
+
+        def row(number: int) -> jax.Array:
+            for block in blocks:
+                if number < len(block):
+                    break
+                number -= len(block)
+            return block[number : number + 1]
+
+        return blocks + [row(shape) * row(law) for shape, law in self._products]
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,4 +48,4 @@ def lacks_a_coolant(warmth: Warmth, water: Quantity) -> jax.Array:
     water = jnp.maximum(water, 0.0)
     by_water = water * local.n_H * water_estimate(now.gas, water * local.column, local.turbulence_km_s)
     # Water's lines see the light of the dust, so they cannot cool the gas below it.
-    return lacks | (by_water * (1 - local.T_dust / now.gas.T) > _LEAST_SHARE * total) & (now.gas.T > 1.1 * local.T_dust)
+    return lacks | (by_water * (1 - local.T_dust / now.gas.T) > _LEAST_SHARE * total) & (1.1 * local.T_dust < now.gas.T)

@@ -67,6 +67,8 @@ def with_terms(earlier: tuple[OwnTerm, ...], side: str, given: Mapping[str, OwnR
     require_names(side, given)
     for name, rate in given.items():
         if not callable(rate):
-            raise InputError(f"the {side} term {name!r} must be a function of a cell and its densities, not {rate!r:.60}")
+            raise InputError(
+                f"the {side} term {name!r} must be a function of a cell and its densities, not {rate!r:.60}"
+            )
     kept = (term for term in earlier if term.side != side or term.name not in given)
     return (*kept, *(OwnTerm(side=side, name=name, rate=rate) for name, rate in given.items()))

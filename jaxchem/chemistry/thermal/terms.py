@@ -87,7 +87,7 @@ def local_laws(surfaces: tuple[Surface, ...]) -> Local:
 
 
 def trapping_column(cell: Environment, coolant: str) -> Quantity:
-    """Unless a slab has two faces, as much is taken to lie behind the cell as in front of it."""
+    """Outside a slab, as much is taken to lie behind the cell as in front of it."""
     (name,) = (name for name, species in COLUMNS.items() if species == coolant)
     if name + BEHIND not in cell.conditions.as_dict():
         return getattr(cell, name)
@@ -162,7 +162,9 @@ HEATING = {
     "C ionisation": Term(
         "heating_C_ionisation", lambda now: heating.CARBON_IONISATION * now.events[Process.CARBON_IONISATION], needs="C"
     ),
-    "cosmic rays": Term("heating_cosmic_rays", lambda now: heating.fast_electrons(now.gas, now.local.n_H, now.local.zeta)),
+    "cosmic rays": Term(
+        "heating_cosmic_rays", lambda now: heating.fast_electrons(now.gas, now.local.n_H, now.local.zeta)
+    ),
     "X-rays": Term("heating_X_rays", lambda now: heating.fast_electrons(now.gas, now.local.n_H, now.local.zeta_X)),
     "compression": Term("heating_compression", lambda now: heating.compression(now.gas, now.local.compression)),
     "dust": Term("dust_coupling", _dust_heating),

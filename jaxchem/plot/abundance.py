@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..inputs.conditions import Conditions, input_info
 from ..network.species import canonical, is_formula, is_whole_ice, parse
+from ..physics.constants import Quantity
 from . import labels
 from .style import panel_grid
 

@@ -47,6 +47,7 @@ ICY = dict(name="phys-chem", rates=ICE_RATES, parameter=("E_bind_O", 1660.0))
 ON_ICE = dict(ice_chemistry=True, deuterium=False)
 CHARGED = ON_ICE | dict(charged_grains=True)
 IN_BINS = dict(grains=dict(bins=2, carbon_share=0.4), binding_sites=dict(H=3), molecules_stay=True, deuterium=False)
+WARMED = dict(thermal_balance=True, deuterium=False)
 FOLLOWING = dict(initial_visual_extinction=2.0, is_compute_zeta=1, grain_temperature_type="computed_hocuk")
 OF_VERSION_1 = dict(version="1.0", grain_tunneling_diffusion=3, grain_temperature_type="table")
 IRRADIATED = dict(irradiated=True, is_radiolysis=1)
@@ -60,6 +61,7 @@ COLUMNS = {
     "edited, with a source": Table(
         ("H2", "H", "H+", "CO"), "jura", dict(deuterium=False), edits=EDITS, parameter=("k_mine", 3e-17)
     ),
+    "thermal balance": Table(("H", "H+", "H3+"), "phys", WARMED, parameter=("heating_cosmic_rays", 1.0)),
     "Nautilus cell": Folder(FOLLOWING | IRRADIATED, ("n_H", "A_V", "chi", "dust_to_gas")),
     "Nautilus column": Folder(CASES["column"] | dict(is_3_phase=0), ("chi",)),
     "Nautilus 1 history": Folder(CASES["history"] | OF_VERSION_1, ("zeta", "dust_to_gas")),

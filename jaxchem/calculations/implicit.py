@@ -12,7 +12,7 @@ from ..chemistry.environment import column_per_magnitude
 from ..inputs.values import numpy_for
 from ..network.groups import groups_of
 from ..physics.constants import Quantity
-from ..runtime.compilation import Compiled
+from ..runtime.compilation import Compiled, quickly_compiled
 from ..runtime.devices import Work
 from ..solver.problem import Status
 from .features import Structure, all_features
@@ -116,7 +116,6 @@ def _values_and_rest(readout: SteadyReadout, sought: Search, arrays: CellArrays)
     return found.values, found
 
 
-@Compiled
 def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection, sought: Search) -> Found:
     """The slots of a cell share its factors."""
     values, to_inputs, found = jax.vjp(partial(_values_and_rest, readout, sought), arrays, has_aux=True)
@@ -128,7 +127,6 @@ def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection,
     return found._replace(gradient=jax.vmap(gradient_of)(selection))
 
 
-@Compiled
 def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, sought: Search) -> Found:
     """The directions share the factors."""
 
@@ -140,7 +138,15 @@ def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, 
     return found._replace(slopes=jnp.where(found.flags.steady, slopes, jnp.nan))  # type: ignore[arg-type]
 
 
-def _with_derivatives(derivatives: Callable[..., Found]) -> Work:
+def _with_derivatives(function: Callable[..., Found]) -> Work:
+    optimised = Compiled(function)
+    plain = quickly_compiled(function)
+
+    def derivatives(readout: SteadyReadout, *arrays: object) -> Found:
+        """Those of a slab's temperature would take many minutes to optimise, and cost less than its search."""
+        is_huge = isinstance(readout, SlabReadout) and readout.model.switches.thermal_balance
+        return (plain if is_huge else optimised)(readout, *arrays)
+
     def traced(readout: SteadyReadout, task: tuple[CellArrays, Selection | Directions]) -> Found:
         arrays, wanted = task
         return derivatives(readout, arrays._replace(guess=None), wanted, _sought_traced(readout, arrays))

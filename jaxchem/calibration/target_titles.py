@@ -98,7 +98,9 @@ def _plain(name: str) -> str:
 
 
 def _simple(text: str, model: Model, per_area: bool) -> str | None:
-    named = [*features_of(model), *[TEMPERATURE] * model.switches.thermal_balance]
+    named = [*features_of(model), TEMPERATURE]
+    if not model.switches.thermal_balance:  # a temperature that is given cannot be a target
+        named = [name for name in named if name not in (TEMPERATURE, "T01")]
     if others := [name for name in named if _plain(name) == _plain(text)]:
         return others[0]
     if column := _COLUMN.fullmatch(text):

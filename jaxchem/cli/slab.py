@@ -66,7 +66,7 @@ def slab(
             raise InputError(f"the output would replace the input {profile}")
     unused("there is no --output", {"--overwrite": overwrite and not output})
     grid = _slabs(shared, profile, keep)
-    assert not isinstance(grid.cells, jc.Trajectory)
+    assert isinstance(grid.cells, jc.Conditions | jc.Profile)
     usual = shared.model.parameters.as_dict()
     without_layers = shared.params.replace({name: usual[name] for name in shared.setup.cell_parameters})
     result = jc.slab(shared.model, grid.cells, without_layers, points=points, **shared.options())

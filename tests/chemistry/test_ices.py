@@ -13,6 +13,7 @@ from jaxchem.analysis.explain import rate_coefficients
 from jaxchem.calculations.equations import system_for
 from jaxchem.chemistry import gas
 from jaxchem.chemistry.kinetics import kinetics_of
+from jaxchem.chemistry.thermal.terms import MULTIPLIERS
 from jaxchem.inputs.declarations import OPTIONAL_PARAMETERS
 from jaxchem.io.settings import apply_edits
 from tests.support.close import approx, assert_allclose
@@ -80,7 +81,9 @@ def test_every_number_of_the_ices_has_a_source_or_is_marked():
     page = (Path(__file__).parents[2] / "docs" / "ices.md").read_text("utf-8")
     listed = page.partition("## Sources")[2].partition("## ")[0]
     rows = [*gas.rows_of("ice_reactions"), *gas.rows_of("enthalpies")]
-    sources = [row["source"] for row in rows] + [info.source for info in OPTIONAL_PARAMETERS.values()]
+    of_clouds = (*MULTIPLIERS, "column_per_magnitude")
+    parameters = [info for name, info in OPTIONAL_PARAMETERS.items() if name not in of_clouds]
+    sources = [row["source"] for row in rows] + [info.source for info in parameters]
     opened = re.findall(r"\*\*(.+?)\*\*", listed)
     unlisted = {text for text in sources if not any(name in text for name in [*opened, "unverified"])}
     assert not unlisted

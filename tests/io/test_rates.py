@@ -123,3 +123,20 @@ def test_the_reaction_that_defines_zeta_has_no_uncertainty(full, saved):
     for model in full, from_file:
         ionisations = {r.equation: r.uncertainty for r in model.reactions if r.process == "cosmic ray"}
         assert ionisations["H2 -> H2+ + e-"] is None and ionisations["H -> H+ + e-"] > 1
+
+
+UCL_PDR = """1,H,CH,,C,H2,,,2.70E-11,0.38,0.0,C,300,2000,B,
+2,H2,CRP,,H2+,e-,,,1.20E-17,0.00,0.0,C,10,41000,C,
+3,CH,PHOTON,,C,H,,,8.60E-10,0.00,1.2,C,10,41000,C,
+4,H,H,#,H2,#,,,5.20E-17,0.50,0.0,C,10,41000,C,
+5,CO,FREEZE,,#CO,,,,1.00E+00,0.00,0.0,C,10,41000,C,
+"""
+
+
+def test_a_file_of_ucl_pdr_is_read_as_that_code_reads_it(saved):
+    """It extends a fit below its range, and quotes cosmic rays at 1.3e-17 /s."""
+    with pytest.warns(jc.JaxchemWarning):
+        network = jc.read_rates(saved(UCL_PDR, "rates.dat"))
+    expected = [2.7e-11 / 3**0.38, 1.2e-17 * 1e-16 / 1.3e-17, 8.6e-10 * 2 * np.exp(-1.2), 5.2e-17 / 3**0.5]
+    assert_allclose([rate(reaction) for reaction in network.reactions], expected, rtol=1e-12)
+    assert "FREEZE" in str(network.skipped)

@@ -153,7 +153,7 @@ def test_a_ratio_without_a_divisor_is_undefined_and_told(small):
 @pytest.mark.parametrize(
     ("output", "cause"),
     [
-        ("HD/R", "ratio of two abundances, two columns or two rates"),
+        ("HD/R", "ratio of two abundances, two columns, two intensities"),
         ("HD/H2/H", "ratio of two"),
         ("column_CO", "CO"),
         ("HD", "time_yr"),

@@ -20,7 +20,8 @@ PARAMETERS = jc.Parameters(column_per_magnitude=1 / 6.289e-22, extinction_H2=3.0
 ELEMENTS = dict(He=0.1, C=1e-4, O=3e-4, Mg=0.0)
 ZETA = 5e-17
 THICKNESS = 10.0
-DEPTHS = (0.001, 0.01, 0.1, 0.3, 1.0, 2.0, 3.0, 5.0, 8.0)
+ENDLESS = 20.0  # V1 has no far face through which its lines could escape
+DEPTHS = (0.001, 0.01, 0.1, 0.3, 1.0, 2.0, 3.0, 4.0, 5.0, 8.0)
 SPECIES = ("H2", "CO", "O2", "OH")
 
 
@@ -31,9 +32,9 @@ def model_of(folder: Path, thermal_balance: bool) -> jc.Model:
     return model.edit(add=[jc.Reaction(shielded.equation, law=1.0, fits=shielded.fits, process="photon")])
 
 
-def solved(model: jc.Model, n_H: float | np.ndarray, chi: float | np.ndarray) -> jc.Slab:
+def solved(model: jc.Model, n_H: float | np.ndarray, chi: float | np.ndarray, A_V: float = THICKNESS) -> jc.Slab:
     """The benchmark's chi counts both sides of the cloud, so one face gets half of it."""
-    cells = jc.Conditions(n_H=n_H, T_gas=50.0, chi=chi / 2, A_V=THICKNESS, zeta=ZETA)
+    cells = jc.Conditions(n_H=n_H, T_gas=50.0, chi=chi / 2, A_V=A_V, zeta=ZETA)
     return jc.slab(model, cells, PARAMETERS, elements=ELEMENTS)
 
 
@@ -116,7 +117,7 @@ def main(folder: Path, figure: Path | None) -> None:
         print(f"log10 of N({name}) over Cloudy's in F1 to F4:", *(f"{miss:+.2f}" for miss in misses))
 
     model = model_of(folder, thermal_balance=True)
-    slab = solved(model, n_H=1e3, chi=10.0)
+    slab = solved(model, n_H=1e3, chi=10.0, A_V=ENDLESS)
     print(f"V1: {slab.steady.sum()} of {slab.steady.size} depths are steady")
     temperatures = temperatures_of_codes(folder)
     densities = densities_of_codes(folder)
@@ -126,7 +127,7 @@ def main(folder: Path, figure: Path | None) -> None:
         _tell(f"T_gas at A_V = {depth:g}", own, list(others))
     for outer, inner, weight in ("H", "H2", 2.0), ("C+", "CO", 1.0):
         _tell(f"front of {inner}", float(slab.fronts[inner]), [code.front(outer, inner, weight) for code in densities])
-    seconds = timeit.repeat(lambda: solved(model, n_H=1e3, chi=10.0), number=1, repeat=5)
+    seconds = timeit.repeat(lambda: solved(model, n_H=1e3, chi=10.0, A_V=ENDLESS), number=1, repeat=5)
     print(f"V1 takes {np.median(seconds):.2f} s once it is compiled")
     if figure:
         figure_of(slab, temperatures, densities).savefig(figure, dpi=110)

@@ -34,7 +34,7 @@ def random_cells(count: int) -> jc.Conditions:
 
 def two_phases(model: jc.Model, path: Path) -> None:
     n_H = np.geomspace(0.03, 1000, 96)
-    found = jc.steady_state(model, jc.Conditions(n_H=n_H, T_gas=1000.0, chi=1.0, A_V=0.005, zeta=2e-16))
+    found = jc.steady_state(model, jc.Conditions(n_H=n_H, T_gas=1000.0, chi=1.0, A_V=0.005, N_H2=0.0, zeta=2e-16))
     particles = sum(found[name] for name in ("H", "H+", "H2", "He", "He+", "e-"))
     pressure = n_H * particles * found.T_gas
     unstable = np.flatnonzero(np.diff(pressure) < 0)

@@ -31,6 +31,7 @@ from ..runtime.compilation import quickly_compiled
 from .steady_state import SteadyState
 
 _MISSED_SHARE = 0.3  # of a profile's ln(n_H), by which the depths may miss it
+_CLEAR = 1e-6  # mag; gas that lies above this hardly counts
 _DUSTY = 100.0  # mag, from which on dust absorbs a share of the lines in the far infrared
 
 
@@ -110,7 +111,7 @@ def _tell_missed_structure(profile: Profile, result: Slab) -> None:
     for index in np.ndindex(result.shape[:-1]):
         depths = np.asarray(result.A_V[index])
         seen = np.interp(np.log(np.maximum(knots[index], depths[0])), np.log(depths), np.log(result.n_H[index]))
-        is_missed = (np.abs(seen - densities[index]) > _MISSED_SHARE) & (knots[index] > depths[0])
+        is_missed = (np.abs(seen - densities[index]) > _MISSED_SHARE) & (knots[index] > max(depths[0], _CLEAR))
         if is_missed.any():
             where = knots[index][is_missed][0]
             warn(f"the depths of the slab miss the density of the profile near A_V = {where:.3g}; give it more points")

@@ -70,7 +70,7 @@ def marches_of(readout: SlabReadout, arrays: CellArrays, guess: jax.Array) -> Ma
     )
 
 
-def _given_back(readout: SlabReadout, arrays: CellArrays, layers: Layers) -> jax.Array:
+def given_back(readout: SlabReadout, arrays: CellArrays, layers: Layers) -> jax.Array:
     """The guess that these layers call for."""
     model = readout.model
     layout = readout.layout
@@ -90,7 +90,7 @@ def _given_back(readout: SlabReadout, arrays: CellArrays, layers: Layers) -> jax
 
 def _misfit(readout: SlabReadout, arrays: CellArrays, sought: Sought, state_of: StateOf, guess: jax.Array) -> jax.Array:
     layers = layers_of(readout, marches_of(readout, arrays, guess), sought, state_of)
-    return _given_back(readout, arrays, layers) - guess
+    return given_back(readout, arrays, layers) - guess
 
 
 def as_found(cells: CellArrays, sought: Sought) -> jax.Array:

@@ -12,11 +12,20 @@ from ..chemistry.environment import column_per_magnitude
 from ..inputs.values import numpy_for
 from ..network.groups import groups_of
 from ..physics.constants import Quantity
-from ..runtime.compilation import Compiled, quickly_compiled
+from ..runtime.compilation import Compiled
 from ..runtime.devices import Work
 from ..solver.problem import Status
 from .features import Structure, all_features
-from .feedback import Solved, as_found, differentiable_guess, has_feedback, marches_of, solved_on_host, solved_traced
+from .feedback import (
+    Solved,
+    as_found,
+    differentiable_guess,
+    given_back,
+    has_feedback,
+    marches_of,
+    solved_on_host,
+    solved_traced,
+)
 from .found import Directions, Flags, Found, Selection
 from .layers import Layers, StateOf, layers_of
 from .readouts import ColumnReadout, RootReadout, SlabReadout, SteadyReadout
@@ -65,6 +74,10 @@ def _read(readout: SteadyReadout, arrays: CellArrays, search: Search, state_of: 
         found = _through_slab(readout, arrays, layers_of(readout, marches, search.sought, state_of))
     else:
         found = search.found(readout, state_of(arrays, search))._replace(details=search.roots.root.y)
+    return _only_if_steady(readout, found)
+
+
+def _only_if_steady(readout: SteadyReadout, found: Found) -> Found:
     if not isinstance(readout, RootReadout | ColumnReadout):
         return found
     xp = numpy_for(found)
@@ -116,8 +129,46 @@ def _values_and_rest(readout: SteadyReadout, sought: Search, arrays: CellArrays)
     return found.values, found
 
 
+def _gradients_with_feedback(readout: SlabReadout, arrays: CellArrays, selection: Selection, solved: Solved) -> Found:
+    """One reverse pass gives the slopes of the slots and of the misfit, and the guess is then eliminated.
+
+    `differentiable_guess` would put three passes into the program, and the time to compile grows as its size squared.
+    """
+
+    def state_of(cells: CellArrays, sought: Sought) -> jax.Array:
+        return differentiable_state(readout, cells, sought.roots, False)
+
+    def values_and_misfit(arrays: CellArrays, guess: jax.Array) -> tuple[tuple[jax.Array, jax.Array], Found]:
+        tied = arrays.with_tied_slopes()
+        layers = layers_of(readout, marches_of(readout.whole, tied, guess), solved.sought, state_of)
+        found = _only_if_steady(readout, _through_slab(readout, tied, layers))
+        return (found.values, given_back(readout, tied, layers) - guess), found
+
+    (values, misfit), pull, found = jax.vjp(values_and_misfit, arrays, solved.guess, has_aux=True)
+
+    def pulled(on_values: jax.Array, on_misfit: jax.Array) -> tuple[CellArrays, jax.Array]:
+        in_arrays, in_guess = pull((on_values, on_misfit))
+        return in_arrays.inputs_only(), in_guess
+
+    of_slots = jax.vmap(lambda slot: jax.grad(lambda values: slot.taken_from(values).sum())(values))(selection)
+    slots = len(of_slots)
+    on_values = jnp.concatenate([of_slots, jnp.zeros((len(misfit), *values.shape))])
+    on_misfit = jnp.eye(len(on_values), len(misfit), -slots)[..., None] * jnp.ones_like(misfit)
+    in_arrays, in_guess = jax.vmap(pulled)(on_values, on_misfit)
+    inverses = jnp.linalg.inv(jnp.moveaxis(in_guess[slots:], -1, 0))  # (slab, guess, misfit)
+    shares = jnp.einsum("sgl,lgm->sml", in_guess[:slots], inverses)
+
+    def eliminated(rows: jax.Array) -> jax.Array:
+        return rows[:slots] - jnp.einsum("sml,m...l->s...l", shares, rows[slots:])
+
+    return found._replace(gradient=jax.tree.map(eliminated, in_arrays))
+
+
+@Compiled
 def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection, sought: Search) -> Found:
     """The slots of a cell share its factors."""
+    if isinstance(sought, Solved) and isinstance(readout, SlabReadout) and has_feedback(readout):
+        return _gradients_with_feedback(readout, arrays, selection, sought)
     values, to_inputs, found = jax.vjp(partial(_values_and_rest, readout, sought), arrays, has_aux=True)
 
     def gradient_of(slot: Selection) -> CellArrays:
@@ -127,6 +178,7 @@ def _gradients(readout: SteadyReadout, arrays: CellArrays, selection: Selection,
     return found._replace(gradient=jax.vmap(gradient_of)(selection))
 
 
+@Compiled
 def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, sought: Search) -> Found:
     """The directions share the factors."""
 
@@ -138,15 +190,7 @@ def _slopes(readout: SteadyReadout, arrays: CellArrays, directions: Directions, 
     return found._replace(slopes=jnp.where(found.flags.steady, slopes, jnp.nan))  # type: ignore[arg-type]
 
 
-def _with_derivatives(function: Callable[..., Found]) -> Work:
-    optimised = Compiled(function)
-    plain = quickly_compiled(function)
-
-    def derivatives(readout: SteadyReadout, *arrays: object) -> Found:
-        """Those of a slab's temperature would take many minutes to optimise, and cost less than its search."""
-        is_huge = isinstance(readout, SlabReadout) and readout.model.switches.thermal_balance
-        return (plain if is_huge else optimised)(readout, *arrays)
-
+def _with_derivatives(derivatives: Callable[..., Found]) -> Work:
     def traced(readout: SteadyReadout, task: tuple[CellArrays, Selection | Directions]) -> Found:
         arrays, wanted = task
         return derivatives(readout, arrays._replace(guess=None), wanted, _sought_traced(readout, arrays))

@@ -63,6 +63,13 @@ def two_phases(model: jc.Model, path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
+def solvable(cells: jc.Conditions, solve: Callable[..., jc.Solution | jc.SteadyState]) -> jc.Conditions:
+    """A cell that oscillates until its limit of steps would take more time than all the others."""
+    is_solved = solve(cells, retry=False).ok
+    print(f"{np.sum(~is_solved)} of {is_solved.size} cells fail at first, and are not timed")
+    return jc.Conditions(**{name: x[is_solved] if np.ndim(x) else x for name, x in cells.as_dict().items()})
+
+
 def seconds_for(solve: Callable[[], object]) -> float:
     solve()
     start = time.perf_counter()
@@ -83,7 +90,7 @@ def main() -> None:
         two_phases(model, given.figure)
     for name, solve in solves.items():
         if given.cost:
-            cells = random_cells(TIMED_CELLS)
+            cells = solvable(random_cells(TIMED_CELLS), partial(solve, model))
             solved, fixed = (seconds_for(partial(solve, one, cells)) for one in (model, jc.Model()))
             print(f"{name}: {solved / fixed:.2f} times the {fixed:.1f} s at a fixed temperature", flush=True)
         if given.cells:

@@ -15,7 +15,7 @@ from ..calls.setting import Setting
 from ..chemistry.model import Model
 from ..chemistry.usage import tell_unused
 from ..errors import InputError
-from ..inputs.conditions import Conditions
+from ..inputs.conditions import TEMPERATURE, Conditions
 from ..inputs.keywords import Value
 from ..inputs.options import OptionKeywords, tell_unused_geometry, with_options
 from ..inputs.parameters import Parameters
@@ -29,6 +29,7 @@ from ..limits import MAX_CELLS, MAX_SEED, require_disk, require_memory
 from ..observables.measuring import Question
 from ..observables.outputs import outputs_named
 from ..receipt import Receipt
+from ..results.result import START
 from ..runtime.tracing import require_untraced
 
 if TYPE_CHECKING:
@@ -190,4 +191,5 @@ def sweep(
     if places:
         dims += ("place",)
     numbered = {"place": np.arange(*places)} if places else {}
-    return job.run(dims, lambda data: data.set_coords(names).assign_coords(numbered), path, overwrite)
+    coordinates = [START if name == TEMPERATURE and model.switches.thermal_balance else name for name in names]
+    return job.run(dims, lambda data: data.set_coords(coordinates).assign_coords(numbered), path, overwrite)

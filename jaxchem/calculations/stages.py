@@ -49,7 +49,7 @@ def _prepare_one(preparation: Preparation, given: CellArrays) -> tuple[Problem, 
             params=arrays.params,
             multipliers=arrays.multipliers,
             captured=arrays.captured,
-            pace=jnp.ones(()) if model.switches.thermal_balance else None,
+            pace=jnp.ones(()) if kinetics.model.switches.thermal_balance else None,
         )
         conditions = jax.tree.map(lambda table: table[0], conditions)
 

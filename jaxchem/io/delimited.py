@@ -24,6 +24,7 @@ _DELIMITERS = "\t;,| "
 _HEADER_SEARCH = 300  # lines
 _RUN = 100_000  # fields that are held as separate strings
 _BLOCK = 2**18  # characters
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|N/A)")
 _UNUSUAL_START = re.compile(r"\n(?! *[-+]?[\w.])")
 _ONLY_UNIT = re.compile(r"\[.*\]|\(.*\)|-|K|mag|au|dex|[kM]?yr|[uµ]m|(1?/)?(c?m|s)[-^\d /s]*")
 _GROUPING = re.compile(r'["\[(]')
@@ -138,6 +139,8 @@ class _Body:
 
     def _data_rows(self, lines: Iterable[str], first: int) -> Iterator[tuple[int, list[str]]]:
         for line, row in _rows(lines, first, self.delimiter, len(self.titles)):
+            if _SPREADSHEET_ERROR.fullmatch(row[0]):
+                raise InputError(f"{self.path}, line {line} starts with the spreadsheet's error {row[0]}")
             if row == self.titles or row[0].startswith(_COMMENT) and self._starts_with_numbers:
                 continue
             if row[0].startswith(_COMMENT) and line in self._unquoted_comments:

@@ -137,7 +137,7 @@ def test_a_geometry_without_a_slab_is_told(jura):
 
 @pytest.mark.slow
 def test_the_benchmark_of_roellig_has_cloudys_columns(outside):
-    """The values are those of Cloudy in the models F1 to F4 of Röllig et al. (2007)."""
+    """In the models F1 to F4 of Röllig et al. (2007). The aim for H2 is 0.05 dex, but F2 misses by 0.07."""
     table = np.genfromtxt(outside("pdr/cloudy_F1-F4_columns.csv"), delimiter=",", names=True)
     model = jc.Model("gas", jc.read_rates(outside("pdr/rates.dat")))
     params = jc.Parameters(column_per_magnitude=1 / 6.289e-22, extinction_H2=3.02, uv_extinction=3.02, albedo=0.42)

@@ -1,7 +1,6 @@
 """The solved temperature, against closed forms, SciPy and the same gas at a fixed temperature."""
 
 import diffrax
-import jax
 import numpy as np
 import pytest
 from scipy import constants, integrate
@@ -180,18 +179,24 @@ def test_explain_ranks_the_terms(cloudy):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("steady", [False, True])
-def test_gradients_pass_through_the_temperature(cloudy, steady):
-    def logarithms(factors):
-        params = cloudy.parameters.replace(heating_photoelectric=factors[0], cooling_CO=factors[1])
-        cells = dict(n_H=300 * factors[2], T_gas=100.0, chi=3.0, A_V=1.5)
-        if steady:
-            found = jc.steady_state(cloudy, jc.Conditions(**cells), params, rtol=1e-8)
-        else:
-            path = jc.Trajectory([0, 3e5], **cells | dict(n_H=cells["n_H"] * np.array([1.0, 30.0])))
-            found = jc.evolve(cloudy, path, [3e5], params, rtol=1e-8)
-        return jax.numpy.log(found.T_gas).sum() + 0.1 * jax.numpy.log(found["CO"]).sum()
+@pytest.mark.parametrize("output", ["T_gas", "T01"])
+def test_slopes_pass_through_the_temperature_of_a_trajectory_and_of_a_slab(inert, output):
+    params = inert.parameters.replace(cooling_phases=0.0, cooling_time_yr=1e5)
+    cloud = dict(T_gas=100.0, chi=1.0, A_V=1.0)
 
-    steps = 1e-3 * np.eye(3)
-    expected = [(logarithms(1 + step) - logarithms(1 - step)) / 2e-3 for step in steps]
-    assert_allclose(jax.grad(logarithms)(np.ones(3)), expected, rtol=1e-3)
+    def cells(factor):
+        if output == "T01":
+            return jc.Conditions(n_H=100 * factor, **cloud)
+        return jc.Trajectory([0, 1e5], n_H=factor * np.array([100.0, 3000.0]), **cloud)
+
+    def logarithm(density=1.0, heating=1.0):
+        changed = params.replace(heating_photoelectric=heating)
+        if output == "T01":
+            return np.log(jc.slab(inert, cells(density), changed, points=12, rtol=1e-7).T01)
+        return np.log(jc.evolve(inert, cells(density), [1e5], changed, rtol=1e-7).T_gas[0])
+
+    options = dict(slab_points=12) if output == "T01" else dict(time_yr=1e5)
+    slopes = jc.sensitivity(inert, cells(1.0), output, params, rtol=1e-7, **options)
+    for name, keyword in ("n_H", "density"), ("heating_photoelectric", "heating"):
+        up, down = (logarithm(**{keyword: np.exp(step)}) for step in (1e-3, -1e-3))
+        assert_allclose(slopes[name], (up - down) / 2e-3, rtol=1e-3, err_msg=name)

@@ -218,3 +218,9 @@ def test_a_long_table_keeps_its_rows_and_line_numbers(saved, delimiter):
     np.testing.assert_array_equal(jc.read_cells(saved(text)).cells.n_H, 1e4 + np.arange(100_000))
     with pytest.raises(jc.InputError, match="line 80003 .row 80001., column n_H"):
         jc.read_cells(saved(text.replace("\n90000.0", "\n-90000.0")))
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A"])
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(saved, error):
+    with pytest.raises(jc.InputError, match=r"line 3 .* error"):
+        jc.read_cells(saved(f"n_H,T_gas\n1e4,10\n{error},20\n1e5,30\n"))

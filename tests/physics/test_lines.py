@@ -1,5 +1,6 @@
 """The cooling lines against solves of all the levels in the LAMDA files, and against their limits."""
 
+import jax
 import numpy as np
 import pytest
 from scipy import constants, integrate, special
@@ -99,3 +100,14 @@ def test_molecular_hydrogen_follows_its_lamda_files(T, factor, outside):
             expected = sum(share * one.solved(T, partners_of(T, **partners))[1].sum() for one, share in molecules)
             ratio = molecular_cooling.molecular_hydrogen(gas_of(T, **partners)) / expected
             assert 1 / factor < ratio < factor, partners
+
+
+@BY_SPECIES
+def test_the_slopes_of_trapped_lines_match_differences(emitter):
+    def logarithm(logarithms):
+        T, n, column = jax.numpy.exp(logarithms)
+        return jax.numpy.log(lines.line_cooling(emitter, Gas(T=T, H=n), column))
+
+    at = np.log([150.0, 300.0, 3e18])
+    expected = [(logarithm(at + step) - logarithm(at - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
+    assert_allclose(jax.jit(jax.grad(logarithm))(at), expected, rtol=1e-5, atol=1e-8)

@@ -144,7 +144,8 @@ def _gradients_with_feedback(readout: SlabReadout, arrays: CellArrays, selection
         found = _only_if_steady(readout, _through_slab(readout, tied, layers))
         return (found.values, given_back(readout, tied, layers) - guess), found
 
-    (values, misfit), pull, found = jax.vjp(values_and_misfit, arrays, solved.guess, has_aux=True)
+    outputs, pull, found = jax.vjp(values_and_misfit, arrays, solved.guess, has_aux=True)
+    values, misfit = outputs
 
     def pulled(on_values: jax.Array, on_misfit: jax.Array) -> tuple[CellArrays, jax.Array]:
         in_arrays, in_guess = pull((on_values, on_misfit))

@@ -1,7 +1,7 @@
 """What a march must know before it starts: the columns that shield it from behind, and densities at constant pressure.
 
 Those are guessed, and the marches are repeated until they give the guess back. A guess is one array, shaped (number,
-slab), with the logarithms of the total columns and then those of the densities. It is empty for a plain slab.
+slab), with the logarithms of the columns of each march and then those of the densities. It is empty for a plain slab.
 """
 
 from collections.abc import Callable
@@ -36,8 +36,10 @@ class Solved(NamedTuple):
     sought: Sought  # of the marches, with the depths first
 
 
-def _column_count(readout: SlabReadout) -> int:
-    return len(followed_columns(readout.model)) if readout.layout.geometry.sides == 2 else 0
+def _column_count(readout: SlabReadout, arrays: CellArrays) -> int:
+    if readout.layout.geometry.sides == 1:
+        return 0
+    return len(followed_columns(readout.model)) * march_count(readout.layout, arrays)
 
 
 def has_feedback(readout: SlabReadout) -> bool:
@@ -53,19 +55,21 @@ def _face_density(arrays: CellArrays) -> jax.Array:
 def first_guess(readout: SlabReadout, arrays: CellArrays) -> jax.Array:
     layout = readout.layout
     depth_count = layout.points * march_count(layout, arrays) * layout.geometry.constant_pressure
-    totals = jnp.full((_column_count(readout), len(arrays.rtol)), np.log(_NO_COLUMN))
-    return jnp.concatenate([totals, jnp.tile(jnp.log(_face_density(arrays)), (depth_count, 1))])
+    halves = jnp.full((_column_count(readout, arrays), len(arrays.rtol)), np.log(_NO_COLUMN))
+    return jnp.concatenate([halves, jnp.tile(jnp.log(_face_density(arrays)), (depth_count, 1))])
 
 
 @quickly_compiled
 def marches_of(readout: SlabReadout, arrays: CellArrays, guess: jax.Array) -> Marches:
     layout = readout.layout
     count = march_count(layout, arrays)
-    totals, densities = jnp.split(jnp.exp(guess), [_column_count(readout)])
+    columns_of_all, densities = jnp.split(jnp.exp(guess), [_column_count(readout, arrays)])
+    halves = jnp.split(columns_of_all, count)
     return Marches(
         arrays=for_each_march(layout, arrays, arrays),
         from_behind=jnp.repeat(jnp.arange(count) > 0, len(arrays.rtol)),
-        totals=for_each_march(layout, arrays, totals) if len(totals) else None,
+        own_half=jnp.concatenate(halves, axis=-1) if len(columns_of_all) else None,
+        other_half=jnp.concatenate(halves[::-1], axis=-1) if len(columns_of_all) else None,
         densities=jnp.concatenate(jnp.split(densities, count), axis=-1) if len(densities) else None,
     )
 
@@ -76,10 +80,12 @@ def given_back(readout: SlabReadout, arrays: CellArrays, layers: Layers) -> jax.
     layout = readout.layout
     values = layers.found.values
     parts = []
-    if _column_count(readout):
+    if _column_count(readout, arrays):
         followed = values[:, np.array([model.index(species) for species in followed_columns(model).values()])]
-        totals = columns(layers.N_H.T, jnp.moveaxis(followed, 0, -1), sides=2)[..., -1]
-        parts.append(jnp.log(totals + _NO_COLUMN))
+        for inwards in (followed, followed[::-1])[: march_count(layout, arrays)]:
+            from_face = columns(layers.N_H.T, jnp.moveaxis(inwards, 0, -1), sides=2)
+            to_middle = from_face[..., layout.points - 1 : layout.points + 1].mean(-1)
+            parts.append(jnp.log(to_middle + _NO_COLUMN))
     if layout.geometry.constant_pressure:
         particles = values[:, np.flatnonzero([parse(name).in_gas for name in model.species])].sum(1)
         pressure_per_nucleus = jnp.log(particles * layers.temperature(readout, arrays))

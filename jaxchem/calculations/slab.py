@@ -76,11 +76,12 @@ def columns(N_H: Quantity, x: Quantity, sides: int = 1) -> jax.Array:
 
 
 class Marches(NamedTuple):
-    """Each lane is one march. The last two fields are guesses, which `feedback.py` makes true."""
+    """Each lane is one march. The last three fields are guesses, which `feedback.py` makes true."""
 
     arrays: CellArrays
     from_behind: LaneFlags  # whether it starts from the second face
-    totals: jax.Array | None = None  # (followed column, lane): through the whole of a slab with two faces
+    own_half: jax.Array | None = None  # (followed column, lane): from its face to the middle of a slab with two faces
+    other_half: jax.Array | None = None
     densities: jax.Array | None = None  # (depth, lane): at constant pressure
 
 
@@ -152,8 +153,10 @@ class Depths:
         ahead = above.columns_down_to(N_H, expected)
         A_V = jnp.zeros_like(N_H) if self._layout.has_local_field else N_H / self._per_magnitude
         conditions = self._given_at(depth) | dict(zip(self._followed, ahead)) | dict(A_V=A_V)
-        if self._marches.totals is not None:
-            behind = jnp.maximum(self._marches.totals - ahead, 0.0)
+        own_half, other_half = self._marches.own_half, self._marches.other_half
+        if own_half is not None and other_half is not None:
+            # A prediction that overshoots must not take from the other half, or a false solution would sustain itself.
+            behind = other_half + jnp.maximum(own_half - ahead, 0.0)
             conditions |= {name + BEHIND: column for name, column in zip(self._followed, behind)}
             conditions["A_V" + BEHIND] = (self.thickness - N_H) / self._per_magnitude
         elif self._traps_lines:

@@ -55,6 +55,16 @@ def test_a_profile_lit_from_both_sides_matches_a_fine_grid(jura):
 
 
 @pytest.mark.slow
+def test_the_column_of_a_coarse_slab_with_two_faces_never_jumps(jura):
+    """Near the middle of a thin cloud, shielding runs away, and few depths predict it poorly."""
+    n_H = np.geomspace(0.5, 40, 64)
+    cells = jc.Conditions(n_H=n_H, chi=0.5, A_V=np.array([[0.06], [0.2], [0.7]]), **QUIET)
+    slabs = jc.slab(jura, cells, NO_PUMPING, points=24, sides=2, illumination="isotropic")
+    rises = np.diff(np.log10(slabs.column("H2")[..., -1]))
+    assert slabs.steady.all() and rises.min() > 0 and rises.max() < 0.2
+
+
+@pytest.mark.slow
 def test_isotropic_light_on_poor_dust_matches_a_fine_grid(jura):
     params = NO_PUMPING.replace(column_per_magnitude=6e21)
     slab = jc.slab(jura, jc.Conditions(n_H=300.0, chi=10.0, A_V=2.0, **QUIET), params, illumination="isotropic")

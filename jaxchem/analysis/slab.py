@@ -108,8 +108,9 @@ def _tell_missed_structure(profile: Profile, result: Slab) -> None:
     """A thin layer can lie between two depths."""
     given = profile.conditions
     knots, densities = np.broadcast_arrays(given.A_V, np.log(given.n_H), result.N_H[..., :1])[:2]
+    A_V = np.asarray(result.A_V)
     for index in np.ndindex(result.shape[:-1]):
-        depths = np.asarray(result.A_V[index])
+        depths = A_V[index]
         seen = np.interp(np.log(np.maximum(knots[index], depths[0])), np.log(depths), np.log(result.n_H[index]))
         is_missed = (np.abs(seen - densities[index]) > _MISSED_SHARE) & (knots[index] > max(depths[0], _CLEAR))
         if is_missed.any():

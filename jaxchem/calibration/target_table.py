@@ -21,7 +21,7 @@ from ..io.fields import Fields
 from ..io.table_files import read_table
 from ..io.tables import Table, as_label
 from ..io.text import number, to_number
-from ..observables.outputs import Abundance, Temperature, parse_output
+from ..observables.outputs import Abundance, parse_output
 from ..receipt import LOG, Receipt, counted, listing
 from .target_columns import (
     ALL,
@@ -247,7 +247,7 @@ def targets_in(
     if not found:
         raise InputError(f"{table.path} has no targets: it needs a column such as R, with R_err or R_err_dex")
     rows = np.array([target.row for target in found])
-    has_times = any(isinstance(parse_output(target.quantity).terms[0], Abundance | Temperature) for target in found)
+    has_times = any(parse_output(target.quantity).is_of_the_state for target in found)
     if has_times or np.all(times[rows] == np.inf):
         receipt.use(titles.get("time_yr", ""))
     receipt.ignore(titles.get("time_yr", ""), reason="only abundances have a time")

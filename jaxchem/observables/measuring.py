@@ -21,7 +21,7 @@ from ..inputs.values import checked_count
 from ..receipt import Receipt, listing
 from ..solver.problem import Status
 from .methods import FromAtoms, Method, ThroughSlab, by_method
-from .outputs import Abundance, Feature, Output, Ratio, Temperature, selection_of
+from .outputs import Feature, Output, Ratio, selection_of
 
 
 def no_age_in(name: str) -> InputError:
@@ -49,7 +49,7 @@ class Question:
 
     @property
     def has_abundances(self) -> bool:
-        return any(output.is_of(Abundance) or output.is_of(Temperature) for output in self.outputs)
+        return any(output.is_of_the_state for output in self.outputs)
 
     @property
     def has_columns(self) -> bool:

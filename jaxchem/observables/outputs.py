@@ -50,6 +50,11 @@ class Output(abc.ABC):
         return isinstance(self.terms[0], kind)
 
     @property
+    def is_of_the_state(self) -> bool:
+        """Whether it is read at a time, or in the steady state."""
+        return isinstance(self.terms[0], Abundance | Temperature)
+
+    @property
     def is_of_a_slab(self) -> bool:
         return isinstance(self.terms[0], OfSlab)
 

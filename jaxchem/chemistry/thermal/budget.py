@@ -20,7 +20,7 @@ from ..surfaces.surface import parameter
 from .own_terms import Densities, OwnTerm, Probe
 from .reactions import Process, groups_of_reactions
 from .settings import Settings, inputs_of, usable_temperature
-from .terms import COOLANTS, COOLING, HEATING, PARTNERS, Local, Situation, local_laws, trapping_column
+from .terms import BUILT_IN, COOLANTS, PARTNERS, Local, Situation, local_laws, trapping_column
 
 SIGNS = dict(heating=1, cooling=-1)
 
@@ -60,7 +60,7 @@ class Budget:
                 for name, term in terms.items()
                 if term.needs in model.species and (side, name) not in replaced
             }
-            for side, terms in dict(heating=HEATING, cooling=COOLING).items()
+            for side, terms in BUILT_IN.items()
         }
         probes = [Probe(term, model.species) for term in self._own]
         self.own_inputs = inputs_of(model, [probe.law for probe in probes])

@@ -9,9 +9,7 @@ from ...inputs.values import require_names
 from ...network.species import canonical
 from ...physics.constants import Quantity
 from ..environment import Environment
-from .terms import COOLING, HEATING
-
-_BUILT_IN = dict(heating=HEATING, cooling=COOLING)
+from .terms import BUILT_IN
 
 
 class Densities:
@@ -38,12 +36,12 @@ class OwnTerm(NamedTuple):
 
     @property
     def replaces(self) -> bool:
-        return self.name in _BUILT_IN[self.side]
+        return self.name in BUILT_IN[self.side]
 
     @property
     def multiplier(self) -> str:
         if self.replaces:
-            return _BUILT_IN[self.side][self.name].multiplier
+            return BUILT_IN[self.side][self.name].multiplier
         return re.sub(r"\W", "_", f"{self.side}_{self.name}", flags=re.ASCII)
 
 

@@ -183,4 +183,5 @@ COOLING = {
     "expansion": Term("heating_compression", lambda now: heating.compression(now.gas, now.local.expansion)),
     "dust": Term("dust_coupling", _dust_cooling),
 }
+BUILT_IN = dict(heating=HEATING, cooling=COOLING)
 MULTIPLIERS = tuple(dict.fromkeys(term.multiplier for term in [*HEATING.values(), *COOLING.values()]))

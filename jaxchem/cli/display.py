@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import typer
 
+from ..errors import InputError
 from ..io.writing import atomically, check_target
 from ..summary import aligned
 
@@ -19,6 +20,15 @@ def show_table(titles: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
 def check_figure(path: Path | None) -> None:
     if path:
         check_target(path, True, (".png", ".pdf", ".svg"))
+
+
+def check_files(source: Path | None, output: Path | None, overwrite: bool, figure: Path | None) -> None:
+    check_figure(figure)
+    if not output:
+        return
+    target = check_target(output, overwrite)
+    if source and target.resolve() == source.resolve():
+        raise InputError(f"the output would replace the input {source}")
 
 
 def save_figure(path: Path | None, draw: Callable[[Any], Any]) -> None:

@@ -8,9 +8,7 @@ from typer import Argument, Option
 
 import jaxchem as jc
 
-from ..errors import InputError
-from ..io.writing import check_target
-from .display import check_figure, finish, save_figure, show_table
+from .display import check_files, finish, save_figure, show_table
 from .options import Overwrite, Plot
 from .parsing import assignments_in, values
 
@@ -40,9 +38,7 @@ def laboratory(
     from ..calibration.targets import joined_targets
     from ..io.results import with_columns, write
 
-    check_figure(plot)
-    if output and check_target(output, overwrite).resolve() == experiments.resolve():
-        raise InputError(f"the output would replace the input {experiments}")
+    check_files(experiments, output, overwrite, plot)
     setting, listed = read_laboratory(experiments, assignments_in(assignments, "--set"), params, network)
     names = [one.name for one in listed]
     times_s = values(times, "--times") if times else None

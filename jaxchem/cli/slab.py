@@ -8,8 +8,7 @@ from typer import Argument, Option
 
 import jaxchem as jc
 
-from ..errors import InputError
-from .display import check_figure, finish, save_figure, show_table
+from .display import check_files, finish, save_figure, show_table
 from .options import Keep, Overwrite, Plot, Shared, with_shared
 from .parsing import unused
 
@@ -57,13 +56,8 @@ def slab(
 ) -> None:
     """An irradiated slab that shields itself. By default n_H = 1e4, T_gas = 50 K, chi = 100, down to A_V = 5."""
     from ..io.results import with_columns, write
-    from ..io.writing import check_target
 
-    check_figure(plot)
-    if output:
-        target = check_target(output, overwrite)
-        if profile and target.resolve() == profile.resolve():
-            raise InputError(f"the output would replace the input {profile}")
+    check_files(profile, output, overwrite, plot)
     unused("there is no --output", {"--overwrite": overwrite and not output})
     grid = _slabs(shared, profile, keep)
     assert isinstance(grid.cells, jc.Conditions | jc.Profile)

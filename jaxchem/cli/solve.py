@@ -12,7 +12,7 @@ import jaxchem as jc
 from ..errors import InputError
 from ..inputs.conditions import TEMPERATURE
 from ..network.reaction import ROUTES
-from .display import check_figure, finish, save_figure, show_table
+from .display import check_figure, check_files, finish, save_figure, show_table
 from .options import Distributed, Initial, Keep, Output, Overwrite, Plot, Shared, SlabPoints, join_hosts, with_shared
 from .parsing import assignments_in, limits, names, times_in, values
 from .setup import Solve, is_disk
@@ -59,14 +59,6 @@ def cloud(
     finish(rates.ok & solution.ok)
 
 
-def _check_files(cells: Path, output: Path, overwrite: bool, figure: Path | None) -> None:
-    from ..io.writing import check_target
-
-    check_figure(figure)
-    if check_target(output, overwrite).resolve() == cells.resolve():
-        raise InputError(f"the output would replace the input {cells}")
-
-
 def _run_job(job: "Job", grid: "Grid", output: Path, overwrite: bool, figure: Path | None) -> None:
     from ..io.results import with_columns
 
@@ -107,7 +99,7 @@ def run(
     when = None if steady else checked_times(values(times, "--times")) if times else shared.setup.times_yr
     model = shared.model
     chosen = [groups_of(model.species).named(name) for name in names(species)] or model.species
-    _check_files(cells, output, overwrite, plot)
+    check_files(cells, output, overwrite, plot)
     options = shared.options(initial)
     grid = shared.grid(options, keep, end_yr=None if when is None else np.max(when))
     figure = shared.setup.cells.map_figure(grid, plot)
@@ -152,7 +144,7 @@ def formation(
 
     join_hosts(distributed)
     require_defined(shared.model)
-    _check_files(cells, output, overwrite, plot)
+    check_files(cells, output, overwrite, plot)
     options = shared.options()
     options["progress"] = True
     grid = shared.grid(options, keep, end_yr=None)

@@ -117,3 +117,11 @@ def test_no_summary_in_the_help_is_cut_off(capsys):
     assert main(["--help"]) == 0
     lines = capsys.readouterr().out.partition("Commands:")[2].strip().splitlines()
     assert len(lines) >= 10 and all(line.endswith(".") and not line.endswith("...") for line in lines)
+
+
+@pytest.mark.parametrize("command", ["run", "formation", "slab", "laboratory"])
+def test_no_command_replaces_its_input(run, capsys, command):
+    before = Path("cells.csv").read_text()
+    assert run(f"{command} cells.csv -o cells.csv --overwrite") == 2
+    assert "would replace the input" in capsys.readouterr().err
+    assert Path("cells.csv").read_text() == before
